@@ -16,7 +16,7 @@
 #include <stdint.h>
 
 #define SHM_MAGIC          "uaspace"
-#define SHM_LAYOUT_VERSION 1U
+#define SHM_LAYOUT_VERSION 2U
 #define SHM_HUGE_PAGE      (UINT64_C(2) << 20)
 
 enum {

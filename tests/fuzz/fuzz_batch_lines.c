@@ -2,7 +2,7 @@
  * no more than the line did. */
 #include <stdlib.h>
 
-#include "tools/cli/frame/input.h"
+#include "tools/frame/input.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

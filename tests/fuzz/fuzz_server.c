@@ -10,9 +10,9 @@
 
 #include "tests/support/fixture.h"
 #include "tests/support/scratch.h"
-#include "tools/server/listener.h"
-#include "tools/server/load/client.h"
-#include "tools/server/services.h"
+#include "tools/frame/listener.h"
+#include "tools/server/services/services.h"
+#include "tools/wire/client.h"
 
 int LLVMFuzzerInitialize(int *count, char ***arguments);
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);

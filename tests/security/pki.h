@@ -3,7 +3,7 @@
 #define TESTS_SECURITY_PKI_H
 
 #include "tests/support/support.h"
-#include "tools/server/security/own.h"
+#include "tools/wire/keys/own.h"
 
 /* The path of a file such as "root.pem". */
 const char *pki_file(const char *name);

@@ -1,6 +1,6 @@
 /* Sealing and opening chunks. That others can open them is shown by tests/interop. */
 #include "tests/security/pki.h"
-#include "tools/server/security/envelope.h"
+#include "tools/wire/envelope.h"
 
 #define ONE_NONCE   uas_str("0123456789abcdef0123456789abcdef")
 #define OTHER_NONCE uas_str("fedcba9876543210fedcba9876543210")

@@ -2,9 +2,9 @@
 #include <signal.h>
 
 #include "tests/security/pki.h"
-#include "tools/server/load/client.h"
 #include "tools/server/security/security.h"
 #include "tools/server/security/worker.h"
+#include "tools/wire/client.h"
 
 static test_process process;
 static const char *url;

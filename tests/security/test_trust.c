@@ -3,8 +3,8 @@
 #include <unistd.h>
 
 #include "tests/security/pki.h"
-#include "tools/server/security/policy.h"
-#include "tools/server/security/trust.h"
+#include "tools/wire/keys/policy.h"
+#include "tools/wire/keys/trust.h"
 
 TestSuite(trust, .init = pki_setup, .fini = pki_teardown);
 

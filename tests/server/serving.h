@@ -5,8 +5,8 @@
 #include <uaspace/uaspace.h>
 
 #include "tests/support/support.h"
-#include "tools/server/load/client.h"
 #include "tools/server/server.h"
+#include "tools/wire/client.h"
 
 typedef struct test_server {
     test_process process;

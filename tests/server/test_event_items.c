@@ -1,7 +1,7 @@
 /* Event items: the operators of a where clause, wrong filters, and queues that overflow. */
 #include "tests/server/serving.h"
-#include "tools/server/compare.h"
-#include "tools/server/event_filter.h"
+#include "tools/server/subscriptions/compare.h"
+#include "tools/server/subscriptions/event_filter.h"
 
 #define OPERATOR(name) UA_FILTER_OPERATOR_##name
 

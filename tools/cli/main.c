@@ -2,7 +2,7 @@
 #include <locale.h>
 #include <signal.h>
 
-#include "tools/cli/frame/frame.h"
+#include "tools/frame/frame.h"
 
 static bool is_word(const char *word, const char *one, const char *other)
 {

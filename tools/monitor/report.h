@@ -5,7 +5,7 @@
 #include <uaspace/json.h>
 #include <uaspace/stats.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 /** Takes the next sample of a series, with this program's own heap among its figures. */
 int report_sample(uas_space *space, uas_stats **stats);

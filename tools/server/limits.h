@@ -1,14 +1,11 @@
-/* Every limit of the server. docs/server.md lists them, with the StatusCode that each gives. */
+/* The limits of the server, besides those of tools/wire/wire.h. docs/server.md lists them, with the
+ * StatusCode that each gives. */
 #ifndef UASPACE_SERVER_LIMITS_H
 #define UASPACE_SERVER_LIMITS_H
 
-enum {
-    KIB = 1024,
-    MIB = 1024 * KIB,
-    SECOND_MS = 1000,
-    MINUTE_MS = 60 * SECOND_MS,
-    HOUR_MS = 60 * MINUTE_MS,
+#include "tools/wire/wire.h"
 
+enum {
     /* What options of `serve` can change. Counts are for each worker. */
     DEFAULT_MAX_MESSAGE_SIZE = 16 * MIB,
     DEFAULT_MAX_CONNECTIONS = 1000,
@@ -17,12 +14,7 @@ enum {
     DEFAULT_STALL_TIMEOUT_MS = 30 * SECOND_MS,
 
     /* Messages */
-    MIN_CHUNK_SIZE = 8 * KIB,
-    MAX_CHUNK_SIZE = 64 * KIB,
-    MAX_URL_LENGTH = 4096,
     MAX_SESSIONLESS_MESSAGE_SIZE = 256 * KIB,
-    MAX_ARRAY_LENGTH = 4 * MIB,
-    MAX_DECODED_SIZE = 64 * MIB,
 
     /* Connections */
     MAX_LINGERING_CONNECTIONS = 64,

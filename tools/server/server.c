@@ -7,20 +7,15 @@
 #include <uaspace/devices.h>
 #include <uaspace/stats.h>
 
-#include "tools/server/connection.h"
 #include "tools/server/security/security.h"
-#include "tools/server/services.h"
-#include "tools/server/subscription.h"
+#include "tools/server/services/services.h"
+#include "tools/server/sessions/connection.h"
+#include "tools/server/subscriptions/subscription.h"
 
 enum {
     SWEEP_INTERVAL_MS = 250,
     KEPT_SCRATCH_SIZE = 1 * MIB
 };
-
-uas_status server_random(void *bytes, size_t size)
-{
-    return uv_random(NULL, NULL, bytes, size, 0, NULL) == 0 ? UAS_GOOD : UAS_BAD_INTERNAL_ERROR;
-}
 
 uint32_t server_new_id(server *host)
 {
@@ -94,7 +89,7 @@ static uas_status attach(server *host)
     host->read_buffer = malloc(READ_BUFFER_SIZE);
     if (!host->application_uri || !host->read_buffer)
         return UAS_BAD_OUT_OF_MEMORY;
-    return server_random(&host->last_id, sizeof host->last_id);
+    return wire_random(&host->last_id, sizeof host->last_id);
 }
 
 static uas_status start(server *host, int listener, int stop)

@@ -9,20 +9,7 @@
 #include <uaspace/access.h>
 
 #include "tools/server/limits.h"
-#include "tools/server/schema.h"
-
-#define PRODUCT_NAME "uaspace"
-#define PRODUCT_URI  "urn:uaspace"
-
-#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
-
-/* Returns the status of `call` from the calling function if it is Bad. */
-#define CHECK(call)                                                                                \
-    do {                                                                                           \
-        uas_status checked = (call);                                                               \
-        if (uas_is_bad(checked))                                                                   \
-            return checked;                                                                        \
-    } while (0)
+#include "tools/wire/schema.h"
 
 typedef struct connection connection;
 typedef struct request request;
@@ -96,15 +83,6 @@ uint32_t server_new_id(server *host);
 static inline uint64_t server_now(const server *host)
 {
     return uv_now(&host->loop);
-}
-
-/* Fills `bytes` from the system's generator of secrets. */
-uas_status server_random(void *bytes, size_t size);
-
-/* `value` within its bounds; the lower for a NaN. */
-static inline uint32_t clamp(double value, uint32_t least, uint32_t most)
-{
-    return value >= most ? most : value > least ? (uint32_t)value : least;
 }
 
 #endif

@@ -5,7 +5,7 @@
 
 #include <uaspace/check.h>
 
-#include "tools/cli/frame/scratch.h"
+#include "tools/frame/scratch.h"
 #include "tools/stress/plant.h"
 
 enum {

@@ -8,7 +8,7 @@
 #include <uaspace/node_ids.h>
 #include <uaspace/variant.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 enum {
     TAGS_A_DEVICE = 100,

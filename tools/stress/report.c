@@ -1,7 +1,7 @@
 /* Printing what a stress run has counted and timed. */
 #include <inttypes.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 #include "tools/stress/stress.h"
 
 static const struct measure {

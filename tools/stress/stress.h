@@ -6,7 +6,7 @@
 #include <stdatomic.h>
 #include <sys/types.h>
 
-#include "tools/cli/command.h"
+#include "tools/frame/command.h"
 #include "tools/stress/histogram.h"
 
 typedef enum stress_role {

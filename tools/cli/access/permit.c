@@ -5,7 +5,7 @@
 #include <uaspace/node_ids.h>
 #include <uaspace/text.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 typedef struct grants {
     uas_role_permission *entries;

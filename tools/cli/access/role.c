@@ -4,8 +4,8 @@
 
 #include <uaspace/text.h>
 
-#include "tools/cli/access/rules.h"
-#include "tools/cli/show/show.h"
+#include "tools/frame/roles.h"
+#include "tools/frame/show/show.h"
 
 /* By uas_criteria_type: the option that makes such a rule, and the standard's name for it. */
 static const struct {

@@ -8,7 +8,7 @@
 #include <uaspace/text.h>
 
 #include "tools/cli/change/change.h"
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 /* One `add`, as far as it has been understood. */
 typedef struct addition {

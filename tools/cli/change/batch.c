@@ -1,8 +1,8 @@
 /* `batch`: a file of verbs, one a line, as one commit. The whole file is read before a snapshot is
  * begun, so a slow pipe holds nothing up. */
 #include "tools/cli/change/change.h"
-#include "tools/cli/frame/frame.h"
-#include "tools/cli/frame/input.h"
+#include "tools/frame/frame.h"
+#include "tools/frame/input.h"
 
 static int unknown_verb(const char *word, uas_arena *arena)
 {

@@ -7,8 +7,8 @@
 #include <uaspace/model.h>
 #include <uaspace/text.h>
 
-#include "tools/cli/frame/frame.h"
-#include "tools/cli/show/show.h"
+#include "tools/frame/frame.h"
+#include "tools/frame/show/show.h"
 
 /* How often a batch is built again because another commit took the namespace index it counted on.
  */

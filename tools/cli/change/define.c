@@ -3,7 +3,7 @@
 #include <uaspace/text.h>
 
 #include "tools/cli/change/change.h"
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 static int check_options_fit(const cli_args *args, uint32_t node_class)
 {

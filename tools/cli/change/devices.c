@@ -4,7 +4,7 @@
 #include <uaspace/text.h>
 
 #include "tools/cli/change/lists.h"
-#include "tools/cli/frame/input.h"
+#include "tools/frame/input.h"
 
 static int find_in_di(cli_change *change, uint32_t number, const cli_node **node)
 {

@@ -3,7 +3,7 @@
 #include <uaspace/write.h>
 
 #include "tools/cli/change/change.h"
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 /* Deletions and conditions are about the space as it was, so the batch's own nodes do not count. */
 static int find_old_node(cli_change *change, const char *text, uint32_t node_classes,

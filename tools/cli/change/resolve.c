@@ -7,8 +7,8 @@
 #include <uaspace/text.h>
 
 #include "tools/cli/change/scope.h"
-#include "tools/cli/frame/frame.h"
-#include "tools/cli/show/show.h"
+#include "tools/frame/frame.h"
+#include "tools/frame/show/show.h"
 
 /* How many children are compared with a mistyped name. */
 enum {

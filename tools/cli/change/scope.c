@@ -10,7 +10,7 @@
 #include <uaspace/node_ids.h>
 #include <uaspace/text.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 /* Bounds the walks up supertypes and owners, which a faulty model can make endless. */
 enum {

@@ -7,7 +7,7 @@
 #include <uaspace/model.h>
 #include <uaspace/structure.h>
 
-#include "tools/cli/command.h"
+#include "tools/frame/command.h"
 
 /** What is known of a node. It lives in the scope's arena, and may point into its snapshot. */
 typedef struct cli_node {

@@ -7,8 +7,8 @@
 #include <uaspace/text.h>
 
 #include "tools/cli/change/change.h"
-#include "tools/cli/frame/frame.h"
-#include "tools/cli/show/show.h"
+#include "tools/frame/frame.h"
+#include "tools/frame/show/show.h"
 
 static bool take_rank_word(char *text, int32_t *value_rank)
 {

@@ -4,7 +4,7 @@
 
 #include <uaspace/node_ids.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 enum {
     MAX_DEPTH = 256,

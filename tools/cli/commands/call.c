@@ -4,7 +4,7 @@
 #include <uaspace/text.h>
 
 #include "tools/cli/change/scope.h"
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 /* "Speed:Double, Name:String" */
 static const char *show_signature(uas_arena *arena, const uas_snapshot *snapshot,

@@ -1,7 +1,7 @@
 /* The command that saves a durable space. */
 #include <uaspace/persist.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 static int run_checkpoint(cli_args *args)
 {

@@ -4,9 +4,9 @@
 #include <uaspace/nodeset.h>
 #include <uaspace/text.h>
 
-#include "tools/cli/frame/frame.h"
-#include "tools/cli/frame/input.h"
-#include "tools/cli/show/show.h"
+#include "tools/frame/frame.h"
+#include "tools/frame/input.h"
+#include "tools/frame/show/show.h"
 
 enum {
     MOST_OFFERED = 2000,

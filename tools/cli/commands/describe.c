@@ -7,7 +7,7 @@
 #include <uaspace/node_ids.h>
 #include <uaspace/structure.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 enum {
     FORMAT_TEXT,

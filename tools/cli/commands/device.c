@@ -4,7 +4,7 @@
 #include <uaspace/methods.h>
 #include <uaspace/text.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 enum {
     POLL_MS = 20,

@@ -1,7 +1,7 @@
 /* `find`: the nodes of one commit that meet all the conditions given. */
 #include <fnmatch.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 enum {
     ROWS_AT_ONCE = 4096,

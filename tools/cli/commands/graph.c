@@ -2,7 +2,7 @@
  * appears only inside labels, as character entities wherever it could mean anything else. */
 #include <uaspace/node_ids.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 enum {
     DEFAULT_LIMIT = 200,

@@ -1,8 +1,8 @@
 /* The commands about information models: load, export, models and namespaces. */
 #include <uaspace/nodeset.h>
 
-#include "tools/cli/frame/input.h"
-#include "tools/cli/show/show.h"
+#include "tools/frame/input.h"
+#include "tools/frame/show/show.h"
 
 /* Where the models that the library reports are shown. */
 typedef struct listing {

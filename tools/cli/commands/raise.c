@@ -3,7 +3,7 @@
 #include <uaspace/model.h>
 #include <uaspace/text.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 typedef struct field_search {
     uas_arena *arena;

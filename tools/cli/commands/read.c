@@ -4,7 +4,7 @@
 #include <uaspace/node_ids.h>
 
 #include "tools/cli/change/change.h"
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 enum {
     ATTRIBUTE_IDS = 64,

@@ -6,7 +6,7 @@
 #include <uaspace/model.h>
 #include <uaspace/persist.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 static int print_space_as_json(const cli_args *args)
 {

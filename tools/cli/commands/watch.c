@@ -6,7 +6,7 @@
 #include <uaspace/events.h>
 #include <uaspace/stats.h>
 
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 enum {
     NAP_MS = 200, /* between looks at whether anyone still reads */

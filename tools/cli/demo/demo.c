@@ -1,6 +1,6 @@
 /* `demo`: the course of the show. Whichever way it ends, it leaves no process and no space. */
 #include "tools/cli/demo/demo.h"
-#include "tools/cli/frame/scratch.h"
+#include "tools/frame/scratch.h"
 
 #include <fcntl.h>
 #include <poll.h>

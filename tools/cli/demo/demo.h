@@ -5,7 +5,7 @@
 
 #include <sys/types.h>
 
-#include "tools/cli/command.h"
+#include "tools/frame/command.h"
 
 /* The plant */
 

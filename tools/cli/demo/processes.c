@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "tools/cli/demo/demo.h"
-#include "tools/cli/frame/scratch.h"
+#include "tools/frame/scratch.h"
 
 enum {
     PATIENCE_MS = 10000

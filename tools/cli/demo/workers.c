@@ -11,7 +11,7 @@
 #include <uaspace/write.h>
 
 #include "tools/cli/demo/demo.h"
-#include "tools/cli/show/show.h"
+#include "tools/frame/show/show.h"
 
 enum {
     REPORT_MS = 50

@@ -4,8 +4,8 @@
 
 #include <uaspace/access.h>
 
+#include "tools/frame/listener.h"
 #include "tools/monitor/web/web.h"
-#include "tools/server/listener.h"
 
 enum {
     DEFAULT_PORT = 9840,

@@ -4,14 +4,14 @@
 
 #include <openssl/rand.h>
 
-#include "tools/server/connection.h"
 #include "tools/server/security/audit.h"
-#include "tools/server/security/channel.h"
 #include "tools/server/security/discovery.h"
 #include "tools/server/security/login.h"
 #include "tools/server/security/worker.h"
-#include "tools/server/services.h"
-#include "tools/server/session.h"
+#include "tools/server/services/services.h"
+#include "tools/server/sessions/channel.h"
+#include "tools/server/sessions/connection.h"
+#include "tools/server/sessions/session.h"
 
 typedef struct activation {
     uas_string application_uri;

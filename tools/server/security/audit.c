@@ -6,12 +6,12 @@
 
 #include <uaspace/text.h>
 
-#include "tools/server/connection.h"
 #include "tools/server/security/audit_queue.h"
 #include "tools/server/security/identity.h"
 #include "tools/server/security/security.h"
 #include "tools/server/security/worker.h"
-#include "tools/server/session.h"
+#include "tools/server/sessions/connection.h"
+#include "tools/server/sessions/session.h"
 
 enum {
     MAX_REFUSALS = 100, /* of one request; more would let any client flood the feed */

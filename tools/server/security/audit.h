@@ -3,7 +3,7 @@
 #ifndef UASPACE_SERVER_SECURITY_AUDIT_H
 #define UASPACE_SERVER_SECURITY_AUDIT_H
 
-#include "tools/server/security/channel.h"
+#include "tools/server/sessions/channel.h"
 
 uas_status audit_start(server *host);
 

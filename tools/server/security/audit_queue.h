@@ -3,7 +3,7 @@
 #ifndef UASPACE_SERVER_SECURITY_AUDIT_QUEUE_H
 #define UASPACE_SERVER_SECURITY_AUDIT_QUEUE_H
 
-#include "tools/cli/command.h"
+#include "tools/frame/command.h"
 #include "tools/server/server.h"
 
 typedef struct audit_record audit_record;

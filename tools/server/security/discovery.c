@@ -3,7 +3,7 @@
 
 #include "tools/server/security/identity.h"
 #include "tools/server/security/worker.h"
-#include "tools/server/services.h"
+#include "tools/server/services/services.h"
 
 #define TRANSPORT_URI "http://opcfoundation.org/UA-Profile/Transport/uatcp-uasc-uabinary"
 #define SCHEME        "opc.tcp://"

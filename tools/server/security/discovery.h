@@ -2,7 +2,7 @@
 #ifndef UASPACE_SERVER_DISCOVERY_H
 #define UASPACE_SERVER_DISCOVERY_H
 
-#include "tools/server/request.h"
+#include "tools/server/sessions/request.h"
 
 /* The endpoints, in the request's arena, for a client that reached the server by `url`. */
 uas_status discovery_endpoints(request *asked, uas_string url, ua_endpoint_description **endpoints,

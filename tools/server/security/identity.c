@@ -1,8 +1,8 @@
 /* Every proof covers the Session's last nonce, so that none can be used again. */
 #include "tools/server/security/identity.h"
 
-#include "tools/server/security/channel.h"
 #include "tools/server/security/worker.h"
+#include "tools/server/sessions/channel.h"
 
 const security_policy *login_policy(const security_policy *channel_policy)
 {

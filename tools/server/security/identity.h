@@ -2,8 +2,8 @@
 #ifndef UASPACE_SERVER_SECURITY_IDENTITY_H
 #define UASPACE_SERVER_SECURITY_IDENTITY_H
 
-#include "tools/server/request.h"
-#include "tools/server/security/policy.h"
+#include "tools/server/sessions/request.h"
+#include "tools/wire/keys/policy.h"
 
 /* All of it is in the request's arena. With neither a name nor a certificate, it is anonymous. */
 typedef struct claim {

@@ -5,9 +5,9 @@
 
 #include <stdlib.h>
 
-#include "tools/server/connection.h"
 #include "tools/server/security/worker.h"
-#include "tools/server/session.h"
+#include "tools/server/sessions/connection.h"
+#include "tools/server/sessions/session.h"
 
 enum {
     FIRST_PAUSE_MS = 250,
@@ -60,7 +60,7 @@ uas_status logins_start(server *host)
         return UAS_BAD_OUT_OF_MEMORY;
     TAILQ_INIT(&logins->queue);
     uv_timer_init(&host->loop, &logins->tick);
-    return server_random(logins->seed, sizeof logins->seed);
+    return wire_random(logins->seed, sizeof logins->seed);
 }
 
 static void finish(login_service *logins, login *done, uas_status status)

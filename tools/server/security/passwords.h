@@ -2,7 +2,7 @@
 #ifndef UASPACE_SERVER_SECURITY_PASSWORDS_H
 #define UASPACE_SERVER_SECURITY_PASSWORDS_H
 
-#include "tools/server/security/folder.h"
+#include "tools/wire/keys/folder.h"
 
 #define PASSWORD_FOLDER "users/passwords"
 

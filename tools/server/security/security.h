@@ -2,8 +2,8 @@
 #ifndef UASPACE_SERVER_SECURITY_H
 #define UASPACE_SERVER_SECURITY_H
 
-#include "tools/server/security/folder.h"
 #include "tools/server/server.h"
+#include "tools/wire/keys/folder.h"
 
 /* The options of `serve` that security_configure() reads. */
 /* clang-format off */

@@ -6,10 +6,10 @@
 #include <strings.h>
 #include <unistd.h>
 
-#include "tools/cli/show/show.h"
-#include "tools/server/security/own.h"
-#include "tools/server/security/policy.h"
-#include "tools/server/security/trust.h"
+#include "tools/frame/show/show.h"
+#include "tools/wire/keys/own.h"
+#include "tools/wire/keys/policy.h"
+#include "tools/wire/keys/trust.h"
 
 #define USERS_OPTION                                                                               \
     {                                                                                              \

@@ -7,8 +7,8 @@
 
 #include <uaspace/text.h>
 
-#include "tools/cli/access/rules.h"
-#include "tools/cli/show/show.h"
+#include "tools/frame/roles.h"
+#include "tools/frame/show/show.h"
 #include "tools/server/security/passwords.h"
 
 #define BYTE_ORDER_MARK "\xEF\xBB\xBF"

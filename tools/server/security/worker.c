@@ -5,12 +5,12 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
-#include "tools/server/connection.h"
 #include "tools/server/security/activation.h"
 #include "tools/server/security/audit.h"
-#include "tools/server/security/channel.h"
 #include "tools/server/security/login.h"
 #include "tools/server/security/security.h"
+#include "tools/server/sessions/channel.h"
+#include "tools/server/sessions/connection.h"
 
 enum {
     WATCH_INTERVAL_MS = SECOND_MS,

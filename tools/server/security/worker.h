@@ -2,10 +2,10 @@
 #ifndef UASPACE_SERVER_SECURITY_WORKER_H
 #define UASPACE_SERVER_SECURITY_WORKER_H
 
-#include "tools/server/security/own.h"
-#include "tools/server/security/policy.h"
-#include "tools/server/security/trust.h"
 #include "tools/server/server.h"
+#include "tools/wire/keys/own.h"
+#include "tools/wire/keys/policy.h"
+#include "tools/wire/keys/trust.h"
 
 typedef enum audit_level {
     AUDIT_ALL,

@@ -1,0 +1,113 @@
+/* The `serve` command. */
+#include <unistd.h>
+
+#include "tools/frame/listener.h"
+#include "tools/server/id_table.h"
+#include "tools/server/processes/supervisor.h"
+#include "tools/server/security/security.h"
+
+enum {
+    STANDARD_PORT = 4840,
+    LARGEST_MESSAGE_SIZE = 512 * MIB,
+    MOST_CLIENTS = 100000
+};
+
+static int read_count(const cli_args *args, const char *name, uint32_t most, uint32_t *count)
+{
+    uint64_t number = *count;
+    CLI_TRY(cli_number_option(args, name, 1, most, &number));
+    *count = (uint32_t)number;
+    return CLI_OK;
+}
+
+static int read_limits(const cli_args *args, server_config *config)
+{
+    uint64_t size = config->max_message_size;
+    uint64_t timeout = config->stall_timeout_ms;
+    CLI_TRY(cli_size_option(args, "max-message-size", &size));
+    CLI_TRY(cli_duration_option(args, "stall-timeout", &timeout));
+    if (size < MAX_CHUNK_SIZE || size > LARGEST_MESSAGE_SIZE)
+        return cli_usage_error(args, "--max-message-size must be from 64K to 512M");
+    if (timeout < SECOND_MS || timeout > HOUR_MS)
+        return cli_usage_error(args, "--stall-timeout must be from 1s to 1h");
+    config->max_message_size = (uint32_t)size;
+    config->stall_timeout_ms = (uint32_t)timeout;
+    CLI_TRY(read_count(args, "max-connections", MOST_CLIENTS, &config->max_connections));
+    CLI_TRY(read_count(args, "max-sessions", MOST_CLIENTS, &config->max_sessions));
+    return read_count(args, "max-items", ID_TABLE_MAX_SIZE, &config->max_items);
+}
+
+/* A server that listens on every address goes by the machine's name. */
+static void format_url(cli_address address, char *url, size_t size)
+{
+    if (strcmp(address.host, "0.0.0.0") == 0 || strcmp(address.host, "::") == 0)
+        gethostname(address.host, sizeof address.host - 1);
+    bool is_v6 = strchr(address.host, ':') != NULL;
+    snprintf(url, size, "opc.tcp://%s%s%s:%u", is_v6 ? "[" : "", address.host, is_v6 ? "]" : "",
+             address.port);
+}
+
+static void announce(void *context, const server_config *config, const pid_t *workers, size_t count)
+{
+    const cli_args *args = context;
+    if (args->json) {
+        printf("{\"url\":");
+        cli_print_json_string(stdout, uas_str(config->url));
+        for (size_t i = 0; i < count; i++)
+            printf("%s%d", i == 0 ? ",\"workers\":[" : ",", workers[i]);
+        printf("]}\n");
+    } else {
+        printf("Serving ");
+        cli_print_text(stdout, uas_str(config->space_name));
+        printf(" with %zu worker%s at %s\n", count, count == 1 ? "" : "s", config->url);
+    }
+    cli_flush();
+}
+
+static int run_serve(cli_args *args)
+{
+    cli_address address = {"127.0.0.1", STANDARD_PORT};
+    char url[sizeof address.host + 32];
+    server_config config = SERVER_DEFAULTS;
+    uint32_t workers = 1;
+    uas_space *space = NULL;
+    CLI_TRY(cli_address_option(args, "listen", &address));
+    CLI_TRY(read_count(args, "workers", MAX_WORKERS, &workers));
+    CLI_TRY(read_limits(args, &config));
+    CLI_TRY(cli_attach(args, CLI_READ_WRITE, &space));
+
+    int sockets[MAX_WORKERS];
+    CLI_TRY(listeners_open(&address, sockets, workers, &config.is_loopback));
+    format_url(address, url, sizeof url);
+    config.space_name = args->operands[0];
+    config.url = url;
+    CLI_TRY(security_configure(args, space, &config));
+    return supervise(&config, space, sockets, workers, announce, args);
+}
+
+CLI_COMMAND(serve) = {
+    .name = "serve",
+    .operands = "SPACE",
+    .summary = "Serve a space to OPC UA clients",
+    .details = "Prints the URL once it is serving, and runs until it gets SIGTERM or SIGINT. Each "
+               "worker is a process that holds no copy of the model; one that dies is replaced. "
+               "Several serve commands, on different ports, can share a space.\n"
+               "An anonymous client may browse, read and subscribe. It gets more only by "
+               "--anonymous-role: Operator writes values and calls Methods, and ConfigureAdmin "
+               "changes the model.",
+    .examples = "uaspace serve plant --workers 4\n"
+                "uaspace serve plant --listen 127.0.0.1:4841 --anonymous-role Operator",
+    .group = CLI_GROUP_SERVING,
+    .options = CLI_OPTIONS(
+        {"listen", "HOST:PORT", "where to listen; port 0 is any free one (default 127.0.0.1:4840)",
+         CLI_ONCE},
+        {"workers", "N", "how many server processes share the port (default 1)", CLI_ONCE},
+        SECURITY_OPTIONS,
+        {"max-message-size", "SIZE", "the largest request or response (default 16M)", CLI_ONCE},
+        {"max-connections", "N", "connections to each worker (default 1000)", CLI_ONCE},
+        {"max-sessions", "N", "Sessions in each worker (default 1000)", CLI_ONCE},
+        {"max-items", "N", "monitored items in each worker (default 1000000)", CLI_ONCE},
+        {"stall-timeout", "DURATION", "how long a client may stop in mid-message (default 30s)",
+         CLI_ONCE}),
+    .run = run_serve,
+};

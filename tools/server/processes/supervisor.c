@@ -1,0 +1,186 @@
+/* The supervisor keeps every listening socket open, so a client whom the kernel deals to a dead
+ * worker waits in the backlog for its replacement, and is not refused. */
+#include "tools/server/processes/supervisor.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <uaspace/stats.h>
+
+#include "tools/frame/command.h"
+#include "tools/server/processes/job.h"
+
+enum {
+    WATCH_INTERVAL_MS = 250,
+    SHORT_LIFE_MS = SECOND_MS, /* a worker that dies younger is replaced only at that age */
+    STOP_TIMEOUT_MS = 10 * SECOND_MS
+};
+
+typedef struct supervisor {
+    const server_config *config;
+    const int *sockets;
+    size_t count;
+    pid_t workers[MAX_WORKERS]; /* 0 for none */
+    uint64_t start_times[MAX_WORKERS];
+    sigset_t usual_mask;
+} supervisor;
+
+static void raise_descriptor_limit(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+static _Noreturn void be_worker(const supervisor *self, size_t index, pid_t parent, int ready)
+{
+    int stop = cli_catch_stop_signals();
+    prctl(PR_SET_PDEATHSIG, SIGTERM);
+    if (getppid() != parent)
+        _exit(CLI_FAILED);
+    sigprocmask(SIG_SETMASK, &self->usual_mask, NULL);
+    for (size_t i = 0; i < self->count; i++)
+        if (i != index)
+            close(self->sockets[i]);
+    raise_descriptor_limit();
+    setenv("UV_THREADPOOL_SIZE", JOB_THREADS, 1);
+    exit(cli_check(server_run(self->config, self->sockets[index], stop, ready)));
+}
+
+static void start_worker(supervisor *self, size_t index, int ready)
+{
+    pid_t parent = getpid();
+    fflush(NULL);
+    pid_t child = fork();
+    if (child == 0)
+        be_worker(self, index, parent, ready);
+    if (child < 0)
+        cli_warn("cannot start a worker: %s", strerror(errno));
+    self->workers[index] = child < 0 ? 0 : child;
+    self->start_times[index] = cli_now_ms();
+}
+
+/* Signals are blocked except in here, so that none is missed between a check and the wait. */
+static void wait_a_while(const supervisor *self, struct pollfd *also)
+{
+    struct timespec interval = {.tv_nsec = WATCH_INTERVAL_MS * 1000000L};
+    ppoll(also, also ? 1 : 0, &interval, &self->usual_mask);
+}
+
+/* Gives how many workers had ended other than by being asked to. */
+static size_t reap(supervisor *self, bool is_expected)
+{
+    size_t failures = 0;
+    for (size_t i = 0; i < self->count; i++) {
+        int status = 0;
+        if (self->workers[i] == 0 || waitpid(self->workers[i], &status, WNOHANG) <= 0)
+            continue;
+        const char *sequel = is_expected ? "" : "; starting another";
+        if (WIFSIGNALED(status))
+            cli_warn("worker %d died: %s%s", self->workers[i], strsignal(WTERMSIG(status)), sequel);
+        else if (!is_expected)
+            cli_warn("worker %d ended with status %d%s", self->workers[i], WEXITSTATUS(status),
+                     sequel);
+        failures += status != 0;
+        self->workers[i] = 0;
+    }
+    return failures;
+}
+
+static size_t signal_all(const supervisor *self, int signal)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < self->count; i++)
+        count += self->workers[i] != 0 && kill(self->workers[i], signal) == 0;
+    return count;
+}
+
+static bool start_all(supervisor *self)
+{
+    int ready[2];
+    if (pipe2(ready, O_CLOEXEC | O_NONBLOCK) != 0)
+        return false;
+    for (size_t i = 0; i < self->count; i++)
+        start_worker(self, i, ready[1]);
+    size_t serving = 0;
+    while (serving < self->count && !cli_stop_requested() && reap(self, true) == 0 &&
+           signal_all(self, 0) == self->count) {
+        char bytes[MAX_WORKERS];
+        wait_a_while(self, &(struct pollfd){.fd = ready[0], .events = POLLIN});
+        ssize_t count = read(ready[0], bytes, sizeof bytes);
+        serving += count > 0 ? (size_t)count : 0;
+    }
+    close(ready[0]);
+    close(ready[1]);
+    return serving == self->count;
+}
+
+static void keep_all_running(supervisor *self, uas_space *space)
+{
+    while (!cli_stop_requested() && !uas_space_is_destroyed(space)) {
+        (void)uas_set_heap_gauges(space); /* not every heap can say */
+        reap(self, false);
+        for (size_t i = 0; i < self->count; i++)
+            if (self->workers[i] == 0 && cli_now_ms() - self->start_times[i] >= SHORT_LIFE_MS)
+                start_worker(self, i, -1);
+        wait_a_while(self, NULL);
+    }
+}
+
+static bool stop_all(supervisor *self)
+{
+    for (size_t i = 0; i < self->count; i++)
+        close(self->sockets[i]);
+    signal_all(self, SIGTERM);
+    signal_all(self, SIGCONT);
+    uint64_t deadline = cli_now_ms() + STOP_TIMEOUT_MS;
+    size_t failures = reap(self, true);
+    while (signal_all(self, cli_now_ms() > deadline ? SIGKILL : 0) > 0) {
+        wait_a_while(self, NULL);
+        failures += reap(self, true);
+    }
+    return failures == 0;
+}
+
+static void on_child(int signal)
+{
+    (void)signal; /* it only ends the wait */
+}
+
+int supervise(const server_config *config, uas_space *space, const int *sockets, size_t count,
+              void (*announce)(void *context, const server_config *config, const pid_t *workers,
+                               size_t count),
+              void *context)
+{
+    supervisor self = {.config = config, .sockets = sockets, .count = count};
+    static const int signals[] = {SIGINT, SIGTERM, SIGHUP, SIGCHLD};
+    sigset_t awaited;
+    sigemptyset(&awaited);
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        sigaddset(&awaited, signals[i]);
+    sigprocmask(SIG_BLOCK, &awaited, &self.usual_mask);
+    cli_catch_stop_signals();
+    sigaction(SIGCHLD, &(struct sigaction){.sa_handler = on_child, .sa_flags = SA_RESTART}, NULL);
+
+    bool has_started = start_all(&self);
+    if (has_started) {
+        announce(context, config, self.workers, count);
+        keep_all_running(&self, space);
+    }
+    bool is_clean = stop_all(&self);
+    sigprocmask(SIG_SETMASK, &self.usual_mask, NULL);
+    if (uas_space_is_destroyed(space))
+        return cli_fail(UAS_BAD_SHUTDOWN, "the space %s was destroyed", config->space_name);
+    if (!has_started && !cli_stop_requested())
+        return cli_fail(UAS_BAD_SERVER_HALTED, "a worker could not start");
+    return is_clean ? CLI_OK : cli_fail(UAS_BAD_SERVER_HALTED, "a worker did not stop cleanly");
+}

@@ -1,0 +1,205 @@
+/* Read (Part 4, 5.11.2), the server's hot path. It goes from the request's bytes to the response's
+ * in groups that stay in the cache: decode a group's NodeIds, read them all in one call so that
+ * their cache misses overlap, and encode. Anything but a whole Value takes the general way. */
+#include "tools/server/services/read.h"
+
+#include "tools/server/services/server_object.h"
+#include "tools/server/services/services.h"
+#include "tools/server/sessions/registered.h"
+
+enum {
+    GROUP_SIZE = 256
+};
+
+typedef enum route {
+    BY_ID,
+    BY_HANDLE,
+    IN_GENERAL
+} route;
+
+typedef struct read_group {
+    uint32_t count;
+    uint32_t id_count;
+    uint32_t handle_count;
+    uint8_t routes[GROUP_SIZE];
+    const uint8_t *starts[GROUP_SIZE]; /* of each ReadValueId in the request */
+    uas_node_id ids[GROUP_SIZE];
+    uas_handle handles[GROUP_SIZE];
+    uas_data_value id_values[GROUP_SIZE];
+    uas_data_value handle_values[GROUP_SIZE];
+} read_group;
+
+static uas_status check_encoding(const ua_read_value_id *wanted, const uas_variant *value)
+{
+    const uas_qualified_name *name = &wanted->data_encoding;
+    if (name->name.length == 0)
+        return UAS_GOOD;
+    if (wanted->attribute_id != UAS_ATTR_VALUE ||
+        (value->type != UAS_TYPE_EXTENSION_OBJECT && value->type != UAS_TYPE_NULL))
+        return UAS_BAD_DATA_ENCODING_INVALID;
+    bool is_binary =
+        name->namespace_index == 0 && uas_string_equal(name->name, uas_str("Default Binary"));
+    return is_binary ? UAS_GOOD : UAS_BAD_DATA_ENCODING_UNSUPPORTED;
+}
+
+/* Many clients read the optional Description and ArrayDimensions of every node that may have them,
+ * and take a refusal for an error. They get an empty one. */
+static uas_status read_stored(const uas_snapshot *snapshot, uas_handle node, uint32_t attribute,
+                              uas_arena *arena, uas_data_value *value)
+{
+    uas_status status = uas_read_attribute(snapshot, node, attribute, arena, value);
+    if (status != UAS_BAD_ATTRIBUTE_ID_INVALID ||
+        (attribute != UAS_ATTR_DESCRIPTION && attribute != UAS_ATTR_ARRAY_DIMENSIONS))
+        return status;
+    if (attribute == UAS_ATTR_ARRAY_DIMENSIONS) {
+        CHECK(uas_read_attribute(snapshot, node, UAS_ATTR_VALUE_RANK, arena, value));
+        *value = (uas_data_value){0};
+        return UAS_GOOD;
+    }
+    *value = (uas_data_value){0};
+    return uas_variant_make(UAS_TYPE_LOCALIZED_TEXT, &(uas_localized_text){0}, arena,
+                            &value->value);
+}
+
+static uas_status read_or_fail(const server *host, const uas_snapshot *snapshot, uas_handle node,
+                               const ua_read_value_id *wanted, uas_arena *arena,
+                               uas_data_value *value)
+{
+    if (!is_standard_attribute(wanted->attribute_id))
+        return UAS_BAD_ATTRIBUTE_ID_INVALID;
+    CHECK(read_stored(snapshot, node, wanted->attribute_id, arena, value));
+    if (wanted->attribute_id != UAS_ATTR_VALUE)
+        value->source_time = value->server_time = 0;
+    else if (server_object_has(&wanted->node_id))
+        CHECK(server_object_read(host, snapshot, wanted->node_id.as.numeric, arena, value));
+    CHECK(check_encoding(wanted, &value->value));
+    if (wanted->index_range.length == 0)
+        return UAS_GOOD;
+    uas_variant whole = value->value;
+    uas_status status = uas_variant_slice(&whole, wanted->index_range, arena, &value->value);
+    /* That a value is Bad says more than that it has no such part. */
+    return status == UAS_BAD_INDEX_RANGE_NO_DATA && uas_is_bad(value->status) ? UAS_GOOD : status;
+}
+
+uas_status read_attribute(const server *host, const uas_snapshot *snapshot, uas_handle node,
+                          const ua_read_value_id *wanted, uas_arena *arena, uas_data_value *value)
+{
+    uas_status status = read_or_fail(host, snapshot, node, wanted, arena, value);
+    if (uas_is_bad(status))
+        *value = (uas_data_value){.status = status};
+    return status;
+}
+
+/* Takes what follows the NodeId in a ReadValueId, and says whether it asks for a whole Value. */
+static inline bool decode_is_whole_value(uas_decoder *in)
+{
+    static const uint8_t usual[] = {
+        UAS_ATTR_VALUE, 0, 0, 0, 255, 255, 255, 255, 0, 0, 255, 255, 255, 255};
+    if (uas_decoder_left(in) >= sizeof usual && memcmp(in->next, usual, sizeof usual) == 0) {
+        in->next += sizeof usual;
+        return true;
+    }
+    uas_qualified_name encoding;
+    uint32_t attribute = uas_decode_uint32(in);
+    uas_string range = uas_decode_string(in);
+    uas_decode_qualified_name(in, &encoding);
+    return attribute == UAS_ATTR_VALUE && range.length == 0 && encoding.name.length == 0;
+}
+
+static void decode_group(request *asked, read_group *group)
+{
+    uas_decoder *in = &asked->in;
+    uint32_t ids = 0;
+    uint32_t handles = 0;
+    route whole = asked->holds_locks || request_is_out_of_time(asked) ? IN_GENERAL : BY_ID;
+    for (uint32_t i = 0; i < group->count; i++) {
+        uas_node_id *id = &group->ids[ids];
+        group->starts[i] = in->next;
+        uas_decode_node_id(in, id);
+        route way = decode_is_whole_value(in) ? whole : IN_GENERAL;
+        if (way == BY_ID && id->namespace_index == 0) {
+            group->handles[handles] = registered_handle(asked->session, id);
+            way = group->handles[handles] ? BY_HANDLE : IN_GENERAL;
+        }
+        ids += way == BY_ID;
+        handles += way == BY_HANDLE;
+        group->routes[i] = (uint8_t)way;
+    }
+    group->id_count = ids;
+    group->handle_count = handles;
+}
+
+static void read_in_general(request *asked, const uint8_t *start, uas_arena *arena,
+                            uas_data_value *value)
+{
+    uas_decoder in = uas_decoder_of(start, (size_t)(asked->in.end - start));
+    ua_read_value_id wanted;
+    uas_handle node = 0;
+    codec_decode(&in, &ua_read_value_id_type, NULL, &wanted);
+    uas_arena_reset(arena);
+    uas_status status = request_is_out_of_time(asked)
+                            ? UAS_BAD_TOO_MANY_OPERATIONS
+                            : request_find_node(asked, &wanted.node_id, &node);
+    if (status == UAS_GOOD)
+        read_attribute(asked->server, asked->snapshot, node, &wanted, arena, value);
+    else
+        *value = (uas_data_value){.status = status};
+}
+
+static void answer_group(request *asked, read_group *group, uint32_t timestamps, uas_encoder *out)
+{
+    char buffer[KIB];
+    uas_arena arena;
+    uas_arena_init(&arena, buffer, sizeof buffer);
+    uas_date_time now = uas_now();
+    uas_data_value *by_id = group->id_values;
+    uas_data_value *by_handle = group->handle_values;
+    uas_read_many(asked->snapshot, group->ids, group->id_count, by_id);
+    uas_read_handles(asked->snapshot, group->handles, group->handle_count, by_handle);
+
+    for (uint32_t i = 0; i < group->count; i++) {
+        uas_data_value general;
+        uas_data_value *value = NULL;
+        if (__builtin_expect(group->routes[i] == BY_ID, 1))
+            value = by_id++;
+        else if (group->routes[i] == BY_HANDLE)
+            value = by_handle++;
+        /* No value may mean a stale handle, or one that is worked out for the caller. */
+        if (__builtin_expect(!value || value->value.type == UAS_TYPE_NULL, 0)) {
+            value = &general;
+            read_in_general(asked, group->starts[i], &arena, value);
+        }
+        present_value(value, timestamps, now);
+        uas_encode_data_value(out, value);
+    }
+    uas_arena_free(&arena);
+}
+
+uas_status service_read(request *asked)
+{
+    uas_decoder *in = &asked->in;
+    double max_age = uas_decode_double(in);
+    uint32_t timestamps = uas_decode_uint32(in);
+    uint32_t count = uas_decode_length(in, ua_read_value_id_type.least_wire_size);
+    CHECK(in->status);
+    if (count == 0)
+        return UAS_BAD_NOTHING_TO_DO;
+    if (count > MAX_NODES_PER_READ)
+        return UAS_BAD_TOO_MANY_OPERATIONS;
+    if (!(max_age >= 0))
+        return UAS_BAD_MAX_AGE_INVALID;
+    if (timestamps > UA_TIMESTAMPS_TO_RETURN_NEITHER)
+        return UAS_BAD_TIMESTAMPS_TO_RETURN_INVALID;
+
+    uas_encoder *out = request_stream(asked);
+    uas_encode_uint32(out, count);
+    read_group group;
+    for (uint32_t left = count; left > 0 && out->status == UAS_GOOD; left -= group.count) {
+        group.count = left < GROUP_SIZE ? left : GROUP_SIZE;
+        decode_group(asked, &group);
+        CHECK(in->status);
+        answer_group(asked, &group, timestamps, out);
+    }
+    uas_encode_uint32(out, 0); /* DiagnosticInfos */
+    return UAS_GOOD;
+}

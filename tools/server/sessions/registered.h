@@ -1,0 +1,30 @@
+/* Registered nodes (Part 4, 5.9.5): aliases behind which a Session keeps a node's handle. An alias
+ * is a number in namespace 0 above any that the standard uses, so it can never hide a node. */
+#ifndef UASPACE_SERVER_REGISTERED_H
+#define UASPACE_SERVER_REGISTERED_H
+
+#include "tools/server/sessions/request.h"
+
+#define FIRST_ALIAS 0x80000000U
+
+/* The handle behind an alias when it was last used, or 0 if `id` is no alias. */
+uas_handle registered_handle(const session *user, const uas_node_id *id);
+
+/* The node that the client means by `id`, an alias or not. */
+uas_status request_find_node(const request *asked, const uas_node_id *id, uas_handle *node);
+
+/* If `id` is an alias, replaces it with the node's own NodeId, in the request's arena. */
+void request_expand_alias(request *asked, uas_node_id *id);
+
+void registered_free(session *user);
+
+/* The bytes that a NodeId points to. */
+static inline size_t node_id_extent(const uas_node_id *id)
+{
+    return id->kind == UAS_KIND_STRING || id->kind == UAS_KIND_OPAQUE ? id->as.string.length : 0;
+}
+
+/* A copy of `id` that points to `bytes`, which has room for its extent. */
+uas_node_id node_id_copy(const uas_node_id *id, char *bytes);
+
+#endif

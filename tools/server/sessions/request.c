@@ -1,0 +1,258 @@
+/* Checks what all services have in common, runs the one that is asked for, and sends its answer. */
+#include "tools/server/sessions/request.h"
+
+#include <stdlib.h>
+#include <time.h>
+
+#include <uaspace/devices.h>
+
+#include "tools/server/security/security.h"
+#include "tools/server/services/services.h"
+#include "tools/server/sessions/channel.h"
+#include "tools/server/sessions/connection.h"
+#include "tools/server/sessions/session.h"
+
+enum {
+    INLINE_ARENA_SIZE = 1024,
+    NS_PER_MS = 1000000,
+    SLOW_MS = 20
+};
+
+void *request_allocate(request *asked, size_t count, size_t size)
+{
+    void *memory = uas_arena_alloc(&asked->arena, count ? count * size : 1);
+    return memory ? memset(memory, 0, count * size) : NULL;
+}
+
+static uint64_t milliseconds_of(clockid_t clock)
+{
+    struct timespec now;
+    clock_gettime(clock, &now);
+    return (uint64_t)now.tv_sec * SECOND_MS + (uint64_t)now.tv_nsec / NS_PER_MS;
+}
+
+bool request_is_slow(const request *asked)
+{
+    return milliseconds_of(CLOCK_MONOTONIC_COARSE) >= asked->arrival_time + SLOW_MS;
+}
+
+/* CPU time is what counts, so that a busy machine refuses nothing. Reading it is a system call,
+ * which a quick request is spared. */
+bool request_is_out_of_time(request *asked)
+{
+    if (!request_is_slow(asked))
+        return false;
+    uint64_t now = milliseconds_of(CLOCK_THREAD_CPUTIME_ID);
+    if (asked->cpu_deadline == 0)
+        asked->cpu_deadline = now + MAX_REQUEST_CPU_MS;
+    return now > asked->cpu_deadline;
+}
+
+/* Responses */
+
+void response_begin(uas_encoder *out, const codec_type *type, uint32_t request_handle,
+                    uas_status result)
+{
+    ua_response_header header = {
+        .timestamp = uas_now(), .request_handle = request_handle, .service_result = result};
+    codec_encode_type_id(out, type);
+    codec_encode(out, &ua_response_header_type, &header);
+}
+
+size_t request_response_limit(const request *asked)
+{
+    const connection *peer = asked->connection;
+    size_t limit = peer->max_response_size;
+    size_t in_chunks = peer->max_response_chunks * channel_chunk_capacity(peer);
+    size_t of_session = asked->session ? asked->session->max_response_size : 0;
+    limit = in_chunks && in_chunks < limit ? in_chunks : limit;
+    return of_session && of_session < limit ? of_session : limit;
+}
+
+static uas_encoder *begin(request *asked, const codec_type *type, uas_status result)
+{
+    uas_encoder *out = &asked->server->response;
+    out->limit = (size_t)asked->server->config->max_message_size + MAX_CHUNK_SIZE;
+    uas_encoder_rewind(out, 0);
+    response_begin(out, type, asked->header.request_handle, result);
+    return out;
+}
+
+uas_encoder *request_stream(request *asked)
+{
+    asked->is_streamed = true;
+    return begin(asked, asked->service->response_type, UAS_GOOD);
+}
+
+static void respond(request *asked, uas_status result)
+{
+    uas_encoder *out = &asked->server->response;
+    if (!uas_is_bad(result)) {
+        const codec_type *type = asked->service->response_type;
+        if (!asked->is_streamed)
+            codec_encode(begin(asked, type, result), type, asked->response);
+        if (out->status == UAS_BAD_OUT_OF_MEMORY)
+            result = out->status;
+        else if (out->status != UAS_GOOD || out->size > request_response_limit(asked))
+            result = UAS_BAD_RESPONSE_TOO_LARGE;
+    }
+    if (uas_is_bad(result)) {
+        asked->server->counts.rejected_requests_count++;
+        begin(asked, &ua_service_fault_type, result);
+    }
+    uas_snapshot_end(asked->snapshot);
+    asked->snapshot = NULL;
+    if (out->status == UAS_GOOD)
+        channel_send(asked->connection, asked->id, codec_bytes(out));
+}
+
+/* A Publish request is meant to wait, and has a limit of its own. */
+static bool counts_as_waiting(const request *asked)
+{
+    return asked->service->request_type != &ua_publish_request_type;
+}
+
+void request_finish(request *asked, uas_status result)
+{
+    connection *peer = asked->connection;
+    security_audit(asked, result);
+    if (peer->state == CONNECTION_OPEN)
+        respond(asked, result);
+    if (asked->is_waiting) {
+        peer->waiting_count -= counts_as_waiting(asked);
+        peer->waiting_size -= asked->size;
+        asked->server->waiting_size -= asked->size;
+    }
+    uas_snapshot_end(asked->snapshot);
+    uas_caller_free(asked->caller);
+    if (asked->session)
+        session_release(asked->session);
+    connection_release(peer);
+    uas_arena_free(&asked->arena);
+    free(asked);
+}
+
+/* Requests */
+
+/* Counts the request among those that wait, and moves its message out of the socket's buffer. */
+static uas_status prepare_to_wait(request *asked)
+{
+    server *host = asked->server;
+    connection *peer = asked->connection;
+    size_t unit = host->config->max_message_size;
+    if ((counts_as_waiting(asked) && peer->waiting_count >= MAX_WAITING_REQUESTS) ||
+        peer->waiting_size + asked->size > MAX_WAITING_MESSAGES * unit ||
+        host->waiting_size + asked->size > MAX_BUFFERED_MESSAGES * unit)
+        return UAS_BAD_SERVER_TOO_BUSY;
+    asked->is_waiting = true;
+    peer->waiting_count += counts_as_waiting(asked);
+    peer->waiting_size += asked->size;
+    host->waiting_size += asked->size;
+
+    uas_string body = {(const char *)asked->in.next, uas_decoder_left(&asked->in)};
+    CHECK(uas_arena_keep_string(&asked->arena, &body));
+    CHECK(uas_arena_keep_string(&asked->arena, &asked->header.audit_entry_id));
+    asked->header.authentication_token = uas_numeric_id(0, 0);
+    asked->header.additional_header = (uas_extension_object){0};
+    asked->in = codec_decoder(body);
+    return UAS_GOOD;
+}
+
+static uas_status join_session(request *asked)
+{
+    service_need need = asked->service->need;
+    if (need == NEEDS_NOTHING)
+        return UAS_GOOD;
+    session *user = session_find(asked->connection, &asked->header.authentication_token);
+    if (!user)
+        return UAS_BAD_SESSION_ID_INVALID;
+    if (need != NEEDS_ANY_SESSION && user->connection != asked->connection)
+        return UAS_BAD_SECURE_CHANNEL_ID_INVALID;
+    if (need == NEEDS_ACTIVE_SESSION && !user->caller)
+        return UAS_BAD_SESSION_NOT_ACTIVATED;
+    asked->session = session_retain(user);
+    asked->caller = user->caller ? uas_caller_retain(user->caller) : NULL;
+    if (user->connection == asked->connection)
+        user->last_request_time = asked->arrival_time;
+    return UAS_GOOD;
+}
+
+static uas_status check_operations(const request *asked)
+{
+    const codec_type *type = asked->service->request_type;
+    const codec_field *array = &type->fields[type->field_count - 1];
+    while (array->count_offset == 0)
+        array--;
+    uint32_t count = 0;
+    memcpy(&count, (const char *)asked->body + array->count_offset, sizeof count);
+    if (count == 0)
+        return UAS_BAD_NOTHING_TO_DO;
+    return count > asked->service->max_operations ? UAS_BAD_TOO_MANY_OPERATIONS : UAS_GOOD;
+}
+
+static uas_status decode_body(request *asked)
+{
+    const service *wanted = asked->service;
+    void *body = request_allocate(asked, 1, wanted->request_type->size);
+    void *response = request_allocate(asked, 1, wanted->response_type->size);
+    if (!body || !response)
+        return UAS_BAD_OUT_OF_MEMORY;
+    codec_decode(&asked->in, wanted->request_type, &asked->arena, body);
+    CHECK(asked->in.status);
+    asked->body = body;
+    asked->response = response;
+    return wanted->max_operations ? check_operations(asked) : UAS_GOOD;
+}
+
+static uas_status run(request *asked, uas_status refusal)
+{
+    uas_node_id type;
+    uas_decode_node_id(&asked->in, &type);
+    codec_decode(&asked->in, &ua_request_header_type, &asked->arena, &asked->header);
+    CHECK(refusal);
+    CHECK(asked->in.status);
+    if (asked->server->is_stopping)
+        return UAS_BAD_SHUTDOWN;
+    asked->service = service_find(&type);
+    if (!asked->service)
+        return UAS_BAD_SERVICE_UNSUPPORTED;
+    uas_status status = join_session(asked);
+    asked->server->counts.security_rejected_requests_count += status != UAS_GOOD;
+    CHECK(status);
+    if (asked->service->may_wait)
+        CHECK(prepare_to_wait(asked));
+    if (!asked->service->decodes_itself)
+        CHECK(decode_body(asked));
+    if (asked->service->need == NEEDS_ACTIVE_SESSION) {
+        CHECK(session_snapshot(asked->session, &asked->snapshot));
+        asked->holds_locks = uas_renew_locks(asked->snapshot, NULL, 0);
+    }
+    return asked->service->run(asked);
+}
+
+void request_receive(connection *peer, uint32_t request_id, uas_string message, uas_status refusal)
+{
+    request *asked = malloc(sizeof *asked + INLINE_ARENA_SIZE);
+    if (!asked) {
+        connection_end(peer, UAS_BAD_TCP_NOT_ENOUGH_RESOURCES, "the server is out of memory");
+        return;
+    }
+    uv_update_time(&peer->server->loop);
+    *asked = (request){.server = peer->server,
+                       .connection = connection_retain(peer),
+                       .in = codec_decoder(message),
+                       .arrival_time = server_now(peer->server),
+                       .id = request_id,
+                       .size = (uint32_t)message.length};
+    uas_arena_init(&asked->arena, asked + 1, INLINE_ARENA_SIZE);
+
+    uas_status result = run(asked, refusal);
+    if (result != ANSWER_LATER) {
+        request_finish(asked, result);
+        return;
+    }
+    uas_snapshot_end(asked->snapshot);
+    asked->snapshot = NULL;
+    if (!counts_as_waiting(asked))
+        publish_when_due(asked->session);
+}

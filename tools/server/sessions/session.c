@@ -1,0 +1,269 @@
+/* The life of a Session. Who may have one is decided in activation.c. */
+#include "tools/server/sessions/session.h"
+
+#include <openssl/crypto.h>
+#include <stdlib.h>
+
+#include "tools/server/processes/job.h"
+#include "tools/server/security/audit.h"
+#include "tools/server/services/services.h"
+#include "tools/server/sessions/connection.h"
+#include "tools/server/sessions/registered.h"
+#include "tools/server/subscriptions/sampler.h"
+#include "tools/server/subscriptions/subscription.h"
+
+session *session_retain(session *user)
+{
+    user->references++;
+    return user;
+}
+
+void session_release(session *user)
+{
+    if (--user->references > 0)
+        return;
+    uas_caller_free(user->caller);
+    uas_arena_free(&user->locale_arena);
+    uas_arena_free(&user->arena);
+    free(user);
+}
+
+bool session_reserve(session *user, size_t size)
+{
+    if (user->memory + size > MAX_SESSION_MEMORY ||
+        user->server->session_memory + size >
+            (size_t)MAX_SESSION_MEMORY * MAX_SESSIONS_AT_FULL_MEMORY)
+        return false;
+    user->memory += size;
+    user->server->session_memory += size;
+    return true;
+}
+
+void session_unreserve(session *user, size_t size)
+{
+    user->memory -= size;
+    user->server->session_memory -= size;
+}
+
+uas_node_id session_token(const session *user)
+{
+    return (uas_node_id){0, UAS_KIND_OPAQUE, {.string = {user->token, sizeof user->token}}};
+}
+
+session *session_find(const connection *peer, const uas_node_id *token)
+{
+    if (token->namespace_index != 0 || token->kind != UAS_KIND_OPAQUE ||
+        token->as.string.length != SESSION_TOKEN_SIZE)
+        return NULL;
+    /* The first bytes pick the Session, and the rest, compared in constant time, prove it. */
+    const char *bytes = token->as.string.data;
+    for (session *user = TAILQ_FIRST(&peer->server->sessions); user; user = TAILQ_NEXT(user, link))
+        if (memcmp(user->token, bytes, sizeof(uint64_t)) == 0)
+            return CRYPTO_memcmp(user->token, bytes, SESSION_TOKEN_SIZE) == 0 ? user : NULL;
+    return NULL;
+}
+
+uas_status session_snapshot(const session *user, uas_snapshot **snapshot)
+{
+    CHECK(uas_snapshot_begin(user->server->space, snapshot));
+    uas_snapshot_set_caller(*snapshot, user->caller);
+    uas_snapshot_set_locales(*snapshot, user->locales, user->locale_count);
+    return UAS_GOOD;
+}
+
+static void join(session *user, connection *peer)
+{
+    user->connection = peer;
+    user->last_request_time = server_now(user->server);
+    peer->session_count++;
+    peer->active_session_count += user->caller != NULL;
+}
+
+static void leave(session *user)
+{
+    if (!user->connection)
+        return;
+    user->connection->session_count--;
+    user->connection->active_session_count -= user->caller != NULL;
+    user->connection = NULL;
+}
+
+/* A full server gives up its oldest Session that was never activated (Part 4, 5.7.2), or else the
+ * oldest whose client has gone. */
+static bool make_room(server *host)
+{
+    session *spare = NULL;
+    for (session *user = TAILQ_FIRST(&host->sessions); user; user = TAILQ_NEXT(user, link)) {
+        if (!user->caller) {
+            spare = user;
+            break;
+        }
+        if (!spare && !user->connection)
+            spare = user;
+    }
+    if (!spare)
+        return false;
+    host->counts.session_abort_count++;
+    session_close(spare, UAS_BAD_SESSION_CLOSED);
+    return true;
+}
+
+uas_status session_create(connection *peer, double requested_timeout_ms, session **made)
+{
+    server *host = peer->server;
+    if (peer->session_count >= MAX_SESSIONS_PER_CONNECTION ||
+        (host->counts.current_session_count >= host->config->max_sessions && !make_room(host))) {
+        host->counts.rejected_session_count++;
+        return UAS_BAD_TOO_MANY_SESSIONS;
+    }
+    session *user = calloc(1, sizeof *user);
+    if (!user || wire_random(user->token, sizeof user->token) != UAS_GOOD ||
+        wire_random(&user->id.as.guid, sizeof user->id.as.guid) != UAS_GOOD) {
+        free(user);
+        return UAS_BAD_OUT_OF_MEMORY;
+    }
+    user->id.namespace_index = 1;
+    user->id.kind = UAS_KIND_GUID;
+    user->server = host;
+    user->references = 1;
+    user->timeout_ms = clamp(requested_timeout_ms > 0 ? requested_timeout_ms : MINUTE_MS,
+                             MIN_SESSION_TIMEOUT_MS, MAX_SESSION_TIMEOUT_MS);
+    TAILQ_INIT(&user->jobs);
+    TAILQ_INIT(&user->subscriptions);
+    TAILQ_INIT(&user->publish_requests);
+    TAILQ_INSERT_TAIL(&host->sessions, user, link);
+    host->counts.current_session_count++;
+    host->counts.cumulated_session_count++;
+    join(user, peer);
+    *made = user;
+    return UAS_GOOD;
+}
+
+static uas_status set_locales(session *user, const uas_string *locales, size_t count)
+{
+    enum {
+        LONGEST = 64
+    };
+    count = count < MAX_LOCALES ? count : MAX_LOCALES;
+    uas_arena arena = {0};
+    uas_string *kept = uas_arena_alloc(&arena, count * sizeof *kept);
+    uas_status status = kept ? UAS_GOOD : UAS_BAD_OUT_OF_MEMORY;
+    for (size_t i = 0; i < count && status == UAS_GOOD; i++) {
+        kept[i] = (uas_string){locales[i].data, clamp((double)locales[i].length, 0, LONGEST)};
+        status = uas_arena_keep_string(&arena, &kept[i]);
+    }
+    if (status != UAS_GOOD) {
+        uas_arena_free(&arena);
+        return status;
+    }
+    uas_arena_free(&user->locale_arena);
+    user->locale_arena = arena;
+    user->locales = kept;
+    user->locale_count = count;
+    return UAS_GOOD;
+}
+
+uas_status session_activate(session *user, connection *peer, uas_caller *caller,
+                            const uas_string *locales, size_t locale_count)
+{
+    uas_status status = UAS_GOOD;
+    if (user->is_closed || peer->state != CONNECTION_OPEN)
+        status = UAS_BAD_SESSION_CLOSED;
+    else if (user->connection != peer && peer->session_count >= MAX_SESSIONS_PER_CONNECTION)
+        status = UAS_BAD_TOO_MANY_SESSIONS;
+    else if (locale_count > 0)
+        status = set_locales(user, locales, locale_count);
+    if (status != UAS_GOOD) {
+        uas_caller_free(caller);
+        return status;
+    }
+    if (user->connection != peer)
+        publish_refuse_all(user, UAS_BAD_SECURE_CHANNEL_CLOSED);
+    leave(user);
+    uas_caller *former = user->caller;
+    user->caller = caller;
+    join(user, peer);
+    subscriptions_follow_caller(user);
+    uas_caller_free(former);
+    return UAS_GOOD;
+}
+
+/* The Subscriptions of a closed Session sample on as the same user, but in a Session of the space
+ * that is not the one which holds the locks. */
+static void orphan_subscriptions(session *user)
+{
+    uas_identity identity = *uas_caller_identity(user->caller);
+    identity.continues = NULL;
+    uas_caller *former = user->caller;
+    uas_caller *stand_in = NULL;
+    if (uas_caller_new(user->server->space, &identity, &stand_in) != UAS_GOOD) {
+        subscriptions_delete_all(user);
+        return;
+    }
+    user->caller = stand_in;
+    subscriptions_follow_caller(user);
+    uas_caller_free(former);
+}
+
+void session_close(session *user, uas_status reason)
+{
+    if (user->is_closed)
+        return;
+    user->is_closed = true;
+    TAILQ_REMOVE(&user->server->sessions, user, link);
+    user->server->counts.current_session_count--;
+    publish_refuse_all(user, reason);
+    jobs_cancel(user, reason);
+    registered_free(user);
+    continuation_points_free(user);
+    leave(user);
+    if (!TAILQ_EMPTY(&user->subscriptions))
+        orphan_subscriptions(user);
+    session_release(user);
+}
+
+uas_status service_close_session(request *asked)
+{
+    const ua_close_session_request *body = asked->body;
+    publish_refuse_all(asked->session, UAS_BAD_SESSION_CLOSED);
+    if (body->delete_subscriptions)
+        subscriptions_delete_all(asked->session);
+    session_close(asked->session, UAS_BAD_SESSION_CLOSED);
+    return UAS_GOOD;
+}
+
+void sessions_lose_connection(connection *peer)
+{
+    session *next = TAILQ_FIRST(&peer->server->sessions);
+    while (next && peer->session_count > 0) {
+        session *user = next;
+        next = TAILQ_NEXT(user, link);
+        if (user->connection != peer)
+            continue;
+        publish_refuse_all(user, UAS_BAD_SECURE_CHANNEL_CLOSED);
+        leave(user);
+        if (!user->caller)
+            session_close(user, UAS_BAD_SESSION_CLOSED);
+    }
+}
+
+void sessions_sweep(server *host)
+{
+    for (session *next = TAILQ_FIRST(&host->sessions); next;) {
+        session *user = next;
+        next = TAILQ_NEXT(user, link);
+        publish_expire_requests(user);
+        continuation_points_expire(user);
+        if (user->connection)
+            samplers_renew_locks(user);
+        /* A client that waits for the server has not gone silent. */
+        if (user->connection && (user->running_calls > 0 || !TAILQ_EMPTY(&user->jobs) ||
+                                 user->publish_request_count > 0))
+            user->last_request_time = server_now(host);
+        if (server_now(host) - user->last_request_time > user->timeout_ms) {
+            host->counts.session_timeout_count++;
+            audit_session_end(user, "Session/Timeout", UAS_BAD_TIMEOUT);
+            session_close(user, UAS_BAD_SESSION_CLOSED);
+        }
+    }
+}

@@ -1,0 +1,263 @@
+/* An item's life and its queue. An item is listed in its Subscription's `reporting` only while it
+ * has something queued, so that publishing costs what it sends, not what is monitored. */
+#include "tools/server/subscriptions/item.h"
+
+#include <stdlib.h>
+
+#include "tools/server/sessions/registered.h"
+#include "tools/server/subscriptions/sampler.h"
+
+enum {
+    OVERFLOW_BITS = 0x0480, /* the InfoType DataValue, and Overflow (Part 4, 7.39.1) */
+    PLACE_SIZE = 48         /* what an item takes in its Subscription's and sampler's tables */
+};
+
+/* Samples */
+
+static void release(monitored_item *item, sample *unused)
+{
+    if (unused && !unused->is_queued && unused != item->last) {
+        subscription_unreserve(item->owner, unused->size);
+        free(unused);
+    }
+}
+
+void item_set_last(monitored_item *item, sample *value)
+{
+    sample *former = item->last;
+    item->last = value;
+    release(item, former);
+}
+
+static void update_listing(monitored_item *item, bool wants_to_report)
+{
+    bool is_listed = wants_to_report && (item->queue.count > 0 || item->queue.overflow);
+    if (is_listed && !item->is_listed)
+        TAILQ_INSERT_TAIL(&item->owner->reporting, item, link);
+    else if (!is_listed && item->is_listed)
+        TAILQ_REMOVE(&item->owner->reporting, item, link);
+    item->is_listed = is_listed;
+}
+
+static void unlink_sample(monitored_item *item, sample *gone)
+{
+    sample_queue *queue = &item->queue;
+    TAILQ_REMOVE(&queue->samples, gone, link);
+    queue->count--;
+    gone->is_queued = false;
+    release(item, gone);
+}
+
+void item_lose_events(monitored_item *item)
+{
+    if (!item->queue.overflow)
+        item->queue.overflow = item_new_overflow_event(item);
+    update_listing(item, item->is_listed || item->mode == UA_MONITORING_MODE_REPORTING);
+}
+
+/* Drops one of two or more samples. A data item keeps its newest, and the sample after the gap
+ * tells of the loss. */
+static void discard(monitored_item *item)
+{
+    sample_queue *queue = &item->queue;
+    sample *gone = TAILQ_FIRST(&queue->samples);
+    if (!queue->discards_oldest) {
+        sample *newest = TAILQ_LAST(&queue->samples, sample_list);
+        gone = item->events ? newest : TAILQ_PREV(newest, sample_list, link);
+    }
+    if (!item->events)
+        TAILQ_NEXT(gone, link)->info_bits |=
+            gone->info_bits | (queue->capacity > 1 ? OVERFLOW_BITS : 0);
+    unlink_sample(item, gone);
+    if (item->events)
+        item_lose_events(item);
+}
+
+sample *item_new_sample(monitored_item *item, const uas_data_value *value)
+{
+    size_t extent = uas_variant_extent(&value->value);
+    size_t size = sizeof(sample) + extent;
+    while (!subscription_reserve(item->owner, size)) {
+        if (item->queue.count < 2 || item->events)
+            return NULL;
+        discard(item);
+    }
+    sample *copy = malloc(size);
+    if (!copy) {
+        subscription_unreserve(item->owner, size);
+        return NULL;
+    }
+    *copy = (sample){.value = *value, .size = (uint32_t)size};
+    if (!uas_variant_is_inline(&value->value) && value->value.as.data)
+        copy->value.value.as.data = memcpy(copy->bytes, value->value.as.data, extent);
+    return copy;
+}
+
+void item_push(monitored_item *item, sample *newest)
+{
+    sample_queue *queue = &item->queue;
+    newest->is_queued = true;
+    TAILQ_INSERT_TAIL(&queue->samples, newest, link);
+    if (++queue->count > queue->capacity)
+        discard(item);
+    update_listing(item, item->is_listed || item->mode == UA_MONITORING_MODE_REPORTING);
+    for (uint32_t i = 0; i < item->triggered_count; i++) {
+        monitored_item *other = id_table_get(&item->owner->items, item->triggered[i]);
+        if (other)
+            update_listing(other, true);
+    }
+}
+
+/* The overflow Event stands where the lost Events were (Part 4, 5.13.1.5). */
+static bool is_overflow_next(const sample_queue *queue)
+{
+    return queue->overflow && (queue->discards_oldest || queue->count == 0);
+}
+
+const sample *item_peek(const monitored_item *item)
+{
+    return is_overflow_next(&item->queue) ? item->queue.overflow
+                                          : TAILQ_FIRST(&item->queue.samples);
+}
+
+void item_pop(monitored_item *item)
+{
+    if (is_overflow_next(&item->queue)) {
+        release(item, item->queue.overflow);
+        item->queue.overflow = NULL;
+    } else {
+        unlink_sample(item, TAILQ_FIRST(&item->queue.samples));
+    }
+    update_listing(item, item->is_listed);
+}
+
+void item_set_queue(monitored_item *item, uint32_t capacity, bool discards_oldest)
+{
+    item->queue.capacity = capacity;
+    item->queue.discards_oldest = discards_oldest;
+    while (item->queue.count > capacity)
+        discard(item);
+}
+
+/* Triggering */
+
+uas_status item_add_trigger(monitored_item *item, uint32_t id)
+{
+    if (!id_table_get(&item->owner->items, id))
+        return UAS_BAD_MONITORED_ITEM_ID_INVALID;
+    uint32_t kept = 0;
+    for (uint32_t i = 0; i < item->triggered_count; i++)
+        if (item->triggered[i] != id && id_table_get(&item->owner->items, item->triggered[i]))
+            item->triggered[kept++] = item->triggered[i];
+    subscription_unreserve(item->owner, (item->triggered_count - kept) * sizeof id);
+    item->triggered_count = kept;
+    if (kept == MAX_TRIGGER_LINKS)
+        return UAS_BAD_TOO_MANY_OPERATIONS;
+    uint32_t *links = realloc(item->triggered, (kept + 1) * sizeof id);
+    item->triggered = links ? links : item->triggered;
+    if (!links || !subscription_reserve(item->owner, sizeof id))
+        return UAS_BAD_OUT_OF_MEMORY;
+    links[item->triggered_count++] = id;
+    return UAS_GOOD;
+}
+
+uas_status item_remove_trigger(monitored_item *item, uint32_t id)
+{
+    for (uint32_t i = 0; i < item->triggered_count; i++) {
+        if (item->triggered[i] == id && id_table_get(&item->owner->items, id)) {
+            item->triggered[i] = item->triggered[--item->triggered_count];
+            subscription_unreserve(item->owner, sizeof id);
+            return UAS_GOOD;
+        }
+    }
+    return UAS_BAD_MONITORED_ITEM_ID_INVALID;
+}
+
+/* Life */
+
+static void disable(monitored_item *item)
+{
+    sampler_remove(item);
+    if (item->events)
+        item_stop_events(item);
+    item_forget_value(item);
+    update_listing(item, false);
+    for (sample *next = TAILQ_FIRST(&item->queue.samples); next;) {
+        sample *gone = next;
+        next = TAILQ_NEXT(gone, link);
+        unlink_sample(item, gone);
+    }
+    release(item, item->queue.overflow);
+    item->queue.overflow = NULL;
+    item->mode = UA_MONITORING_MODE_DISABLED;
+}
+
+uas_status item_set_mode(monitored_item *item, const uas_snapshot *snapshot, uint32_t mode)
+{
+    if (mode == UA_MONITORING_MODE_DISABLED) {
+        disable(item);
+        return UAS_GOOD;
+    }
+    bool was_disabled = item->mode == UA_MONITORING_MODE_DISABLED;
+    item->mode = (uint8_t)mode;
+    update_listing(item, mode == UA_MONITORING_MODE_REPORTING);
+    if (!was_disabled)
+        return UAS_GOOD;
+    uas_status status = sampler_add(item);
+    if (status == UAS_GOOD && item->events)
+        status = item_start_events(item);
+    else if (status == UAS_GOOD)
+        item_sample(item, snapshot);
+    if (status != UAS_GOOD)
+        disable(item);
+    return status;
+}
+
+static size_t size_for(const ua_read_value_id *target)
+{
+    return sizeof(monitored_item) + node_id_extent(&target->node_id) + target->index_range.length;
+}
+
+uas_status item_create(subscription *owner, const ua_read_value_id *target, uas_handle node,
+                       monitored_item **made)
+{
+    server *host = owner->session->server;
+    if (host->item_count >= host->config->max_items ||
+        !subscription_reserve(owner, size_for(target) + PLACE_SIZE))
+        return UAS_BAD_TOO_MANY_MONITORED_ITEMS;
+    monitored_item *item = malloc(size_for(target));
+    uint32_t id = item ? id_table_add(&owner->items, item) : 0;
+    if (id == 0) {
+        subscription_unreserve(owner, size_for(target) + PLACE_SIZE);
+        free(item);
+        return UAS_BAD_OUT_OF_MEMORY;
+    }
+    *item = (monitored_item){.owner = owner, .node = node, .id = id};
+    TAILQ_INIT(&item->queue.samples);
+    item->target.node_id = node_id_copy(&target->node_id, item->bytes);
+    item->target.attribute_id = target->attribute_id;
+    if (target->index_range.length > 0) {
+        item->target.index_range = target->index_range;
+        item->target.index_range.data =
+            memcpy(item->bytes + node_id_extent(&target->node_id), target->index_range.data,
+                   target->index_range.length);
+    }
+    owner->item_count++;
+    host->item_count++;
+    *made = item;
+    return UAS_GOOD;
+}
+
+void item_delete(monitored_item *item)
+{
+    subscription *owner = item->owner;
+    disable(item);
+    item_free_events(item);
+    id_table_remove(&owner->items, item->id);
+    subscription_unreserve(owner, size_for(&item->target) + PLACE_SIZE +
+                                      item->triggered_count * sizeof *item->triggered);
+    owner->item_count--;
+    owner->session->server->item_count--;
+    free(item->triggered);
+    free(item);
+}

@@ -1,0 +1,120 @@
+/* Monitored items (Part 4, 5.13.1). item.c has their queues, data_item.c and event_item.c what goes
+ * into those, and item_services.c the requests that set them up. */
+#ifndef UASPACE_SERVER_ITEM_H
+#define UASPACE_SERVER_ITEM_H
+
+#include "tools/server/subscriptions/subscription.h"
+
+/* A copy of a value, or of an Event's selected fields as an array of Variants. It is freed when it
+ * is neither in the queue nor the item's last. */
+typedef struct sample {
+    TAILQ_ENTRY(sample) link;
+    uas_data_value value;
+    uint32_t size;      /* of the allocation */
+    uint16_t info_bits; /* for its StatusCode: Overflow, SemanticsChanged */
+    bool is_queued;
+    uint64_t bytes[];
+} sample;
+
+typedef struct sample_queue {
+    TAILQ_HEAD(sample_list, sample) samples; /* oldest first */
+    sample *overflow; /* the EventQueueOverflowEvent that stands for the Events it lost */
+    uint32_t count;
+    uint32_t capacity;
+    bool discards_oldest;
+} sample_queue;
+
+struct monitored_item {
+    subscription *owner;
+    uas_handle node;
+    uint32_t id;
+    uint32_t client_handle;
+    uint8_t mode;       /* a MonitoringMode */
+    uint8_t timestamps; /* a TimestampsToReturn */
+    bool is_listed;     /* in its owner's `reporting` */
+    TAILQ_ENTRY(monitored_item) link;
+    sample_queue queue;
+
+    sampler *sampler; /* NULL while it is disabled */
+    uint32_t position;
+    uint32_t interval_ms;
+
+    /* Of a data item. */
+    sample *last;
+    ua_data_change_filter filter;
+    uint64_t semantics;
+    uint64_t semantics_commit; /* at which that was last worked out */
+
+    struct event_source *events; /* NULL for a data item */
+    uint32_t *triggered;         /* the ids of the items that it triggers */
+    uint32_t triggered_count;
+    ua_read_value_id target;
+    char bytes[]; /* what `target` points to */
+};
+
+/* item.c */
+
+/* Makes a disabled item without a filter. */
+uas_status item_create(subscription *owner, const ua_read_value_id *target, uas_handle node,
+                       monitored_item **made);
+void item_delete(monitored_item *item);
+
+/* Disabling empties the queue; enabling takes the first sample. */
+uas_status item_set_mode(monitored_item *item, const uas_snapshot *snapshot, uint32_t mode);
+
+void item_set_queue(monitored_item *item, uint32_t capacity, bool discards_oldest);
+uas_status item_add_trigger(monitored_item *item, uint32_t id);
+uas_status item_remove_trigger(monitored_item *item, uint32_t id);
+
+/* Copies a value, if need be in place of the oldest that the item has queued; else gives NULL. */
+sample *item_new_sample(monitored_item *item, const uas_data_value *value);
+
+void item_push(monitored_item *item, sample *newest);
+
+/* Notes that an Event item has lost Events. */
+void item_lose_events(monitored_item *item);
+
+/* The next notification of an item that is listed as reporting, and dropping it. */
+const sample *item_peek(const monitored_item *item);
+void item_pop(monitored_item *item);
+
+/* Makes `value`, which may be NULL, the one that the next is compared with. */
+void item_set_last(monitored_item *item, sample *value);
+
+static inline void item_forget_value(monitored_item *item)
+{
+    item_set_last(item, NULL);
+}
+
+/* data_item.c */
+
+/* Reads the item, and queues the value if it passes the filter. */
+void item_sample(monitored_item *item, const uas_snapshot *snapshot);
+
+/* A queued value as the client gets it. */
+uas_data_value item_present(const monitored_item *item, const sample *queued);
+
+uas_status item_set_data_filter(monitored_item *item, const uas_snapshot *snapshot,
+                                const uas_extension_object *filter);
+
+/* event_item.c */
+
+/* Makes it an Event item. `result`, in `arena`, says what is wrong with the filter, if anything. */
+uas_status item_set_event_filter(monitored_item *item, const uas_snapshot *snapshot,
+                                 const uas_extension_object *filter, uas_arena *arena,
+                                 uas_extension_object *result);
+
+uas_status item_start_events(monitored_item *item);
+void item_stop_events(monitored_item *item);
+void item_free_events(monitored_item *item);
+
+/* Queues the Events that have come since the last call. */
+void item_collect_events(monitored_item *item);
+
+/* Takes the caller of the item's Session anew. */
+void item_events_follow_caller(monitored_item *item);
+
+/* An EventQueueOverflowEvent with the item's selected fields, or NULL. */
+sample *item_new_overflow_event(monitored_item *item);
+
+#endif

@@ -1,0 +1,297 @@
+/* Publish, Republish and Cancel. A Session's Publish requests wait in order, and each is answered
+ * by the Subscription of the highest priority that is due, those of one priority taking turns. */
+#include <stdlib.h>
+
+#include "tools/server/services/services.h"
+#include "tools/server/sessions/connection.h"
+#include "tools/server/subscriptions/item.h"
+#include "tools/server/subscriptions/subscription.h"
+
+enum {
+    USUAL_MESSAGE_SIZE = 256 * KIB, /* a message takes no further notification past it */
+    RESPONSE_OVERHEAD = 128 + 4 * MAX_SENT_MESSAGES
+};
+
+/* The notifications of one kind in a message. */
+typedef struct notifications {
+    uas_encoder out;
+    uint32_t count;
+} notifications;
+
+/* Messages that may be asked for again */
+
+static sent_message *find_sent(const subscription *owner, uint32_t sequence_number)
+{
+    sent_message *sent = TAILQ_FIRST(&owner->sent);
+    while (sent && sent->sequence_number != sequence_number)
+        sent = TAILQ_NEXT(sent, link);
+    return sent;
+}
+
+static void forget(subscription *owner, sent_message *sent)
+{
+    TAILQ_REMOVE(&owner->sent, sent, link);
+    owner->sent_count--;
+    owner->sent_size -= sent->size;
+    subscription_unreserve(owner, sizeof *sent + sent->size);
+    free(sent);
+}
+
+/* Forgets the oldest messages until at most `count` and `size` are left. */
+static void forget_down_to(subscription *owner, uint32_t count, size_t size)
+{
+    sent_message *next = TAILQ_FIRST(&owner->sent);
+    while (next && (owner->sent_count > count || owner->sent_size > size)) {
+        sent_message *oldest = next;
+        next = TAILQ_NEXT(oldest, link);
+        forget(owner, oldest);
+    }
+}
+
+void publish_forget_all(subscription *owner)
+{
+    forget_down_to(owner, 0, 0);
+}
+
+static void remember(subscription *owner, uas_string message)
+{
+    forget_down_to(owner, MAX_SENT_MESSAGES - 1, MAX_SENT_SIZE);
+    sent_message *sent = malloc(sizeof *sent + message.length);
+    if (!sent || !subscription_reserve(owner, sizeof *sent + message.length)) {
+        free(sent);
+        return;
+    }
+    sent->sequence_number = owner->next_sequence_number;
+    sent->size = message.length;
+    memcpy(sent->bytes, message.data, message.length);
+    TAILQ_INSERT_TAIL(&owner->sent, sent, link);
+    owner->sent_count++;
+    owner->sent_size += sent->size;
+}
+
+/* Building a message */
+
+static void encode_notification(uas_encoder *out, const monitored_item *item, const sample *next,
+                                bool is_too_large)
+{
+    uas_encode_uint32(out, item->client_handle);
+    if (!item->events) {
+        uas_data_value value = item_present(item, next);
+        if (is_too_large)
+            value = (uas_data_value){.status = UAS_BAD_ENCODING_LIMITS_EXCEEDED};
+        uas_encode_data_value(out, &value);
+        return;
+    }
+    const uas_variant *fields = &next->value.value;
+    const uas_variant refusal = uas_status_code(UAS_BAD_ENCODING_LIMITS_EXCEEDED);
+    uas_encode_uint32(out, fields->count);
+    if (!is_too_large)
+        uas_encode_bytes(out, fields->as.data, fields->size);
+    for (uint32_t i = 0; is_too_large && i < fields->count; i++)
+        uas_encode_variant(out, &refusal);
+}
+
+/* Moves notifications out of the items' queues, for as long as they fit in `room` bytes. */
+static void gather(subscription *owner, size_t room, notifications *changes, notifications *events)
+{
+    uint32_t most = owner->max_notifications ? owner->max_notifications : UINT32_MAX;
+    while (!TAILQ_EMPTY(&owner->reporting) && changes->count + events->count < most &&
+           changes->out.size + events->out.size < USUAL_MESSAGE_SIZE) {
+        monitored_item *item = TAILQ_FIRST(&owner->reporting);
+        notifications *list = item->events ? events : changes;
+        size_t size = list->out.size;
+        encode_notification(&list->out, item, item_peek(item), false);
+        if (list->out.status != UAS_GOOD || changes->out.size + events->out.size > room) {
+            uas_encoder_rewind(&list->out, size);
+            if (changes->count + events->count > 0)
+                return;
+            encode_notification(&list->out, item, item_peek(item), true);
+        }
+        list->count++;
+        item_pop(item);
+    }
+}
+
+static size_t begin_body(uas_encoder *out, const codec_type *type)
+{
+    uas_node_id encoding = uas_numeric_id(0, type->encoding);
+    return uas_encode_body_begin(out, &encoding);
+}
+
+static void encode_list(uas_encoder *out, const codec_type *type, notifications *list)
+{
+    if (list->count > 0) {
+        size_t begun = begin_body(out, type);
+        uas_encode_uint32(out, list->count);
+        uas_encode_bytes(out, list->out.data, list->out.size);
+        if (type == &ua_data_change_notification_type)
+            uas_encode_uint32(out, 0); /* DiagnosticInfos */
+        uas_encode_body_end(out, begun);
+    }
+    uas_encoder_free(&list->out);
+}
+
+/* Writes the next NotificationMessage: a farewell, notifications, or a keep-alive. */
+static void encode_message(subscription *owner, size_t room, uas_encoder *out)
+{
+    uas_encode_uint32(out, owner->next_sequence_number);
+    uas_encode_int64(out, uas_now());
+    if (owner->farewell != UAS_GOOD) {
+        uas_encode_uint32(out, 1);
+        size_t begun = begin_body(out, &ua_status_change_notification_type);
+        codec_encode(out, &ua_status_change_notification_type,
+                     &(ua_status_change_notification){.status = owner->farewell});
+        uas_encode_body_end(out, begun);
+        return;
+    }
+    notifications changes = {0};
+    notifications events = {0};
+    if (owner->is_enabled)
+        gather(owner, room, &changes, &events);
+    uint32_t kinds = (uint32_t)(changes.count > 0) + (events.count > 0);
+    uas_encode_uint32(out, kinds);
+    encode_list(out, &ua_data_change_notification_type, &changes);
+    encode_list(out, &ua_event_notification_list_type, &events);
+    if (kinds == 0)
+        return;
+    if (out->status == UAS_GOOD)
+        remember(owner, codec_bytes(out));
+    owner->next_sequence_number = owner->next_sequence_number % UINT32_MAX + 1;
+}
+
+/* Publish requests */
+
+static request *dequeue(request *asked)
+{
+    TAILQ_REMOVE(&asked->session->publish_requests, asked, link);
+    asked->session->publish_request_count--;
+    return asked;
+}
+
+static void answer(subscription *owner, request *asked)
+{
+    const ua_publish_response *acknowledged = asked->response;
+    size_t results_size = acknowledged->results_count * sizeof(uas_status);
+    size_t limit = request_response_limit(asked);
+    size_t overhead = RESPONSE_OVERHEAD + results_size;
+    uas_encoder message = {0};
+    encode_message(owner, limit > overhead ? limit - overhead : 0, &message);
+    owner->is_due = owner->is_enabled && !TAILQ_EMPTY(&owner->reporting);
+    owner->silent_cycles = 0;
+    owner->unserved_cycles = 0;
+
+    uas_encoder *out = request_stream(asked);
+    uas_encode_uint32(out, owner->id);
+    uas_encode_uint32(out, owner->sent_count);
+    for (sent_message *sent = TAILQ_FIRST(&owner->sent); sent; sent = TAILQ_NEXT(sent, link))
+        uas_encode_uint32(out, sent->sequence_number);
+    uas_encode_boolean(out, owner->is_due);
+    uas_encode_bytes(out, message.data, message.size);
+    uas_encode_uint32(out, acknowledged->results_count);
+    uas_encode_bytes(out, acknowledged->results, results_size);
+    uas_encode_uint32(out, 0); /* DiagnosticInfos */
+    request_finish(asked, message.status);
+    uas_encoder_free(&message);
+}
+
+static subscription *most_urgent(const session *user)
+{
+    subscription *best = NULL;
+    for (subscription *owner = TAILQ_FIRST(&user->subscriptions); owner;
+         owner = TAILQ_NEXT(owner, in_session))
+        if (owner->is_due && (!best || owner->priority > best->priority))
+            best = owner;
+    return best;
+}
+
+void publish_when_due(session *user)
+{
+    while (user->publish_request_count > 0 && user->connection->state == CONNECTION_OPEN &&
+           !connection_is_congested(user->connection)) {
+        subscription *owner = most_urgent(user);
+        if (!owner)
+            return;
+        TAILQ_REMOVE(&user->subscriptions, owner, in_session);
+        TAILQ_INSERT_TAIL(&user->subscriptions, owner, in_session);
+        answer(owner, dequeue(TAILQ_FIRST(&user->publish_requests)));
+        if (owner->farewell != UAS_GOOD)
+            subscription_delete(owner);
+    }
+}
+
+void publish_refuse_all(session *user, uas_status reason)
+{
+    while (user->publish_request_count > 0)
+        request_finish(dequeue(TAILQ_FIRST(&user->publish_requests)), reason);
+}
+
+void publish_expire_requests(session *user)
+{
+    for (request *next = TAILQ_FIRST(&user->publish_requests); next;) {
+        request *asked = next;
+        next = TAILQ_NEXT(asked, link);
+        uint32_t hint = asked->header.timeout_hint;
+        if (hint && server_now(user->server) - asked->arrival_time > hint)
+            request_finish(dequeue(asked), UAS_BAD_TIMEOUT);
+    }
+}
+
+static uas_status acknowledge(session *user, const ua_subscription_acknowledgement *receipt)
+{
+    subscription *owner = NULL;
+    CHECK(subscription_find(user, receipt->subscription_id, &owner));
+    sent_message *sent = find_sent(owner, receipt->sequence_number);
+    if (!sent)
+        return UAS_BAD_SEQUENCE_NUMBER_UNKNOWN;
+    forget(owner, sent);
+    return UAS_GOOD;
+}
+
+uas_status service_publish(request *asked)
+{
+    const ua_publish_request *body = asked->body;
+    ua_publish_response *response = asked->response;
+    session *user = asked->session;
+    if (user->subscription_count == 0)
+        return UAS_BAD_NO_SUBSCRIPTION;
+    if (body->subscription_acknowledgements_count > MAX_ACKNOWLEDGEMENTS)
+        return UAS_BAD_TOO_MANY_OPERATIONS;
+    ALLOCATE_RESULTS(asked, response->results, body->subscription_acknowledgements_count);
+    for (uint32_t i = 0; i < response->results_count; i++)
+        response->results[i] = acknowledge(user, &body->subscription_acknowledgements[i]);
+
+    if (user->publish_request_count == MAX_PUBLISH_REQUESTS)
+        request_finish(dequeue(TAILQ_FIRST(&user->publish_requests)),
+                       UAS_BAD_TOO_MANY_PUBLISH_REQUESTS);
+    TAILQ_INSERT_TAIL(&user->publish_requests, asked, link);
+    user->publish_request_count++;
+    return ANSWER_LATER;
+}
+
+uas_status service_republish(request *asked)
+{
+    const ua_republish_request *body = asked->body;
+    subscription *owner = NULL;
+    CHECK(subscription_find(asked->session, body->subscription_id, &owner));
+    const sent_message *sent = find_sent(owner, body->retransmit_sequence_number);
+    if (!sent)
+        return UAS_BAD_MESSAGE_NOT_AVAILABLE;
+    uas_encode_bytes(request_stream(asked), sent->bytes, sent->size);
+    return UAS_GOOD;
+}
+
+/* Only a Publish request can be taken back: any other that waits is already under way. */
+uas_status service_cancel(request *asked)
+{
+    const ua_cancel_request *body = asked->body;
+    ua_cancel_response *response = asked->response;
+    for (request *next = TAILQ_FIRST(&asked->session->publish_requests); next;) {
+        request *waiting = next;
+        next = TAILQ_NEXT(waiting, link);
+        if (waiting->header.request_handle == body->request_handle) {
+            request_finish(dequeue(waiting), UAS_BAD_REQUEST_CANCELLED_BY_CLIENT);
+            response->cancel_count++;
+        }
+    }
+    return UAS_GOOD;
+}

@@ -1,0 +1,250 @@
+/* A sampler reads only what has changed. While the space stands still it compares one number;
+ * otherwise it polls a dense array of handles, and touches an item only if that was written. It
+ * also polls each second, since the death of a driver changes its values without a write.
+ *
+ * A commit can change any Attribute or Permission, so after one all items are read again, a share
+ * of them each time, which bounds what a stream of commits can cost. Nothing leaks meanwhile: every
+ * read is checked against the Permissions of its own snapshot. */
+#include "tools/server/subscriptions/sampler.h"
+
+#include <stdlib.h>
+
+#include <uaspace/devices.h>
+
+#include "tools/server/services/server_object.h"
+#include "tools/server/subscriptions/item.h"
+
+enum {
+    POLL_GROUP_SIZE = 1024,
+    PREFETCH_DISTANCE = 4,
+    IDLE_POLL_MS = SECOND_MS,
+    REVIEW_MS = 2 * SECOND_MS,
+    LOCK_RENEWAL_MS = 500,
+    EVENT_INTERVAL_MS = 50
+};
+
+typedef enum sampler_kind {
+    OF_SPACE,
+    OF_SERVER_OBJECT, /* changes without a write */
+    OF_EVENTS
+} sampler_kind;
+
+struct sampler {
+    subscription *owner;
+    TAILQ_ENTRY(sampler) link;
+    uv_timer_t timer;
+    sampler_kind kind;
+    uint32_t interval_ms;
+
+    uint32_t count;
+    uint32_t capacity;
+    monitored_item **items;
+    uas_handle *nodes;
+    uint64_t *marks;
+
+    uint64_t activity;
+    uint64_t poll_time; /* from then on it polls even if the activity is the same */
+    uint64_t commit;
+    uint32_t to_review; /* how many items, from `review_position` on */
+    uint32_t review_position;
+};
+
+uint32_t sampler_interval(double wanted_ms)
+{
+    uint32_t interval = clamp(wanted_ms, MIN_INTERVAL_MS, MAX_INTERVAL_MS);
+    uint32_t step = interval <= 100 ? 10 : interval <= 1000 ? 50 : interval <= 10000 ? 500 : 5000;
+    interval += interval < wanted_ms && interval < MAX_INTERVAL_MS;
+    return (interval + step - 1) / step * step;
+}
+
+/* Sampling */
+
+static void sample_written(sampler *group, const uas_snapshot *snapshot)
+{
+    size_t changed[POLL_GROUP_SIZE];
+    for (uint32_t first = 0; first < group->count; first += POLL_GROUP_SIZE) {
+        monitored_item **items = group->items + first;
+        size_t count = uas_poll_values(snapshot, group->nodes + first,
+                                       clamp(group->count - first, 0, POLL_GROUP_SIZE),
+                                       group->marks + first, changed);
+        for (size_t i = 0; i < count; i++) {
+            if (i + PREFETCH_DISTANCE < count)
+                for (size_t line = 0; line < sizeof **items; line += 64)
+                    __builtin_prefetch((char *)items[changed[i + PREFETCH_DISTANCE]] + line);
+            item_sample(items[changed[i]], snapshot);
+        }
+    }
+}
+
+static void review(sampler *group, const uas_snapshot *snapshot)
+{
+    if (uas_snapshot_commit(snapshot) != group->commit || group->kind == OF_SERVER_OBJECT)
+        group->to_review = group->count;
+    group->commit = uas_snapshot_commit(snapshot);
+    uint32_t share =
+        clamp((double)group->count * group->interval_ms / REVIEW_MS, POLL_GROUP_SIZE, UINT32_MAX);
+    for (; share > 0 && group->to_review > 0; share--, group->to_review--) {
+        group->review_position = (group->review_position + 1) % group->count;
+        item_sample(group->items[group->review_position], snapshot);
+    }
+}
+
+static void run(sampler *group)
+{
+    const session *user = group->owner->session;
+    if (group->kind == OF_EVENTS) {
+        for (uint32_t i = 0; i < group->count; i++)
+            item_collect_events(group->items[i]);
+        return;
+    }
+    uint64_t activity = uas_activity(user->server->space);
+    uint64_t now = server_now(user->server);
+    bool must_poll =
+        group->kind == OF_SPACE && (now >= group->poll_time || activity != group->activity);
+    uas_snapshot *snapshot = NULL;
+    if ((!must_poll && group->to_review == 0 && group->kind == OF_SPACE) ||
+        session_snapshot(user, &snapshot) != UAS_GOOD)
+        return;
+    group->activity = activity;
+    if (must_poll) {
+        group->poll_time = now + IDLE_POLL_MS;
+        sample_written(group, snapshot);
+    }
+    review(group, snapshot);
+    uas_snapshot_end(snapshot);
+}
+
+static void on_timer(uv_timer_t *timer)
+{
+    run(timer->data);
+}
+
+void samplers_run_before_publishing(subscription *owner)
+{
+    for (sampler *group = TAILQ_FIRST(&owner->samplers); group; group = TAILQ_NEXT(group, link)) {
+        if (group->interval_ms != owner->interval_ms && group->kind != OF_EVENTS)
+            continue;
+        /* Its own timer now fires only if the next cycle is late. */
+        uv_timer_start(&group->timer, on_timer, group->interval_ms * 3 / 2, group->interval_ms);
+        run(group);
+    }
+}
+
+void samplers_renew_locks(session *user)
+{
+    uas_snapshot *snapshot = NULL;
+    if (user->subscription_count == 0 || server_now(user->server) < user->lock_renewal_time ||
+        session_snapshot(user, &snapshot) != UAS_GOOD)
+        return;
+    user->lock_renewal_time = server_now(user->server) + LOCK_RENEWAL_MS;
+    for (subscription *owner = TAILQ_FIRST(&user->subscriptions); owner;
+         owner = TAILQ_NEXT(owner, in_session))
+        for (sampler *group = TAILQ_FIRST(&owner->samplers); group; group = TAILQ_NEXT(group, link))
+            uas_renew_locks(snapshot, group->nodes, group->count);
+    uas_snapshot_end(snapshot);
+}
+
+void sampler_try_again(monitored_item *item)
+{
+    item->sampler->marks[item->position] = 0;
+    item->sampler->poll_time = 0;
+}
+
+void sampler_follow_node(monitored_item *item)
+{
+    item->sampler->nodes[item->position] = item->node;
+    sampler_try_again(item);
+}
+
+void samplers_follow_caller(subscription *owner)
+{
+    for (sampler *group = TAILQ_FIRST(&owner->samplers); group; group = TAILQ_NEXT(group, link)) {
+        group->to_review = group->count;
+        for (uint32_t i = 0; group->kind == OF_EVENTS && i < group->count; i++)
+            item_events_follow_caller(group->items[i]);
+    }
+}
+
+/* Membership */
+
+static void on_closed(uv_handle_t *timer)
+{
+    sampler *group = timer->data;
+    free(group->items);
+    free(group->nodes);
+    free(group->marks);
+    free(group);
+}
+
+static void close_if_empty(sampler *group)
+{
+    if (group->count > 0)
+        return;
+    TAILQ_REMOVE(&group->owner->samplers, group, link);
+    uv_close((uv_handle_t *)&group->timer, on_closed);
+}
+
+static sampler *find_or_make(subscription *owner, sampler_kind kind, uint32_t interval_ms)
+{
+    sampler *group = TAILQ_FIRST(&owner->samplers);
+    while (group && (group->kind != kind || group->interval_ms != interval_ms))
+        group = TAILQ_NEXT(group, link);
+    if (group || !(group = malloc(sizeof *group)))
+        return group;
+    *group = (sampler){.owner = owner, .kind = kind, .interval_ms = interval_ms};
+    uv_timer_init(&owner->session->server->loop, &group->timer);
+    group->timer.data = group;
+    uv_timer_start(&group->timer, on_timer, interval_ms, interval_ms);
+    TAILQ_INSERT_TAIL(&owner->samplers, group, link);
+    return group;
+}
+
+static bool grow(sampler *group)
+{
+    uint32_t capacity = group->capacity ? 2 * group->capacity : 4;
+    monitored_item **items = realloc(group->items, capacity * sizeof *items);
+    group->items = items ? items : group->items;
+    uas_handle *nodes = realloc(group->nodes, capacity * sizeof *nodes);
+    group->nodes = nodes ? nodes : group->nodes;
+    uint64_t *marks = realloc(group->marks, capacity * sizeof *marks);
+    group->marks = marks ? marks : group->marks;
+    group->capacity = items && nodes && marks ? capacity : group->capacity;
+    return group->capacity == capacity;
+}
+
+uas_status sampler_add(monitored_item *item)
+{
+    bool is_own =
+        item->target.attribute_id == UAS_ATTR_VALUE && server_object_has(&item->target.node_id);
+    sampler *group = item->events ? find_or_make(item->owner, OF_EVENTS, EVENT_INTERVAL_MS)
+                                  : find_or_make(item->owner, is_own ? OF_SERVER_OBJECT : OF_SPACE,
+                                                 item->interval_ms);
+    if (!group)
+        return UAS_BAD_OUT_OF_MEMORY;
+    if (group->count == group->capacity && !grow(group)) {
+        close_if_empty(group);
+        return UAS_BAD_OUT_OF_MEMORY;
+    }
+    item->sampler = group;
+    item->position = group->count++;
+    group->items[item->position] = item;
+    group->to_review += group->to_review > 0;
+    sampler_follow_node(item);
+    return UAS_GOOD;
+}
+
+void sampler_remove(monitored_item *item)
+{
+    sampler *group = item->sampler;
+    if (!group)
+        return;
+    uint32_t last = --group->count;
+    group->items[item->position] = group->items[last];
+    group->nodes[item->position] = group->nodes[last];
+    group->marks[item->position] = group->marks[last];
+    group->items[last]->position = item->position;
+    /* The item that moved may have jumped past the review. */
+    group->to_review = group->to_review ? group->count : 0;
+    item->sampler = NULL;
+    close_if_empty(group);
+}

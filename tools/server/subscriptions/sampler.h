@@ -1,0 +1,30 @@
+/* Samplers: the items of one Subscription that are sampled together, on one timer. */
+#ifndef UASPACE_SERVER_SAMPLER_H
+#define UASPACE_SERVER_SAMPLER_H
+
+#include "tools/server/subscriptions/subscription.h"
+
+/* The interval at which an item that asks for `wanted_ms` is sampled: never shorter, and one of
+ * few, so that items share samplers. */
+uint32_t sampler_interval(double wanted_ms);
+
+/* Starts sampling an item at its interval, and stops, if it had started. */
+uas_status sampler_add(monitored_item *item);
+void sampler_remove(monitored_item *item);
+
+/* Watches the item's new handle. */
+void sampler_follow_node(monitored_item *item);
+
+/* Samples the item next time, whether or not it has been written. */
+void sampler_try_again(monitored_item *item);
+
+/* Runs the samplers that keep the pace of the publishing cycle, so that they add no delay to it. */
+void samplers_run_before_publishing(subscription *owner);
+
+/* Renews the locks that the Session holds on what it monitors. Cheap to call often. */
+void samplers_renew_locks(session *user);
+
+/* Has all items looked at again, with the present caller of their Session. */
+void samplers_follow_caller(subscription *owner);
+
+#endif

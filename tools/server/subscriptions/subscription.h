@@ -1,0 +1,77 @@
+/* Subscriptions (Part 4, 5.14). subscription.c has their life, and publish.c their messages. */
+#ifndef UASPACE_SERVER_SUBSCRIPTION_H
+#define UASPACE_SERVER_SUBSCRIPTION_H
+
+#include "tools/server/sessions/session.h"
+
+typedef struct monitored_item monitored_item;
+typedef struct sampler sampler;
+
+/* A NotificationMessage that has not been acknowledged. */
+typedef struct sent_message {
+    TAILQ_ENTRY(sent_message) link;
+    uint32_t sequence_number;
+    size_t size;
+    char bytes[];
+} sent_message;
+
+struct subscription {
+    session *session; /* retained; it may be closed */
+    TAILQ_ENTRY(subscription) in_server;
+    TAILQ_ENTRY(subscription) in_session;
+    uv_timer_t timer;
+    uint32_t id;
+
+    uint32_t interval_ms;
+    uint32_t lifetime_count;
+    uint32_t keep_alive_count;
+    uint32_t max_notifications; /* 0 for any number */
+    uint8_t priority;
+    bool is_enabled;
+
+    uint32_t unserved_cycles; /* in a row without a Publish request */
+    uint32_t silent_cycles;   /* since the last message */
+    bool is_due;              /* takes the next Publish request */
+    uas_status farewell;      /* unless UAS_GOOD, it has ended, and has only that left to say */
+    uint32_t next_sequence_number;
+
+    id_table items;
+    uint32_t item_count;
+    uint32_t event_item_count;
+    size_t memory; /* its share of the Session's */
+    TAILQ_HEAD(, sampler) samplers;
+    TAILQ_HEAD(, monitored_item) reporting; /* the items that have something to publish */
+
+    TAILQ_HEAD(, sent_message) sent; /* oldest first */
+    uint32_t sent_count;
+    size_t sent_size;
+};
+
+/* Finds a Session's Subscription. That the client names it starts its lifetime anew. */
+uas_status subscription_find(session *user, uint32_t id, subscription **found);
+
+void subscription_delete(subscription *owner);
+void subscriptions_delete_all(session *user);
+
+/* Makes a Session's items follow the permissions of its new caller. */
+void subscriptions_follow_caller(session *user);
+
+/* Gives the ids and client handles of the items, and their number. */
+uint32_t subscription_list_items(const subscription *owner, uint32_t *ids, uint32_t *handles);
+
+/* Queues the current value of each reporting item that has nothing queued. */
+void subscription_resend(subscription *owner, const uas_snapshot *snapshot);
+
+/* As session_reserve(), for memory that moves with the Subscription. */
+bool subscription_reserve(subscription *owner, size_t size);
+void subscription_unreserve(subscription *owner, size_t size);
+
+/* Answers all of a Session's Publish requests with `reason`. */
+void publish_refuse_all(session *user, uas_status reason);
+
+/* Answers those whose TimeoutHint has passed. */
+void publish_expire_requests(session *user);
+
+void publish_forget_all(subscription *owner);
+
+#endif

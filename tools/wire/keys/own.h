@@ -1,0 +1,44 @@
+/* The server's own application certificate and private key. Functions give an exit code. */
+#ifndef UASPACE_WIRE_OWN_H
+#define UASPACE_WIRE_OWN_H
+
+#include "tools/wire/keys/certificate.h"
+#include "tools/wire/keys/folder.h"
+
+#define OWN_CERTIFICATE "own/certs/server.der"
+#define OWN_KEY         "own/private/server.pem"
+
+typedef struct credentials {
+    certificate certificate;
+    EVP_PKEY *key;
+} credentials;
+
+/* What a new certificate says, besides this machine's names and addresses. */
+typedef struct certificate_order {
+    const char *name;
+    const char *application_uri;
+    const char *const *hosts;
+    size_t host_count;
+    int days;
+    bool replaces; /* make it even if there is one */
+} certificate_order;
+
+enum {
+    DEFAULT_CERTIFICATE_DAYS = 5 * 365
+};
+
+/* Makes a self-signed certificate in the security folder unless there is one, and its key unless
+ * there is one. Of several processes that do so at once, one does. */
+int credentials_ensure(const char *folder, const certificate_order *order);
+
+/* Reads a certificate, with any issuers, and its key, and checks that they can serve
+ * `application_uri`, unless that is NULL. Free them whatever the result. */
+int credentials_load(const char *certificate_path, const char *key_path,
+                     const char *application_uri, credentials *own);
+
+void credentials_free(credentials *own);
+
+/* The ApplicationUri of the servers of a space, which is the URI of namespace 1, in `arena`. */
+int application_uri_of(uas_space *space, uas_arena *arena, const char **uri);
+
+#endif
