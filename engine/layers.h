@@ -1,12 +1,10 @@
-/* What each layer gives engine/space.c, which joins them to the store, and the little that a lower
- * layer asks of a higher one. See engine/store/hooks.h for the meaning of the hooks, and
- * engine/store/commit.h for what a stage may do. */
+/* What each layer gives engine/space.c, which joins them. See engine/store/hooks.h and
+ * engine/model/hooks.h for the meaning of the hooks, and engine/store/commit.h for what a stage may
+ * do. */
 #ifndef ENGINE_LAYERS_H
 #define ENGINE_LAYERS_H
 
-#include <uaspace/model.h>
-
-#include "engine/store/space.h"
+#include "engine/model/hooks.h"
 
 /* The stages of a commit, in their order. */
 uas_status model_apply(commit *commit);   /* expands and applies the batch; then OP_DEFERRED runs */
@@ -40,8 +38,8 @@ uas_status devices_intercept_write(const uas_snapshot *snapshot, uas_handle node
                                    const uas_data_value *value, const uas_write_options *options,
                                    bool *done);
 void devices_detach(uas_space *space);
-
-/* The part of uas_check_model() that knows Part 100. */
+uas_status devices_before_call(const uas_snapshot *snapshot, const uas_caller *caller,
+                               uas_handle object, uas_handle method, builtin_method **builtin);
 uas_status devices_check(const uas_snapshot *snapshot,
                          uas_status (*visit)(void *context, const uas_finding *finding),
                          void *context);
@@ -49,7 +47,6 @@ uas_status devices_check(const uas_snapshot *snapshot,
 /* NodeSets: commits namespace 0 to a space that has only its two namespace URIs. */
 uas_status nodeset_load_standard(uas_space *space);
 
-/* What the Model element of a namespace's NodeSet said; no value and 0 if there was none. */
 void nodeset_default_access(const uas_snapshot *snapshot, uas_string uri,
                             uas_variant *role_permissions, uint16_t *restrictions);
 

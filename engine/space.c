@@ -32,21 +32,24 @@ static uas_status prepare(commit *commit)
     return events_stage(commit);
 }
 
-static const store_hooks hooks = {
-    .prepare = prepare,
-    .journal = persist_journal,
-    .journal_has = persist_journal_has,
-    .committed = persist_committed,
-    .may_see = access_may_see,
-    .sees_by_shape = namespaces_are_open,
-    .reads_freely = access_reads_freely,
-    .filter_read = access_filter_read,
-    .may_write = access_may_write,
-    .view_has_node = view_has_node,
-    .view_has_reference = view_has_reference,
-    .check_value = model_check_value,
-    .intercept_read = devices_intercept_read,
-    .intercept_write = devices_intercept_write,
+static const model_hooks hooks = {
+    .store.prepare = prepare,
+    .store.journal = persist_journal,
+    .store.journal_has = persist_journal_has,
+    .store.committed = persist_committed,
+    .store.may_see = access_may_see,
+    .store.sees_by_shape = namespaces_are_open,
+    .store.reads_freely = access_reads_freely,
+    .store.filter_read = access_filter_read,
+    .store.may_write = access_may_write,
+    .store.view_has_node = view_has_node,
+    .store.view_has_reference = view_has_reference,
+    .store.check_value = model_check_value,
+    .store.intercept_read = devices_intercept_read,
+    .store.intercept_write = devices_intercept_write,
+    .before_call = devices_before_call,
+    .check = devices_check,
+    .default_access = nodeset_default_access,
 };
 
 /* A name may hold anything; a URI may not. */
@@ -103,7 +106,7 @@ uas_status uas_create(const char *name, const uas_create_options *options)
     uas_create_options loaded;
     uas_space *space;
     TRY(options_load(&loaded, sizeof loaded, options));
-    TRY(store_create(name, &loaded, &hooks, &space));
+    TRY(store_create(name, &loaded, &hooks.store, &space));
     uas_status status = fill(space, &loaded);
     uas_detach(space);
     return status;
@@ -114,7 +117,7 @@ uas_status uas_attach(const char *name, const uas_attach_options *options, uas_s
     uas_attach_options loaded;
     *space = NULL;
     TRY(options_load(&loaded, sizeof loaded, options));
-    TRY(store_open(name, &loaded, &hooks, space));
+    TRY(store_open(name, &loaded, &hooks.store, space));
     uas_status status = persist_attach(*space);
     if (status) {
         uas_detach(*space);

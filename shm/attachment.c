@@ -11,6 +11,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "shm/descriptor.h"
 #include "shm/fault.h"
 
 static struct flock byte_lock(off_t byte)
@@ -34,12 +35,12 @@ static int reopen(const shm *segment)
 {
     char path[32];
     (void)snprintf(path, sizeof path, "/proc/self/fd/%d", segment->fd);
-    int fd = open(path, O_RDWR | O_CLOEXEC);
+    int fd = shm_open_path(path, O_RDWR);
     if (fd >= 0)
         return fd;
 
     struct stat ours, named;
-    fd = open(segment->path, O_RDWR | O_CLOEXEC);
+    fd = shm_open_path(segment->path, O_RDWR);
     if (fd >= 0 &&
         (fstat(segment->fd, &ours) || fstat(fd, &named) || ours.st_ino != named.st_ino)) {
         close(fd);

@@ -19,6 +19,7 @@
 #include <unistd.h>
 
 #include "shm/blocks.h"
+#include "shm/descriptor.h"
 #include "shm/fault.h"
 #include "shm/thread.h"
 #include "shm/wait.h"
@@ -165,8 +166,7 @@ static shm_result open_nameless(shm *segment, uint64_t size, uint32_t mode)
 
     char *slash = strrchr(segment->path, '/');
     *slash = '\0';
-    segment->fd =
-        open(slash == segment->path ? "/" : segment->path, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+    segment->fd = shm_open_path(slash == segment->path ? "/" : segment->path, O_TMPFILE | O_RDWR);
     *slash = '/';
     if (segment->fd < 0 || fchmod(segment->fd, mode) != 0 || ftruncate(segment->fd, (off_t)size))
         return shm_fail_errno("cannot create %s", segment->path);
@@ -233,7 +233,7 @@ static shm_result open_file(shm *segment, struct shm_header *header, uint64_t *f
 {
     struct stat status;
     memset(header, 0, sizeof *header);
-    segment->fd = open(segment->path, O_RDWR | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
+    segment->fd = shm_open_path(segment->path, O_RDWR | O_NONBLOCK | O_NOCTTY);
     if (segment->fd < 0 && errno == ENOENT)
         return shm_fail(SHM_NOT_FOUND,
                         "there is no space at %s; `uaspace list` shows those there "
@@ -344,6 +344,7 @@ static int is_space(const struct dirent *entry)
 shm_result shm_list(void (*visit)(void *context, const char *name), void *context)
 {
     struct dirent **entries;
+    shm_plug_standard_descriptors();
     int count = scandir(DIRECTORY, &entries, is_space, alphasort);
     if (count < 0)
         return shm_fail_errno("cannot list " DIRECTORY);

@@ -11,6 +11,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "shm/descriptor.h"
 #include "shm/fault.h"
 
 #define JOURNAL_PREFIX "journal-"
@@ -33,13 +34,13 @@ void directory_close(directory *directory)
 /* A new folder outlasts a power cut only once the one that holds it is synced. */
 static void settle_new_folder(const char *path, mode_t mode)
 {
-    int fd = open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    int fd = shm_open_path(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
     struct stat status;
     if (fd < 0)
         return;
     if (fstat(fd, &status) == 0)
         (void)fchmod(fd, status.st_mode | mode); /* past the umask */
-    int parent = openat(fd, "..", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    int parent = shm_open_at(fd, "..", O_RDONLY | O_DIRECTORY);
     if (parent >= 0) {
         (void)fsync(parent);
         close(parent);
@@ -86,9 +87,9 @@ uas_status directory_make(const shm *segment, const char *given, char **path)
 uas_status directory_open_file(const directory *directory, file_name name, int flags, file *file)
 {
     /* O_NONBLOCK, so that a FIFO of that name is an error and not a wait. */
-    *file = (struct file){
-        openat(directory->folder.fd, name.text, flags | O_CLOEXEC | O_NONBLOCK | O_NOCTTY, 0600),
-        directory->folder.folder, name};
+    *file =
+        (struct file){shm_open_at(directory->folder.fd, name.text, flags | O_NONBLOCK | O_NOCTTY),
+                      directory->folder.folder, name};
     return file->fd >= 0 ? UAS_GOOD : disk_fail(file, flags & O_CREAT ? "create" : "open");
 }
 
@@ -155,6 +156,7 @@ static uint64_t journal_number(const char *name)
 static uas_status survey(const directory *directory, uint64_t first_kept, uint64_t *last)
 {
     struct dirent **entries;
+    shm_plug_standard_descriptors();
     int count = scandirat(directory->folder.fd, ".", &entries, NULL, NULL);
     *last = 0;
     if (count < 0)

@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "engine/persist/directory.h"
+#include "shm/descriptor.h"
 #include "shm/fault.h"
 #include "shm/wait.h"
 
@@ -54,7 +55,7 @@ static void describe_identity(const struct shm_header *header, stamp *stamp)
 
 static void describe_boot(stamp *stamp)
 {
-    int fd = open("/proc/sys/kernel/random/boot_id", O_RDONLY | O_CLOEXEC);
+    int fd = shm_open_path("/proc/sys/kernel/random/boot_id", O_RDONLY);
     if (fd < 0 || read(fd, stamp->boot, sizeof stamp->boot - 1) <= 0)
         SET(stamp->boot, "unknown");
     if (fd >= 0)
@@ -135,7 +136,7 @@ static bool is_held_by_another(void)
 
 static uas_status open_folder(directory *directory)
 {
-    directory->folder.fd = open(directory->folder.folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    directory->folder.fd = shm_open_path(directory->folder.folder, O_RDONLY | O_DIRECTORY);
     return directory->folder.fd >= 0 ? UAS_GOOD
                                      : disk_fail(&directory->folder, "open the data directory");
 }
@@ -149,7 +150,7 @@ static bool is_outdated(const stamp *found, const stamp *ours)
 static bool segment_is_there(const stamp *found)
 {
     struct shm_header header;
-    int fd = open(found->space, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
+    int fd = shm_open_path(found->space, O_RDONLY | O_NONBLOCK | O_NOCTTY);
     if (fd < 0)
         return errno != ENOENT && errno != ENOTDIR; /* if we may not look, it may be there */
     bool has_header = pread(fd, &header, sizeof header, 0) == sizeof header;

@@ -7,13 +7,14 @@
 #include <unistd.h>
 
 #include "engine/stats/sample.h"
+#include "shm/descriptor.h"
 
 /* The third field of /proc/PID/stat. The second is a name in brackets, which may hold anything. */
 static char state_of(int32_t pid)
 {
     char text[128];
     (void)snprintf(text, sizeof text, "/proc/%d/stat", pid);
-    int fd = open(text, O_RDONLY | O_CLOEXEC);
+    int fd = shm_open_path(text, O_RDONLY);
     if (fd < 0)
         return 0;
     ssize_t size = read(fd, text, sizeof text - 1);
@@ -32,6 +33,7 @@ static bool has_open(const shm *segment, int32_t pid)
     struct stat ours, theirs;
     if (fstat(segment->fd, &ours) != 0)
         return false;
+    shm_plug_standard_descriptors();
     DIR *descriptors = opendir(path);
     if (!descriptors)
         return errno == EACCES;

@@ -3,6 +3,7 @@
 #include <uaspace/node_ids.h>
 
 #include "engine/store/query.h"
+#include "engine/store/space.h"
 #include "engine/types/datatype.h"
 #include "engine/types/layout.h"
 
@@ -11,7 +12,7 @@ static uas_status describe(const void *context, const uas_node_id *data_type, ua
 {
     const uas_snapshot *snapshot = context;
     uas_handle node = 0;
-    if (!snapshot || !uas_find_many(snapshot, data_type, 1, &node) ||
+    if (!uas_find_many(snapshot, data_type, 1, &node) ||
         node_class_of(snapshot, node) != UAS_CLASS_DATA_TYPE)
         return UAS_BAD_DATA_TYPE_ID_UNKNOWN;
     const shape *attributes = node_shape(snapshot, node);
@@ -42,7 +43,7 @@ static bool type_of_encoding(const void *context, const uas_node_id *encoding,
 {
     const uas_snapshot *snapshot = context;
     uas_handle node = 0;
-    if (!snapshot || !uas_find_many(snapshot, encoding, 1, &node))
+    if (!uas_find_many(snapshot, encoding, 1, &node))
         return false;
     uas_handle has_encoding = uas_standard_node(snapshot, UAS_ID_HasEncoding);
     reference_walk walk = walk_references(snapshot, node, has_encoding, UAS_INVERSE);
@@ -52,10 +53,12 @@ static bool type_of_encoding(const void *context, const uas_node_id *encoding,
     return true;
 }
 
-type_source snapshot_types(const uas_snapshot *snapshot)
+static type_source types_of(const uas_snapshot *snapshot)
 {
     return (type_source){describe, type_of_encoding, snapshot};
 }
+
+const model_source store_source = {types_of, uas_namespace_index, uas_namespace_uri, uas_servers};
 
 uas_status datatype_check_value(const uas_snapshot *snapshot, uas_handle data_type,
                                 const uas_variant *value)

@@ -32,7 +32,8 @@ uas_status uas_snapshot_begin(uas_space *space, uas_snapshot **snapshot)
         atomic_store_explicit(&local->slot->pinned_mark, root->commit, memory_order_relaxed);
 
     *snapshot = &reader->snapshots[index];
-    **snapshot = (uas_snapshot){.space = space,
+    **snapshot = (uas_snapshot){.source = &store_source,
+                                .space = space,
                                 .base = segment->base,
                                 .table = (struct node *)segment->end,
                                 .root = root,

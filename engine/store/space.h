@@ -3,6 +3,7 @@
 #define ENGINE_STORE_SPACE_H
 
 #include "engine/store/hooks.h"
+#include "engine/types/source.h"
 #include "shm/segment.h"
 
 /* The layers that keep something for each attachment, in `uas_space.layers`, or in the segment, in
@@ -37,7 +38,10 @@ struct uas_space {
     struct feed_watch *watch;
 };
 
+extern const model_source store_source;
+
 struct uas_snapshot {
+    const model_source *source; /* first, and always &store_source */
     uas_space *space;
     char *base;         /* of the segment */
     struct node *table; /* its end: slot n is table[-n] */
@@ -87,9 +91,5 @@ void store_unlock(uas_space *space);
 
 /* Writes a live value with the type checks only: no interception, no commit, kept values too. */
 uas_status store_write(uas_space *space, uas_handle node, const uas_data_value *value);
-
-/* Readies liburcu (the bp flavour) for use in this process, with its fork handlers. Call it before
- * any use of liburcu, and never hold its read lock across a snapshot or a user's callback. */
-void local_rcu_start(void);
 
 #endif

@@ -1,6 +1,7 @@
 /* NodeIds and QualifiedNames as text (Part 6, 5.1.12). A semicolon ends a URI there, so it and the
  * percent sign are percent-encoded. */
 #include "engine/types/lexical.h"
+#include "engine/types/source.h"
 
 static void print_uri(uas_encoder *out, const char *key, uas_string uri)
 {
@@ -56,12 +57,12 @@ static bool find_namespace(const uas_snapshot *snapshot, uas_string uri, uint16_
 {
     *index = 0;
     return uas_string_equal(uri, uas_str("http://opcfoundation.org/UA/")) ||
-           (snapshot && uas_namespace_index(snapshot, uri, index) == UAS_GOOD);
+           source_of(snapshot)->namespace_index(snapshot, uri, index) == UAS_GOOD;
 }
 
 static uas_string namespace_uri(const uas_snapshot *snapshot, uint16_t index)
 {
-    return snapshot && index ? uas_namespace_uri(snapshot, index) : uas_str(NULL);
+    return index ? source_of(snapshot)->namespace_uri(snapshot, index) : uas_str(NULL);
 }
 
 static uas_status not_an_id(uas_string text, const char *advice)
@@ -123,7 +124,7 @@ uas_status uas_parse_node_id(const uas_snapshot *snapshot, uas_string text, uas_
 
 static bool find_server(const uas_snapshot *snapshot, uas_string uri, uint32_t *index)
 {
-    uas_variant servers = snapshot ? uas_servers(snapshot) : uas_null();
+    uas_variant servers = source_of(snapshot)->servers(snapshot);
     uas_scalar server;
     *index = 0;
     for (uas_elements all = uas_elements_of(&servers); uas_elements_next(&all, &server); ++*index) {
@@ -223,7 +224,7 @@ void uas_print_node_id(uas_encoder *out, const uas_snapshot *snapshot, const uas
 
 static void print_server(uas_encoder *out, const uas_snapshot *snapshot, uint32_t index)
 {
-    uas_variant servers = snapshot ? uas_servers(snapshot) : uas_null();
+    uas_variant servers = source_of(snapshot)->servers(snapshot);
     uas_elements all = uas_elements_of(&servers);
     uas_scalar server;
     for (uint32_t i = 0; uas_elements_next(&all, &server); i++) {

@@ -1,6 +1,8 @@
 /* The `uaspace` program: finds the command that the first words name, and runs it. */
+#include <fcntl.h>
 #include <locale.h>
 #include <signal.h>
+#include <unistd.h>
 
 #include "tools/frame/frame.h"
 
@@ -59,8 +61,20 @@ static int run_program(const char **words, size_t count)
     return code;
 }
 
+/* No socket or key file may become descriptor 0, 1 or 2, and get the program's messages. Reading or
+ * writing a stand-in fails, as on a closed descriptor. */
+static void plug_standard_descriptors(void)
+{
+    int plug;
+    do
+        plug = open("/", O_PATH | O_CLOEXEC);
+    while (plug >= 0 && plug <= STDERR_FILENO);
+    close(plug);
+}
+
 int main(int argc, char **argv)
 {
+    plug_standard_descriptors();
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an error like a full disk */
     setlocale(LC_CTYPE, "");  /* only this category: numbers read and print alike everywhere */

@@ -27,27 +27,6 @@ check_tidy() {
         sed '/^[0-9]* warnings\? generated\.$/d'
 }
 
-# forbid PATTERN FOLDER...
-forbid() {
-    ! grep -rnE --include='*.[ch]' --include='*.cc' --exclude-dir=node_modules "$@"
-}
-
-# tools, bench -> include <- engine -> shm, and within the engine:
-# devices -> events, nodeset, persist, stats -> model -> store -> types
-check_layering() {
-    local failed=0
-    forbid '#include ["<](\.\./|(engine|shm)/)' tools bench include || failed=1
-    forbid '#include ["<](\.\./|(tools|tests|bench)/)' engine shm || failed=1
-    forbid '#include ["<]engine/' shm || failed=1
-    local above=devices layer folders
-    for layer in 'events|nodeset|persist|stats' model store types; do
-        IFS='|' read -ra folders <<<"$layer"
-        forbid "#include \"engine/($above)/" "${folders[@]/#/engine/}" || failed=1
-        above+="|$layer"
-    done
-    ((!failed)) || die "these includes go against the layering"
-}
-
 check_python() {
     find cmake bench tools tests -name node_modules -prune -o -name '*.py' -print0 | xargs -0 mypy --strict
 }
@@ -63,7 +42,7 @@ start_lint() {
     build release all bench_program bench_guard
     check clang-tidy check_tidy_when_idle
     check format check_format
-    check layering check_layering
+    check layering tools/dev.d/layers.py build
     check mypy check_python
     check shellcheck shellcheck --external-sources --check-sourced tools/dev .ci/run tests/*/run
 }

@@ -8,6 +8,7 @@
 #include "engine/layers.h"
 #include "engine/model/access/roles.h"
 #include "engine/model/access/structures.h"
+#include "engine/model/hooks.h"
 #include "engine/store/query.h"
 #include "engine/types/builtin.h"
 #include "engine/types/error.h"
@@ -99,7 +100,8 @@ static stated_defaults read_metadata(const uas_snapshot *snapshot, uas_handle me
 static stated_defaults read_model(const uas_snapshot *snapshot, uas_string uri)
 {
     stated_defaults stated;
-    nodeset_default_access(snapshot, uri, &stated.permissions, &stated.restrictions);
+    model_hooks_of(snapshot)->default_access(snapshot, uri, &stated.permissions,
+                                             &stated.restrictions);
     return stated;
 }
 

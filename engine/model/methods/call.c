@@ -2,9 +2,9 @@
  * and has given its letter back. */
 #include "engine/model/methods/call.h"
 
+#include "engine/model/hooks.h"
 #include "engine/model/methods/direct.h"
 #include "engine/model/methods/target.h"
-#include "engine/store/space.h"
 #include "engine/types/options.h"
 #include "shm/attachment.h"
 
@@ -122,8 +122,8 @@ static uas_status prepare(call *call, const uas_snapshot *snapshot)
     invocation->method = uas_node_id_of(snapshot, target.methods[0]);
     TRY(uas_arena_keep_node_id(call->arena, &invocation->method));
     invocation->output_count = arguments_output_count(snapshot, target.signature);
-    TRY(devices_before_call(snapshot, call->request.caller, target.object, target.methods[0],
-                            &call->builtin));
+    TRY(model_hooks_of(snapshot)->before_call(snapshot, call->request.caller, target.object,
+                                              target.methods[0], &call->builtin));
     if (call->builtin)
         return message_make_room(invocation);
     TRY(find_handler(call, snapshot, &target));

@@ -2,11 +2,8 @@
  *
  * One thread is always idle while there may be more, so a slow handler holds up only its own calls.
  * One lock covers every attachment's table, and is never held while a handler runs. */
+#include <search.h>
 #include <stdlib.h>
-
-#include <urcu/urcu-bp.h>
-
-#include <urcu/rculfhash.h>
 
 #include <uaspace/access.h>
 
@@ -20,8 +17,7 @@
 #include "shm/spawn.h"
 
 enum {
-    MAX_THREADS = 32,
-    BUCKETS = 2048
+    MAX_THREADS = 32
 };
 
 /* How long an idle thread sleeps before it looks for what dead callers have left. */
@@ -32,7 +28,7 @@ typedef struct pool {
     shm_mailbox box;
     unsigned generation;
     struct pool *inherited; /* the parent process's, whose handlers can only be freed */
-    struct cds_lfht *handlers;
+    void *handlers;         /* a tsearch() tree */
     pthread_cond_t handler_returned;
     pthread_t threads[MAX_THREADS];
     size_t thread_count;
@@ -41,8 +37,7 @@ typedef struct pool {
 } pool;
 
 struct uas_handler {
-    struct cds_lfht_node node;
-    uint64_t key;
+    uint64_t key; /* first, so that a key can stand for a handler in a search */
     pool *pool;
     uas_handler_options options;
     unsigned running;
@@ -69,40 +64,28 @@ static void start_child(void)
     drop_lock();
 }
 
-/* After liburcu's, so that fork() takes the two locks in the order in which we do. */
 static void install_fork_handlers(void)
 {
-    local_rcu_start();
     pthread_atfork(take_lock, drop_lock, start_child);
 }
 
-/* The table. Every use is under the lock, so a removed handler needs no grace period. */
+/* The table. Every use is under the lock. */
 
-static uas_handler *handler_at(struct cds_lfht_iter *position)
+static int compare_keys(const void *one, const void *other)
 {
-    struct cds_lfht_node *node = cds_lfht_iter_get_node(position);
-    return node ? caa_container_of(node, uas_handler, node) : NULL;
-}
-
-static int has_key(struct cds_lfht_node *node, const void *key)
-{
-    return caa_container_of(node, uas_handler, node)->key == *(const uint64_t *)key;
+    uint64_t left = *(const uint64_t *)one, right = *(const uint64_t *)other;
+    return (left > right) - (left < right);
 }
 
 static uas_handler *table_find(pool *pool, uint64_t key)
 {
-    struct cds_lfht_iter position;
-    urcu_bp_read_lock();
-    cds_lfht_lookup(pool->handlers, key, has_key, &key, &position);
-    urcu_bp_read_unlock();
-    return handler_at(&position);
+    uas_handler **found = tfind(&key, &pool->handlers, compare_keys);
+    return found ? *found : NULL;
 }
 
 static void table_remove(uas_handler *handler)
 {
-    urcu_bp_read_lock();
-    cds_lfht_del(handler->pool->handlers, &handler->node);
-    urcu_bp_read_unlock();
+    tdelete(handler, &handler->pool->handlers, compare_keys);
     if (handler->pool->generation == generation)
         shm_mailbox_release(&handler->pool->box, handler->key);
 }
@@ -246,13 +229,8 @@ static uas_status open_pool(uas_space *space, const shm_mailbox *box, pool **ope
     pool *last = space->layers[LAYER_METHODS];
     if (!last || last->generation != generation) {
         pool *made = calloc(1, sizeof *made);
-        if (made)
-            made->handlers =
-                cds_lfht_new_flavor(BUCKETS, BUCKETS, BUCKETS, 0, &urcu_bp_flavor, NULL);
-        if (!made || !made->handlers) {
-            free(made);
+        if (!made)
             return fail_no_memory();
-        }
         made->space = space;
         made->box = *box;
         made->generation = generation;
@@ -280,10 +258,10 @@ static uas_status enter(uas_space *space, const shm_mailbox *box, uas_handler *h
                     "the space has no room for a handler of %s; handle the type's Method, once for "
                     "all its instances",
                     what.text);
-    urcu_bp_read_lock();
-    cds_lfht_add(handler->pool->handlers, handler->key, &handler->node);
-    urcu_bp_read_unlock();
-    return UAS_GOOD;
+    if (tsearch(handler, &handler->pool->handlers, compare_keys))
+        return UAS_GOOD;
+    shm_mailbox_release(box, handler->key);
+    return fail_no_memory();
 }
 
 uas_status methods_serve(uas_space *space, const uas_handler_options *options,
@@ -375,18 +353,11 @@ void methods_detach(uas_space *space)
         next = pool->inherited;
         if (pool->generation == generation)
             stop_threads(pool);
-        for (;;) {
-            struct cds_lfht_iter position;
-            urcu_bp_read_lock();
-            cds_lfht_first(pool->handlers, &position);
-            urcu_bp_read_unlock();
-            uas_handler *left = handler_at(&position);
-            if (!left)
-                break;
+        while (pool->handlers) {
+            uas_handler *left = *(uas_handler **)pool->handlers; /* the root's */
             table_remove(left);
             free(left);
         }
-        cds_lfht_destroy(pool->handlers, NULL);
         free(pool);
     }
     space->layers[LAYER_METHODS] = NULL;

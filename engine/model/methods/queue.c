@@ -13,6 +13,7 @@
 #include "engine/store/space.h"
 #include "engine/types/error.h"
 #include "shm/attachment.h"
+#include "shm/descriptor.h"
 #include "shm/spawn.h"
 
 enum {
@@ -349,7 +350,7 @@ uas_status uas_call_queue_open(uas_space *space, uas_call_queue **queue)
     *made = (uas_call_queue){.space = space,
                              .box = box,
                              .owner = shm_self(&space->segment),
-                             .descriptor = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK),
+                             .descriptor = shm_open_counter(0),
                              .lock = PTHREAD_MUTEX_INITIALIZER};
     TAILQ_INIT(&made->flying);
     TAILQ_INIT(&made->lanes);

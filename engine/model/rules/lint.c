@@ -1,5 +1,5 @@
 /* Checking a whole snapshot against every rule. */
-#include "engine/layers.h"
+#include "engine/model/hooks.h"
 #include "engine/model/rules/checker.h"
 #include "engine/store/space.h"
 
@@ -40,5 +40,5 @@ uas_status uas_check_model(const uas_snapshot *snapshot,
     lint.check.gives_advice = true;
     uas_status status = check_all(&lint.check);
     uas_arena_free(&arena);
-    return status == UAS_GOOD ? devices_check(&unbound, visit, context) : status;
+    return status == UAS_GOOD ? model_hooks_of(snapshot)->check(&unbound, visit, context) : status;
 }

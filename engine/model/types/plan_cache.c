@@ -1,10 +1,10 @@
-/* The plans that an attachment has compiled, for its later commits. An entry is immutable and
- * published by one pointer, so a fork at any moment leaves the child a sound cache. A commit copies
- * what it finds, because its operations outlast the read lock. Entries that collide replace each
- * other, which bounds the cache. */
+/* The plans that an attachment has compiled, for its later commits. An entry is immutable, and
+ * whoever uses one takes it out of its slot meanwhile. So there is no lock, and a fork at any
+ * moment leaves the child a sound cache. Entries that collide replace each other, which bounds the
+ * cache. */
 #include <stdlib.h>
 
-#include <urcu/urcu-bp.h>
+#include <urcu/uatomic.h>
 #include <xxhash.h>
 
 #include "engine/model/types/plan.h"
@@ -15,7 +15,6 @@ enum {
 }; /* in nodes */
 
 typedef struct cached_plan {
-    struct rcu_head retired; /* first, so that it stands for the entry */
     uas_arena arena;
     uint64_t types_version;
     uas_string key;
@@ -27,9 +26,8 @@ static cached_plan **slot_of(model_layer *layer, uas_string key)
     return &layer->plans[XXH3_64bits(key.data, key.length) % CACHED_PLANS];
 }
 
-static void free_entry(struct rcu_head *head)
+static void free_entry(cached_plan *entry)
 {
-    cached_plan *entry = (cached_plan *)head;
     if (entry)
         uas_arena_free(&entry->arena);
     free(entry);
@@ -38,15 +36,14 @@ static void free_entry(struct rcu_head *head)
 bool plan_cache_find(model_work *work, uas_string key, plan *plan)
 {
     uint64_t version = types_version(work->commit->after);
-    local_rcu_start();
-    urcu_bp_read_lock();
-    const cached_plan *entry = rcu_dereference(*slot_of(work->layer, key));
+    cached_plan **slot = slot_of(work->layer, key);
+    cached_plan *entry = uatomic_xchg(slot, NULL);
     bool is_found = entry && entry->types_version == version && uas_string_equal(entry->key, key);
     if (is_found) {
         *plan = entry->plan;
         is_found = plan_copy(&work->memory, plan) == UAS_GOOD;
     }
-    urcu_bp_read_unlock();
+    free_entry(uatomic_xchg(slot, entry));
     return is_found;
 }
 
@@ -63,16 +60,14 @@ void plan_cache_add(model_work *work, uas_string key, const plan *plan)
     entry->key = scratch_string(&memory, key);
     entry->plan = *plan;
     if (plan_copy(&memory, &entry->plan) != UAS_GOOD) {
-        free_entry(&entry->retired);
+        free_entry(entry);
         return;
     }
-    cached_plan *old = rcu_xchg_pointer(slot_of(work->layer, key), entry);
-    if (old)
-        urcu_bp_call_rcu(&old->retired, free_entry);
+    free_entry(uatomic_xchg(slot_of(work->layer, key), entry));
 }
 
 void plan_cache_free(model_layer *layer)
 {
     for (size_t i = 0; i < CACHED_PLANS; i++)
-        free_entry((struct rcu_head *)layer->plans[i]);
+        free_entry(layer->plans[i]);
 }

@@ -25,8 +25,10 @@ uas_status root_copy(shm *segment, shm_ref old, shm_ref *ref)
 
 uas_snapshot locked_view(uas_space *space, shm_ref root)
 {
-    uas_snapshot view = {
-        .space = space, .base = space->segment.base, .table = node_in(&space->segment, 0)};
+    uas_snapshot view = {.source = &store_source,
+                         .space = space,
+                         .base = space->segment.base,
+                         .table = node_in(&space->segment, 0)};
     return snapshot_of_root(&view, block_of(&view, root));
 }
 

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "engine/types/error.h"
+#include "shm/descriptor.h"
 #include "shm/spawn.h"
 #include "shm/txn.h"
 #include "shm/wait.h"
@@ -55,7 +56,7 @@ uas_status watch_add(uas_space *space, watcher *watcher)
     struct feed_watch *watch = space->watch;
     if (is_watched(space, watcher))
         return UAS_GOOD;
-    int descriptor = eventfd(1, EFD_CLOEXEC | EFD_NONBLOCK);
+    int descriptor = shm_open_counter(1);
     if (descriptor < 0)
         return status_of(shm_fail_errno("cannot make a descriptor for the feed"));
     if (watcher->life) /* the parent's */

@@ -9,7 +9,7 @@
 
 #include <uaspace/batch.h>
 
-#include "tools/cli/change/scope.h"
+#include "tools/frame/nodes/scope.h"
 
 struct cli_change {
     uas_batch *batch;

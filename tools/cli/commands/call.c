@@ -3,7 +3,7 @@
 #include <uaspace/node_ids.h>
 #include <uaspace/text.h>
 
-#include "tools/cli/change/scope.h"
+#include "tools/frame/nodes/scope.h"
 #include "tools/frame/show/show.h"
 
 /* "Speed:Double, Name:String" */

@@ -6,8 +6,8 @@
 #include <uaspace/node_ids.h>
 #include <uaspace/text.h>
 
-#include "tools/cli/change/scope.h"
 #include "tools/frame/frame.h"
+#include "tools/frame/nodes/scope.h"
 #include "tools/frame/show/show.h"
 
 /* How many children are compared with a mistyped name. */

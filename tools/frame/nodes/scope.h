@@ -1,7 +1,7 @@
 /* The nodes that a command can name: those of a snapshot and, while a batch is being built, those
  * that it will add, down to the children that their types will give them. */
-#ifndef UASPACE_CLI_SCOPE_H
-#define UASPACE_CLI_SCOPE_H
+#ifndef UASPACE_FRAME_SCOPE_H
+#define UASPACE_FRAME_SCOPE_H
 
 #include <uaspace/browse.h>
 #include <uaspace/model.h>

@@ -1,7 +1,7 @@
 /* Looks nodes up as they will be after a batch: first among those that it adds, then in the
  * snapshot. The children of a new instance are worked out only when one is asked for, so a line of
  * a batch file costs the same however large its type is. */
-#include "tools/cli/change/scope.h"
+#include "tools/frame/nodes/scope.h"
 
 #include <search.h>
 #include <stdlib.h>
