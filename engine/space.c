@@ -6,6 +6,7 @@
 #include "engine/layers.h"
 #include "engine/model/access/permissions.h"
 #include "engine/store/open.h"
+#include "engine/store/trial.h"
 #include "engine/types/options.h"
 
 static uas_status run_deferred(commit *commit)
@@ -15,7 +16,7 @@ static uas_status run_deferred(commit *commit)
         if (list->ops[i].kind == OP_DEFERRED)
             TRY(list->ops[i].as.custom.run(commit, &list->ops[i]));
     }
-    return UAS_GOOD;
+    return commit_verdict(commit);
 }
 
 static uas_status prepare(commit *commit)
@@ -29,7 +30,8 @@ static uas_status prepare(commit *commit)
         TRY(access_check(commit));
     TRY(devices_stage(commit));
     TRY(model_validate(commit));
-    return events_stage(commit);
+    TRY(events_stage(commit));
+    return commit->batch->trial ? trial_end(commit->batch->trial) : UAS_GOOD;
 }
 
 static const model_hooks hooks = {

@@ -3,6 +3,7 @@
 
 #include "engine/devices/locks.h"
 #include "engine/model/access/caller.h"
+#include "engine/store/trial.h"
 
 /* Enough for two sets of 128 nodes. */
 enum {
@@ -182,7 +183,7 @@ static uas_status admit_change(admission *admission, commit *commit, uas_handle 
     TRY(admit_node(admission, node, &foreign));
     if (!foreign.holder || commit->batch->privileged)
         return UAS_GOOD;
-    return commit_blame(commit, item, refuse(before, admission->host, node, &foreign));
+    return commit_decline(commit, item, refuse(before, admission->host, node, &foreign));
 }
 
 /* A Reference changes its source. It changes its target only if it is part of the topology, so

@@ -6,6 +6,7 @@
 #include "engine/model/types/evolution.h"
 #include "engine/model/types/instantiate.h"
 #include "engine/model/types/plan.h"
+#include "engine/store/trial.h"
 
 /* Leaves `*layer` NULL until the space holds namespace 0. Under the commit lock. */
 static uas_status find_layer(commit *commit, model_layer **layer)
@@ -39,7 +40,8 @@ static uas_status apply(model_work *work)
 {
     const uint32_t kinds = work->kinds;
     commit *commit = work->commit;
-    if (!(kinds & (1U << OP_MODEL | 1U << OP_DELETE_NODE)))
+    const bool may_strand = trial_leaves_out(commit) && !commit->batch->lenient;
+    if (!(kinds & (1U << OP_MODEL | 1U << OP_DELETE_NODE)) && !may_strand)
         return store_apply(commit, &commit->batch->list, 1);
 
     op_list *deletions = commit_list(commit);
@@ -53,6 +55,8 @@ static uas_status apply(model_work *work)
         work_read_types(work);
         return apply_in_order(work, deletions, &doomed);
     }
+    if (may_strand)
+        TRY(decline_stranded(work, &doomed));
     both[0] = commit->batch->list;
     both[1] = *deletions;
     return store_apply(commit, both, 2);
@@ -72,6 +76,7 @@ uas_status model_apply(commit *commit)
 
     survey(work);
     TRY(apply(work));
+    TRY(commit_verdict(commit));
 
     /* A lenient batch keeps what its NodeSet says, and adds nothing to it. */
     if (commit->batch->lenient || work->kinds == 1U << OP_ADD_NODE)

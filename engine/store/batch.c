@@ -61,6 +61,8 @@ void uas_batch_clear(uas_batch *batch)
     batch->item_count = 0;
     batch->status = UAS_GOOD;
     batch->failed_item = SIZE_MAX;
+    batch->refusals = NULL;
+    batch->has_lost_refusal = false;
     batch->last_template = NULL;
     batch->last_parent = NULL;
     batch->new_uris[URI_NAMESPACES] = batch->new_uris[URI_SERVERS] = 0;
@@ -86,20 +88,45 @@ void batch_begin_item(uas_batch *batch)
     batch->item_count++;
 }
 
+static void note_refusal(uas_batch *batch, uas_status status)
+{
+    const char *message = uas_last_error();
+    batch_warning refusal = {NULL, batch->item_count - 1, status,
+                             uas_arena_copy(&batch->arena, message, strlen(message))};
+    if (!batch->status) {
+        batch->status = status;
+        batch->failed_item = refusal.item;
+        (void)snprintf(batch->message, sizeof batch->message, "%s", message);
+    }
+    batch_warning *kept =
+        refusal.text ? uas_arena_copy(&batch->arena, &refusal, sizeof refusal) : NULL;
+    if (!kept) {
+        batch->has_lost_refusal = true;
+        return;
+    }
+    *(batch->refusals ? &batch->last_refusal->next : &batch->refusals) = kept;
+    batch->last_refusal = kept;
+}
+
 uas_status batch_end_item(uas_batch *batch, uas_status status)
 {
-    if (UNLIKELY(status && !batch->status)) {
-        batch->status = status;
-        batch->failed_item = batch->item_count - 1;
-        (void)snprintf(batch->message, sizeof batch->message, "%s", uas_last_error());
-    }
+    if (UNLIKELY(status))
+        note_refusal(batch, status);
     return status;
+}
+
+/* Whether the failure at hand is that of the last item. */
+static bool is_last_refusal(const uas_batch *batch)
+{
+    return batch->refusals && batch->last_refusal->item == batch->item_count - 1 &&
+           strstr(uas_last_error(), batch->last_refusal->text);
 }
 
 uas_status batch_end_items(uas_batch *batch, uas_status status)
 {
-    if (status && !batch->status)
-        batch_begin_item(batch);
+    if (!status || is_last_refusal(batch))
+        return status;
+    batch_begin_item(batch);
     return batch_end_item(batch, status);
 }
 

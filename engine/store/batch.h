@@ -5,7 +5,7 @@
 #include "engine/store/ops.h"
 #include "shm/error.h"
 
-/* Something that a lenient batch let pass. */
+/* Something that a lenient batch let pass, or why an item could not be added. */
 typedef struct batch_warning {
     struct batch_warning *next;
     size_t item; /* or SIZE_MAX */
@@ -34,6 +34,10 @@ struct uas_batch {
     uas_arena warning_arena;
     uas_status status; /* of the first item that could not be added */
     size_t failed_item;
+    batch_warning *refusals; /* all the items that could not be added, in order */
+    batch_warning *last_refusal;
+    bool has_lost_refusal;     /* for lack of memory */
+    struct batch_trial *trial; /* during uas_batch_check(); see trial.h */
     const node_template *last_template;
     bool last_is_plain; /* the last node had no Attribute but `last_data_type` */
     uas_node_id last_data_type;

@@ -123,5 +123,25 @@ UAS_API uas_status uas_batch_commit(uas_batch *batch, uint64_t *commit);
  *  item did. */
 UAS_API size_t uas_batch_failed_item(const uas_batch *batch);
 
+/** Why an item fails. Only the library makes these, so the struct can grow. */
+typedef struct uas_batch_failure {
+    size_t item; /**< its position, from 0, or SIZE_MAX if no single item is at fault */
+    uas_status status;
+    const char *message; /**< may quote users' text */
+} uas_batch_failure;
+
+/** Tries the batch without changing the space or the batch, and visits every item that fails, once
+ *  and in the order of the items. Use it for a dry run, or after a refused commit to learn all that
+ *  is wrong. It takes the commit lock, and costs a few commits however many items fail.
+ *
+ *  An item that needs a failing one, such as its child, fails too. Items that break a rule only
+ *  together may all be visited. So the batch without the visited items will commit, unless the
+ *  space changes first, or failures uncover each other more than 64 times over.
+ *  @param visit  may be NULL; a failure is valid during its visit, which must not use the batch
+ *  @return UAS_GOOD if a commit would succeed, and otherwise the status of the first failure */
+UAS_API uas_status uas_batch_check(uas_batch *batch,
+                                   void (*visit)(void *context, const uas_batch_failure *failure),
+                                   void *context);
+
 UAS_END_DECLS
 #endif

@@ -8,6 +8,7 @@
 #include "engine/model/access/permissions.h"
 #include "engine/model/access/roles.h"
 #include "engine/store/query.h"
+#include "engine/store/trial.h"
 #include "engine/types/error.h"
 
 /* The node with that NodeId before the commit, hidden or not, or 0. */
@@ -111,10 +112,10 @@ uas_status access_admit(commit *commit)
     for (size_t i = 0; i < list->count && status == UAS_GOOD; i++) {
         status = admit(commit, &bound, &list->ops[i]);
         if (status != UAS_GOOD)
-            status = commit_blame(commit, list->ops[i].item, status);
+            status = commit_decline(commit, list->ops[i].item, status);
     }
     permissions_forget();
-    return status;
+    return status ? status : commit_verdict(commit);
 }
 
 /* What the items led to */
@@ -187,14 +188,14 @@ static uas_status check_all(commit *commit, const uas_snapshot *bound)
     for (size_t i = 0; i < commit->change_count; i++) {
         uas_status status = check_change(commit, bound, &commit->changes[i]);
         if (status != UAS_GOOD)
-            return commit_blame(commit, commit->changes[i].item, status);
+            TRY(commit_decline(commit, commit->changes[i].item, status));
     }
     for (size_t i = 0; i < commit->link_count; i++) {
         uas_status status = check_link(commit, bound, &commit->links[i]);
         if (status != UAS_GOOD)
-            return commit_blame(commit, commit->links[i].item, status);
+            TRY(commit_decline(commit, commit->links[i].item, status));
     }
-    return UAS_GOOD;
+    return commit_verdict(commit);
 }
 
 uas_status access_check(commit *commit)

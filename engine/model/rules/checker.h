@@ -73,6 +73,7 @@ struct checker {
     const rule *rule;
     const subject *subject;
     const char *clause;
+    uas_handle cause; /* a rule may name the node whose change broke it, to have that item blamed */
 
     /* What rules remember from one subject to the next. */
     uas_handle last_type;

@@ -115,7 +115,9 @@ static uas_status report_missing(checker *check, uas_handle node, const member *
 {
     const uas_snapshot *before = check->before;
     node_label name = name_label(member->name);
-    if (before && node_child(before, node, check->standard->hierarchical, member->name))
+    check->cause =
+        before ? node_child(before, node, check->standard->hierarchical, member->name) : 0;
+    if (check->cause)
         return broken(check, node, UAS_BAD_NO_DELETE_RIGHTS,
                       "its child %s is Mandatory, and can only go with it", name.text);
     if (node_flag(check->snapshot, member->type_definition, UAS_ATTR_IS_ABSTRACT))

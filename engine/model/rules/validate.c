@@ -65,10 +65,13 @@ static bool was_so_before(validator *valid, const uas_finding *finding)
 static uas_status complain(checker *check, const uas_finding *finding)
 {
     validator *valid = (validator *)check;
+    const node_change *cause =
+        check->cause ? commit_change_of(valid->work->commit, check->cause) : NULL;
+    check->cause = 0;
     valid->finding_count++;
-    if (was_so_before(valid, finding))
+    if (!cause && was_so_before(valid, finding))
         return UAS_GOOD;
-    return commit_complain(valid->work->commit, valid->item,
+    return commit_complain(valid->work->commit, cause ? cause->item : valid->item,
                            fail(finding->status, "%s", finding->message));
 }
 

@@ -6,6 +6,8 @@
 #include <uaspace/node_ids.h>
 #include <uaspace/variant.h>
 
+#include "engine/store/trial.h"
+
 typedef struct verdict {
     uas_handle node;
     uint32_t item;
@@ -22,7 +24,7 @@ typedef struct owned_leaf {
     const verdict *owner;
 } owned_leaf;
 
-typedef struct trial {
+typedef struct ruling {
     model_work *work;
     const uas_snapshot *before;
     const standard_nodes *standard;
@@ -31,195 +33,195 @@ typedef struct trial {
     verdict_list spared;
     VECTOR(owned_leaf) leaves;
     table cut; /* the References that the batch deletes, by source and target */
-} trial;
+} ruling;
 
-static verdict *verdict_of(const trial *trial, uas_handle node)
+static verdict *verdict_of(const ruling *ruling, uas_handle node)
 {
-    return table_get(&trial->verdicts, key_of(node, 0));
+    return table_get(&ruling->verdicts, key_of(node, 0));
 }
 
-static uas_handle find(const trial *trial, const uas_node_id *id)
+static uas_handle find(const ruling *ruling, const uas_node_id *id)
 {
     uas_handle node = 0;
     if (id->kind != ID_REMOTE)
-        uas_find_many(trial->before, id, 1, &node);
+        uas_find_many(ruling->before, id, 1, &node);
     return node;
 }
 
 /* The rules and the store rely on these. */
-static bool is_foundation(const trial *trial, uas_handle node)
+static bool is_foundation(const ruling *ruling, uas_handle node)
 {
-    uas_node_id id = uas_node_id_of(trial->before, node);
+    uas_node_id id = uas_node_id_of(ruling->before, node);
     if (id.namespace_index != 0 || id.kind != UAS_KIND_NUMERIC)
         return false;
-    return node_class_of(trial->before, node) & TYPE_CLASSES ||
-           node_type_definition(trial->before, node) == trial->standard->modelling_rule_type ||
+    return node_class_of(ruling->before, node) & TYPE_CLASSES ||
+           node_type_definition(ruling->before, node) == ruling->standard->modelling_rule_type ||
            id.as.numeric == UAS_ID_Server ||
            (id.as.numeric >= UAS_ID_RootFolder && id.as.numeric <= UAS_ID_ReferenceTypesFolder);
 }
 
-static uas_status check_deletable(const trial *trial, uas_handle node, uint32_t item)
+static uas_status check_deletable(const ruling *ruling, uas_handle node, uint32_t item)
 {
-    if (!is_foundation(trial, node))
+    if (!is_foundation(ruling, node))
         return UAS_GOOD;
-    return commit_blame(trial->work->commit, item,
-                        fail(UAS_BAD_NO_DELETE_RIGHTS,
-                             "%s is a standard node that every space has; it cannot be deleted",
-                             label_of(trial->before, node).text));
+    return commit_decline(ruling->work->commit, item,
+                          fail(UAS_BAD_NO_DELETE_RIGHTS,
+                               "%s is a standard node that every space has; it cannot be deleted",
+                               label_of(ruling->before, node).text));
 }
 
-static uas_status condemn(trial *trial, uas_handle node, uint32_t item, bool is_named)
+static uas_status condemn(ruling *ruling, uas_handle node, uint32_t item, bool is_named)
 {
-    scratch *memory = &trial->work->memory;
-    TRY(check_deletable(trial, node, item));
-    void **slot = table_slot(memory, &trial->verdicts, key_of(node, 0));
+    scratch *memory = &ruling->work->memory;
+    TRY(check_deletable(ruling, node, item));
+    void **slot = table_slot(memory, &ruling->verdicts, key_of(node, 0));
     if (*slot)
         return UAS_GOOD;
     verdict *made = scratch_copy(
         memory, &(verdict){.node = node, .item = item, .is_named = is_named}, sizeof *made);
     *slot = made;
     if (made)
-        PUSH(memory, &trial->condemned, made);
+        PUSH(memory, &ruling->condemned, made);
     return scratch_status(memory);
 }
 
-static bool is_cut(const trial *trial, uas_handle source, uas_handle type, uas_handle target)
+static bool is_cut(const ruling *ruling, uas_handle source, uas_handle type, uas_handle target)
 {
-    return trial->cut.count &&
-           table_get(&trial->cut, (table_key){source, target, {(const char *)&type, sizeof type}});
+    return ruling->cut.count &&
+           table_get(&ruling->cut, (table_key){source, target, {(const char *)&type, sizeof type}});
 }
 
-static bool makes_part(const trial *trial, uas_handle type)
+static bool makes_part(const ruling *ruling, uas_handle type)
 {
-    return uas_is_subtype(trial->before, type, trial->standard->aggregates) ||
-           type == trial->standard->has_encoding;
+    return uas_is_subtype(ruling->before, type, ruling->standard->aggregates) ||
+           type == ruling->standard->has_encoding;
 }
 
 /* A node without a ModelParent belongs to those that it is a part of. A type is never owned: it is
  * deleted by name, when nothing uses it. */
-static bool owns(const trial *trial, uas_handle source, uas_handle type, uas_handle target)
+static bool owns(const ruling *ruling, uas_handle source, uas_handle type, uas_handle target)
 {
-    uas_handle owner = node_model_parent(trial->before, target);
-    return (owner ? owner == source : makes_part(trial, type)) &&
-           node_class_of(trial->before, target) & (INSTANCE_CLASSES | UAS_CLASS_VIEW) &&
-           !is_cut(trial, source, type, target);
+    uas_handle owner = node_model_parent(ruling->before, target);
+    return (owner ? owner == source : makes_part(ruling, type)) &&
+           node_class_of(ruling->before, target) & (INSTANCE_CLASSES | UAS_CLASS_VIEW) &&
+           !is_cut(ruling, source, type, target);
 }
 
 /* Whether such a Reference from a survivor keeps `target`. A part stays only as a part of something
  * else; a node that is merely filed in a folder stays if it is filed in another. */
-static bool holds(const trial *trial, uas_handle source, uas_handle type, uas_handle target)
+static bool holds(const ruling *ruling, uas_handle source, uas_handle type, uas_handle target)
 {
-    if (makes_part(trial, type) || (source && node_model_parent(trial->before, target) == source))
+    if (makes_part(ruling, type) || (source && node_model_parent(ruling->before, target) == source))
         return true;
-    return uas_is_subtype(trial->before, type, trial->standard->organizes) &&
-           node_class_of(trial->before, source) != UAS_CLASS_VIEW &&
-           !first_reference(trial->before, target, trial->standard->aggregates, UAS_INVERSE);
+    return uas_is_subtype(ruling->before, type, ruling->standard->organizes) &&
+           node_class_of(ruling->before, source) != UAS_CLASS_VIEW &&
+           !first_reference(ruling->before, target, ruling->standard->aggregates, UAS_INVERSE);
 }
 
-static void spare(trial *trial, verdict *verdict, uas_node_id keeper)
+static void spare(ruling *ruling, verdict *verdict, uas_node_id keeper)
 {
     if (!verdict || verdict->is_named || verdict->is_spared)
         return;
     verdict->is_spared = true;
     verdict->keeper = keeper;
-    PUSH(&trial->work->memory, &trial->spared, verdict);
+    PUSH(&ruling->work->memory, &ruling->spared, verdict);
 }
 
-static uas_status read_batch(trial *trial)
+static uas_status read_batch(ruling *ruling)
 {
-    scratch *memory = &trial->work->memory;
-    const op_list *items = &trial->work->commit->batch->list;
+    scratch *memory = &ruling->work->memory;
+    const op_list *items = &ruling->work->commit->batch->list;
     for (const op *op = items->ops; op < items->ops + items->count; op++) {
         if (op->kind != OP_DELETE_NODE && op->kind != OP_DELETE_REFERENCE)
             continue;
-        uas_handle node = find(trial, &op->id);
+        uas_handle node = find(ruling, &op->id);
         if (op->kind == OP_DELETE_NODE) {
-            TRY(node ? condemn(trial, node, op->item, true) : UAS_GOOD);
+            TRY(node ? condemn(ruling, node, op->item, true) : UAS_GOOD);
             continue;
         }
-        uas_handle type = find(trial, &op->as.reference.type);
+        uas_handle type = find(ruling, &op->as.reference.type);
         table_key key = {node,
-                         find(trial, &op->as.reference.target),
+                         find(ruling, &op->as.reference.target),
                          {scratch_copy(memory, &type, sizeof type), sizeof type}};
         TRY(scratch_status(memory));
-        table_mark(memory, &trial->cut, key);
+        table_mark(memory, &ruling->cut, key);
     }
     return UAS_GOOD;
 }
 
-static uas_status condemn_owned(trial *trial)
+static uas_status condemn_owned(ruling *ruling)
 {
-    const bool names_leaves = trial->work->kinds & (1U << OP_ADD_REFERENCE | 1U << OP_MODEL);
-    for (size_t i = 0; i < trial->condemned.count; i++) {
-        const verdict *owner = trial->condemned.items[i];
-        if (node_is_leaf(trial->before, owner->node))
+    const bool names_leaves = ruling->work->kinds & (1U << OP_ADD_REFERENCE | 1U << OP_MODEL);
+    for (size_t i = 0; i < ruling->condemned.count; i++) {
+        const verdict *owner = ruling->condemned.items[i];
+        if (node_is_leaf(ruling->before, owner->node))
             continue;
-        for (reference_walk walk = walk_references(trial->before, owner->node, 0, UAS_FORWARD);
+        for (reference_walk walk = walk_references(ruling->before, owner->node, 0, UAS_FORWARD);
              walk_next(&walk);) {
-            if (walk.type == trial->standard->has_type_definition)
+            if (walk.type == ruling->standard->has_type_definition)
                 continue;
-            if (!names_leaves && node_is_leaf(trial->before, walk.target)) {
-                if (is_cut(trial, owner->node, walk.type, walk.target))
+            if (!names_leaves && node_is_leaf(ruling->before, walk.target)) {
+                if (is_cut(ruling, owner->node, walk.type, walk.target))
                     continue;
-                TRY(check_deletable(trial, walk.target, owner->item));
-                PUSH(&trial->work->memory, &trial->leaves, (owned_leaf){walk.target, owner});
-            } else if (owns(trial, owner->node, walk.type, walk.target)) {
-                TRY(condemn(trial, walk.target, owner->item, false));
+                TRY(check_deletable(ruling, walk.target, owner->item));
+                PUSH(&ruling->work->memory, &ruling->leaves, (owned_leaf){walk.target, owner});
+            } else if (owns(ruling, owner->node, walk.type, walk.target)) {
+                TRY(condemn(ruling, walk.target, owner->item, false));
             }
         }
     }
     return UAS_GOOD;
 }
 
-static void spare_if_held(trial *trial, verdict *verdict)
+static void spare_if_held(ruling *ruling, verdict *verdict)
 {
-    if (verdict->is_named || node_is_leaf(trial->before, verdict->node))
+    if (verdict->is_named || node_is_leaf(ruling->before, verdict->node))
         return;
-    for (reference_walk walk = walk_references(trial->before, verdict->node, 0, UAS_INVERSE);
+    for (reference_walk walk = walk_references(ruling->before, verdict->node, 0, UAS_INVERSE);
          !verdict->is_spared && walk_next(&walk);) {
-        if (!verdict_of(trial, walk.target) && node_class_of(trial->before, walk.target) &&
-            holds(trial, walk.target, walk.type, verdict->node) &&
-            !is_cut(trial, walk.target, walk.type, verdict->node))
-            spare(trial, verdict, uas_node_id_of(trial->before, walk.target));
+        if (!verdict_of(ruling, walk.target) && node_class_of(ruling->before, walk.target) &&
+            holds(ruling, walk.target, walk.type, verdict->node) &&
+            !is_cut(ruling, walk.target, walk.type, verdict->node))
+            spare(ruling, verdict, uas_node_id_of(ruling->before, walk.target));
     }
 }
 
 /* The batch may also move a node out of what it deletes. */
-static void spare_moved(trial *trial)
+static void spare_moved(ruling *ruling)
 {
-    const op_list *items = &trial->work->commit->batch->list;
+    const op_list *items = &ruling->work->commit->batch->list;
     for (const op *op = items->ops; op < items->ops + items->count; op++) {
         if (op->kind != OP_ADD_REFERENCE || op->id.kind == ID_REMOTE)
             continue;
-        uas_handle target = find(trial, &op->as.reference.target);
-        verdict *moved = verdict_of(trial, target);
-        uas_handle source = moved ? find(trial, &op->id) : 0;
-        if (moved && !verdict_of(trial, source) &&
-            holds(trial, source, find(trial, &op->as.reference.type), target))
-            spare(trial, moved, op->id);
+        uas_handle target = find(ruling, &op->as.reference.target);
+        verdict *moved = verdict_of(ruling, target);
+        uas_handle source = moved ? find(ruling, &op->id) : 0;
+        if (moved && !verdict_of(ruling, source) &&
+            holds(ruling, source, find(ruling, &op->as.reference.type), target))
+            spare(ruling, moved, op->id);
     }
 }
 
-static void spare_what_the_spared_hold(trial *trial)
+static void spare_what_the_spared_hold(ruling *ruling)
 {
-    for (size_t i = 0; i < trial->spared.count; i++) {
-        uas_handle keeper = trial->spared.items[i]->node;
-        for (reference_walk walk = walk_references(trial->before, keeper, 0, UAS_FORWARD);
+    for (size_t i = 0; i < ruling->spared.count; i++) {
+        uas_handle keeper = ruling->spared.items[i]->node;
+        for (reference_walk walk = walk_references(ruling->before, keeper, 0, UAS_FORWARD);
              walk_next(&walk);) {
-            verdict *held = verdict_of(trial, walk.target);
-            if (held && holds(trial, keeper, walk.type, walk.target) &&
-                !is_cut(trial, keeper, walk.type, walk.target))
-                spare(trial, held, uas_node_id_of(trial->before, keeper));
+            verdict *held = verdict_of(ruling, walk.target);
+            if (held && holds(ruling, keeper, walk.type, walk.target) &&
+                !is_cut(ruling, keeper, walk.type, walk.target))
+                spare(ruling, held, uas_node_id_of(ruling->before, keeper));
         }
     }
 }
 
-static uas_status carry_out(trial *trial, const verdict *verdict, op_list *list)
+static uas_status carry_out(ruling *ruling, const verdict *verdict, op_list *list)
 {
-    scratch *memory = &trial->work->memory;
+    scratch *memory = &ruling->work->memory;
     if (verdict->is_spared) {
         const struct verdict *owner =
-            verdict_of(trial, node_model_parent(trial->before, verdict->node));
+            verdict_of(ruling, node_model_parent(ruling->before, verdict->node));
         if (!owner || owner->is_spared)
             return UAS_GOOD;
     }
@@ -227,7 +229,7 @@ static uas_status carry_out(trial *trial, const verdict *verdict, op_list *list)
         op_list_push(list, verdict->is_spared ? OP_SET_ATTRIBUTE : OP_DELETE_NODE, verdict->item);
     if (!added)
         return fail_no_memory();
-    added->id = scratch_id(memory, uas_node_id_of(trial->before, verdict->node));
+    added->id = scratch_id(memory, uas_node_id_of(ruling->before, verdict->node));
     if (!verdict->is_spared)
         return UAS_GOOD;
     added->as.attribute.attribute = UAS_ATTR_MODEL_PARENT;
@@ -237,25 +239,29 @@ static uas_status carry_out(trial *trial, const verdict *verdict, op_list *list)
 
 uas_status expand_deletions(model_work *work, op_list *list, table *doomed)
 {
-    trial trial = {work, work->commit->before, .standard = &work->layer->standard};
-    TRY(read_batch(&trial));
-    size_t named = trial.condemned.count;
-    TRY(condemn_owned(&trial));
-    if (trial.condemned.count > named) {
-        for (size_t i = named; i < trial.condemned.count; i++)
-            spare_if_held(&trial, trial.condemned.items[i]);
-        spare_moved(&trial);
-        spare_what_the_spared_hold(&trial);
+    ruling ruling = {work, work->commit->before, .standard = &work->layer->standard};
+    TRY(read_batch(&ruling));
+    TRY(commit_verdict(work->commit));
+    size_t named = ruling.condemned.count;
+    TRY(condemn_owned(&ruling));
+    TRY(commit_verdict(work->commit));
+    if (ruling.condemned.count > named) {
+        for (size_t i = named; i < ruling.condemned.count; i++)
+            spare_if_held(&ruling, ruling.condemned.items[i]);
+        spare_moved(&ruling);
+        spare_what_the_spared_hold(&ruling);
     }
-    for (size_t i = named; i < trial.condemned.count; i++)
-        TRY(carry_out(&trial, trial.condemned.items[i], list));
-    for (size_t i = 0; i < trial.leaves.count; i++) {
-        const owned_leaf *leaf = &trial.leaves.items[i];
+    for (size_t i = named; i < ruling.condemned.count; i++)
+        TRY(carry_out(&ruling, ruling.condemned.items[i], list));
+    for (size_t i = 0; i < ruling.leaves.count; i++) {
+        const owned_leaf *leaf = &ruling.leaves.items[i];
         if (!leaf->owner->is_spared)
-            TRY(carry_out(&trial, &(verdict){.node = leaf->node, .item = leaf->owner->item}, list));
+            TRY(carry_out(&ruling, &(verdict){.node = leaf->node, .item = leaf->owner->item},
+                          list));
     }
-    for (size_t i = 0; i < trial.spared.count; i++)
-        *table_slot(&work->memory, &trial.verdicts, key_of(trial.spared.items[i]->node, 0)) = NULL;
-    *doomed = trial.verdicts;
+    for (size_t i = 0; i < ruling.spared.count; i++)
+        *table_slot(&work->memory, &ruling.verdicts, key_of(ruling.spared.items[i]->node, 0)) =
+            NULL;
+    *doomed = ruling.verdicts;
     return scratch_status(&work->memory);
 }

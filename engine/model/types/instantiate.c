@@ -287,11 +287,14 @@ uas_status instantiate(instantiator *from, const op *request, op_list *list, boo
 {
     order order = {.request = request_of(request)};
     uas_status status = prepare(from, &order);
+    const size_t count = list->count;
     if (status == UAS_GOOD)
         status = plan_emit(from->work, from->last_plan, order.request, request->item, list);
-    if (status != UAS_GOOD)
+    if (status != UAS_GOOD) {
+        list->count = count;
         return fail(status, "cannot add %s: %s", name_label(order.request->browse_name).text,
                     uas_last_error());
+    }
     *is_alone = order.member || !uas_node_id_is_null(&order.request->modelling_rule);
     return UAS_GOOD;
 }

@@ -24,7 +24,7 @@ typedef struct instantiator {
     struct plan *last_plan;
 } instantiator;
 
-/* Appends to `list` what the OP_MODEL `request` adds; on UAS_BAD_NO_MATCH, nothing. Its parent must
+/* Appends to `list` what the OP_MODEL `request` adds; on failure, nothing. Its parent must
  * exist. Sets `*is_alone` if it read the parent's children, or changes a type, so that the list
  * must be applied before the next request is looked at. */
 uas_status instantiate(instantiator *from, const op *request, op_list *list, bool *is_alone);
@@ -32,5 +32,9 @@ uas_status instantiate(instantiator *from, const op *request, op_list *list, boo
 /* Applies a batch that holds requests, with the `deletions` that it implies, in an order in which
  * each item finds what it names. `doomed` is the set of the nodes that go. */
 uas_status apply_in_order(model_work *work, const op_list *deletions, const table *doomed);
+
+/* Declines the items that name a node which is not in the space, or is `doomed`, and which no item
+ * adds but one that is declined in turn. */
+uas_status decline_stranded(model_work *work, const table *doomed);
 
 #endif

@@ -4,6 +4,7 @@
  * is linear in the batch, whatever its order. */
 #include "engine/model/types/instantiate.h"
 #include "engine/model/types/request.h"
+#include "engine/store/trial.h"
 
 typedef struct waiter {
     const op *op;
@@ -71,17 +72,22 @@ static size_t needs_of(const op *op, need needs[4])
     }
 }
 
-/* The first need of `op` that is neither in the space nor coming; its `id` is NULL if none is. */
+/* Whether a node that is needed is neither in the space nor coming. */
+static bool is_missing(schedule *order, const uas_node_id *id, found_id *seen)
+{
+    if (!id || id->kind == ID_REMOTE || uas_node_id_is_null(id) ||
+        (order->coming.count && table_get(&order->coming, key_of_id(id))))
+        return false;
+    uas_handle node = find_again(order->work->commit->after, seen, id);
+    return !node || (order->doomed && table_get(order->doomed, key_of(node, 0)));
+}
+
+/* The first need of `op` that is missing; its `id` is NULL if none is. */
 static need first_missing(schedule *order, const op *op)
 {
     need needs[4];
     for (size_t i = 0, count = needs_of(op, needs); i < count; i++) {
-        const uas_node_id *id = needs[i].id;
-        if (!id || id->kind == ID_REMOTE || uas_node_id_is_null(id) ||
-            (order->coming.count && table_get(&order->coming, key_of_id(id))))
-            continue;
-        uas_handle node = find_again(order->work->commit->after, &order->seen[i], id);
-        if (!node || (order->doomed && table_get(order->doomed, key_of(node, 0))))
+        if (is_missing(order, needs[i].id, &order->seen[i]))
             return needs[i];
     }
     return (need){0};
@@ -201,7 +207,7 @@ static uas_status expand(schedule *order, bool only_declarations, size_t *expand
         if (status == UAS_BAD_NO_MATCH)
             order->requests.items[kept++] = request;
         else if (status != UAS_GOOD)
-            return commit_blame(commit, request->item, status);
+            TRY(commit_decline(commit, request->item, status));
         else if (is_alone)
             TRY(apply_instances(order, &list, declares(request)));
     }
@@ -210,29 +216,93 @@ static uas_status expand(schedule *order, bool only_declarations, size_t *expand
     return apply_instances(order, &list, false);
 }
 
-/* Of the items that still wait, blames one that misses a node which no item adds. */
+static uas_status decline_for(schedule *order, const op *op, const need *missing, const char *why)
+{
+    return commit_decline(order->work->commit, op->item,
+                          fail(missing->status, "%s: the %s %s %s", id_text(&op->id).text,
+                               missing->role, id_text(missing->id).text, why));
+}
+
+static bool adds_node(const op *op)
+{
+    return op->kind == OP_ADD_NODE || op->kind == OP_MODEL;
+}
+
+/* Declines `op` if it misses a node that no item is left to add. `adders` counts those items. */
+static uas_status decline_if_stranded(schedule *order, const op *op, table *adders, table *declined)
+{
+    scratch *memory = &order->work->memory;
+    need needs[4];
+    for (size_t i = 0, count = needs_of(op, needs); i < count; i++) {
+        if (!is_missing(order, needs[i].id, &order->seen[i]))
+            continue;
+        const size_t *left = table_get(adders, key_of_id(needs[i].id));
+        if (left && *left) {
+            wait_for(order, needs[i].id, op);
+            continue;
+        }
+        if (!table_mark(memory, declined, key_of((uintptr_t)op, 0)))
+            break;
+        size_t *own = adds_node(op) ? table_get(adders, key_of_id(&op->id)) : NULL;
+        if (own && --*own == 0)
+            wake(order, &op->id);
+        return decline_for(order, op, &needs[i], "does not exist");
+    }
+    return UAS_GOOD;
+}
+
+uas_status decline_stranded(model_work *work, const table *doomed)
+{
+    schedule order = {.work = work, .doomed = doomed};
+    const op_list *items = &work->commit->batch->list;
+    table adders = {0};
+    table declined = {0};
+    for (const op *op = items->ops; op < items->ops + items->count; op++) {
+        if (!adds_node(op))
+            continue;
+        void **slot = table_slot(&work->memory, &adders, key_of_id(&op->id));
+        if (!*slot && !(*slot = scratch_alloc(&work->memory, sizeof(size_t))))
+            return fail_no_memory();
+        ++*(size_t *)*slot;
+    }
+    for (size_t i = 0; i < items->count; i++)
+        TRY(decline_if_stranded(&order, &items->ops[i], &adders, &declined));
+    for (size_t i = 0; i < order.woken.count; i++)
+        TRY(decline_if_stranded(&order, order.woken.items[i], &adders, &declined));
+    TRY(scratch_status(&work->memory));
+    return commit_verdict(work->commit);
+}
+
+/* Items still wait: for a node that never comes, or else for each other. */
 static uas_status fail_waiting(schedule *order)
 {
-    commit *commit = order->work->commit;
-    const op_list *items = &commit->batch->list;
-    for (int pass = 0; pass < 2; pass++) {
-        order->coming = (table){0};
-        for (size_t i = 0; pass == 0 && i < items->count; i++) {
-            if (items->ops[i].kind == OP_ADD_NODE || items->ops[i].kind == OP_MODEL)
-                table_mark(&order->work->memory, &order->coming, key_of_id(&items->ops[i].id));
-        }
-        for (size_t i = 0; i < items->count; i++) {
-            const op *op = &items->ops[i];
-            need missing = first_missing(order, op);
-            if (missing.id)
-                return commit_blame(
-                    commit, op->item,
-                    fail(missing.status, "%s: the %s %s %s", id_text(&op->id).text, missing.role,
-                         id_text(missing.id).text,
-                         pass == 0 ? "does not exist" : "can only be added after this node"));
-        }
+    const op_list *items = &order->work->commit->batch->list;
+    TRY(commit_verdict(order->work->commit));
+    TRY(decline_stranded(order->work, NULL));
+    order->coming = (table){0};
+    for (size_t i = 0; i < items->count; i++) {
+        need missing = first_missing(order, &items->ops[i]);
+        if (missing.id)
+            TRY(decline_for(order, &items->ops[i], &missing, "can only be added after this node"));
     }
-    return scratch_status(&order->work->memory);
+    return commit_verdict(order->work->commit);
+}
+
+/* No item is left that could declare what the requests name. Each is tried again for its message.
+ */
+static uas_status fail_undeclared_requests(schedule *order)
+{
+    commit *commit = order->work->commit;
+    op_list *list = commit_list(commit);
+    if (!list)
+        return fail_no_memory();
+    for (size_t i = 0; i < order->requests.count; i++) {
+        const op *request = order->requests.items[i];
+        bool is_alone;
+        uas_status status = instantiate(&order->instances, request, list, &is_alone);
+        TRY(status ? commit_decline(commit, request->item, status) : UAS_GOOD);
+    }
+    return commit_verdict(commit);
 }
 
 /* What a plan adds is not checked, so an Attribute that the batch then sets must be. */
@@ -264,9 +334,8 @@ uas_status apply_in_order(model_work *work, const op_list *deletions, const tabl
         TRY(expand(&order, true, &expanded));
         if (expanded == 0)
             TRY(expand(&order, false, &expanded));
-        if (expanded == 0) /* the message is that of the last one tried */
-            return commit_blame(work->commit, order.requests.items[order.requests.count - 1]->item,
-                                UAS_BAD_NO_MATCH);
+        if (expanded == 0)
+            return fail_undeclared_requests(&order);
         TRY(apply_plain(&order));
     }
     if (order.waiter_count)

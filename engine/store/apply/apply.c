@@ -45,11 +45,11 @@ static uas_status check_versions(work *work, const op_pass *pass)
     FOR_OPS(op, position, pass, OP_REQUIRE_VERSION) {
         uint64_t version = node_version(&work->before, find_id(&work->before, &op->id).handle);
         if (!version)
-            return commit_blame(&work->commit, op->item, fail_unknown_id(&op->id));
-        if (version != op->as.version)
-            return refuse(work, op, UAS_BAD_INVALID_STATE,
-                          "%s is at version %" PRIu64 ", not %" PRIu64 "; read it again",
-                          id_text(&op->id).text, version, op->as.version);
+            TRY(commit_decline(&work->commit, op->item, fail_unknown_id(&op->id)));
+        else if (version != op->as.version)
+            TRY(decline(work, op, UAS_BAD_INVALID_STATE,
+                        "%s is at version %" PRIu64 ", not %" PRIu64 "; read it again",
+                        id_text(&op->id).text, version, op->as.version));
     }
     return UAS_GOOD;
 }
@@ -64,7 +64,7 @@ static uas_status check_data_type_lasts(work *work, const node_change *change)
     uint32_t uses = data_type_uses(&work->after, &id);
     if (!uses || (!base && change->node))
         return UAS_GOOD;
-    return commit_blame(
+    return commit_decline(
         &work->commit, change->item,
         fail(change->node ? UAS_BAD_TYPE_MISMATCH : UAS_BAD_NO_DELETE_RIGHTS,
              "the DataType %s cannot %s while %u Variables or VariableTypes have it",

@@ -38,15 +38,15 @@ static uas_status delete_reference(work *work, const op *op)
     found type = find_id(after, &op->as.reference.type);
     const struct lineage *lineage = reference_lineage(after, type.handle);
     if (!lineage)
-        return refuse(work, op, UAS_BAD_REFERENCE_TYPE_ID_INVALID, "%s is not a ReferenceType",
-                      id_text(&op->as.reference.type).text);
+        return decline(work, op, UAS_BAD_REFERENCE_TYPE_ID_INVALID, "%s is not a ReferenceType",
+                       id_text(&op->as.reference.type).text);
     if (!from.record && op->id.kind != ID_REMOTE)
-        return refuse(work, op, UAS_BAD_SOURCE_NODE_ID_INVALID,
-                      "the source, %s, is not a node of this space", id_text(&op->id).text);
+        return decline(work, op, UAS_BAD_SOURCE_NODE_ID_INVALID,
+                       "the source, %s, is not a node of this space", id_text(&op->id).text);
     if (!to.record && op->as.reference.target.kind != ID_REMOTE)
-        return refuse(work, op, UAS_BAD_TARGET_NODE_ID_INVALID,
-                      "the target, %s, is not a node of this space",
-                      id_text(&op->as.reference.target).text);
+        return decline(work, op, UAS_BAD_TARGET_NODE_ID_INVALID,
+                       "the target, %s, is not a node of this space",
+                       id_text(&op->as.reference.target).text);
 
     uint32_t source = slot_of(from.handle), target = slot_of(to.handle);
     uint64_t key = source && target ? links_find(after, from.record, lineage->code, target) : 0;
@@ -56,9 +56,10 @@ static uas_status delete_reference(work *work, const op *op)
         key = links_find(after, to.record, lineage->code, target);
     }
     if (!key)
-        return refuse(work, op, UAS_BAD_NOT_FOUND, "there is no Reference of type %s from %s to %s",
-                      id_text(&op->as.reference.type).text, id_text(&op->id).text,
-                      id_text(&op->as.reference.target).text);
+        return decline(work, op, UAS_BAD_NOT_FOUND,
+                       "there is no Reference of type %s from %s to %s",
+                       id_text(&op->as.reference.type).text, id_text(&op->id).text,
+                       id_text(&op->as.reference.target).text);
     if (map_has(&work->new_links, key, source))
         return UAS_GOOD; /* named twice */
     TRY(map_put(&work->new_links, key, source));
@@ -78,10 +79,10 @@ uas_status delete_references(work *work, const op_pass *pass)
 static uas_status still_in_use(work *work, uint32_t slot, uint32_t item, const char *users)
 {
     uas_node_id id = id_at(&work->after, slot);
-    return commit_blame(&work->commit, item,
-                        fail(UAS_BAD_NO_DELETE_RIGHTS,
-                             "%s cannot be deleted while %s; delete those too", id_text(&id).text,
-                             users));
+    return commit_decline(&work->commit, item,
+                          fail(UAS_BAD_NO_DELETE_RIGHTS,
+                               "%s cannot be deleted while %s; delete those too", id_text(&id).text,
+                               users));
 }
 
 static uas_status unlink_all(work *work, uint32_t slot)
@@ -136,8 +137,10 @@ uas_status delete_nodes(work *work, const op_pass *pass)
     word_vector *doomed = &work->doomed;
     FOR_OPS(op, op_position, pass, OP_DELETE_NODE) {
         found node = find_id(&work->after, &op->id);
-        if (!node.record || !node.record->shape)
-            return commit_blame(&work->commit, op->item, fail_unknown_id(&op->id));
+        if (!node.record || !node.record->shape) {
+            TRY(commit_decline(&work->commit, op->item, fail_unknown_id(&op->id)));
+            continue;
+        }
         uint32_t position;
         TRY(touch(work, slot_of(node.handle), op->item, &position));
         touched *touched = touched_at(work, position);
@@ -151,6 +154,7 @@ uas_status delete_nodes(work *work, const op_pass *pass)
         return UAS_GOOD;
     for (size_t i = 0; i < doomed->count; i++)
         TRY(unlink_all(work, doomed->items[i]));
+    TRY(commit_verdict(&work->commit)); /* a node that is in use is left half unlinked */
     TRY(flush_edits(work));
     /* Now, and not with the others: the parent's NodeId may come back later in this pass. */
     for (size_t i = 0; i < work->loosened.count; i++) {
@@ -160,6 +164,7 @@ uas_status delete_nodes(work *work, const op_pass *pass)
     }
     for (size_t i = 0; i < doomed->count; i++)
         TRY(forget(work, doomed->items[i]));
+    TRY(commit_verdict(&work->commit));
     TRY(graves_dig(&work->after, work->root, doomed->items, doomed->count));
     doomed->count = 0;
     return UAS_GOOD;

@@ -49,14 +49,19 @@ static uas_status rehash_links(work *work, uint32_t position, uint32_t old_hash,
     return UAS_GOOD;
 }
 
+HOT uas_status check_name(const work *work, const op *op, uas_qualified_name name)
+{
+    if (UNLIKELY(name.namespace_index >= work->namespace_count || name.name.length == 0 ||
+                 name.name.length > UAS_MAX_IDENTIFIER_SIZE))
+        return fail(UAS_BAD_BROWSE_NAME_INVALID,
+                    "the BrowseName of %s is empty, too long, or in an unknown namespace (%u)",
+                    id_text(&op->id).text, name.namespace_index);
+    return UAS_GOOD;
+}
+
 HOT uas_status set_name(work *work, const op *op, uint32_t position, uas_qualified_name name)
 {
     const uas_snapshot *after = &work->after;
-    if (UNLIKELY(name.namespace_index >= work->namespace_count || name.name.length == 0 ||
-                 name.name.length > UAS_MAX_IDENTIFIER_SIZE))
-        return refuse(work, op, UAS_BAD_BROWSE_NAME_INVALID,
-                      "the BrowseName of %s is empty, too long, or in an unknown namespace (%u)",
-                      id_text(&op->id).text, name.namespace_index);
     struct record *record = touched_at(work, position)->record;
     shm_ref old = record->name;
     TRY(atom_for_name(after, work->root, name, &record->name));
@@ -85,13 +90,25 @@ static uas_status begin_type(work *work, const op *op, uint32_t position, uint32
     return UAS_GOOD;
 }
 
+static uas_status decline_node(work *work, const op *op, uas_status status)
+{
+    TRY(commit_decline(&work->commit, op->item, status));
+    VECTOR_PUSH(&work->added, NO_POSITION);
+    return UAS_GOOD;
+}
+
 static uas_status add_node(work *work, const op *op, uint32_t hash)
 {
     const uas_node_id *id = &op->id;
     if (UNLIKELY(id->namespace_index >= work->namespace_count || id->kind > UAS_KIND_OPAQUE))
-        return refuse(work, op, UAS_BAD_NODE_ID_REJECTED,
-                      "%s is in a namespace that this space lacks; add the namespace first",
-                      id_text(id).text);
+        return decline_node(
+            work, op,
+            fail(UAS_BAD_NODE_ID_REJECTED,
+                 "%s is in a namespace that this space lacks; add the namespace first",
+                 id_text(id).text));
+    uas_status status = check_name(work, op, op->as.node.name);
+    if (UNLIKELY(status))
+        return decline_node(work, op, status);
     const node_template *template = op->as.node.template;
     plan *plan = plan_for(work, template);
     if (UNLIKELY(plan->shape_use == NO_POSITION)) {
@@ -103,7 +120,9 @@ static uas_status add_node(work *work, const op *op, uint32_t hash)
     born =
         work->mode == WORK_RESTORING && born - 1 < work->commit.number ? born : work->commit.number;
     uint32_t position, node_class = template->shape->node_class;
-    TRY(touch_ghost(work, id, hash, op->item, born, &position));
+    status = touch_ghost(work, id, hash, op->item, born, &position);
+    if (UNLIKELY(status))
+        return status == UAS_BAD_NODE_ID_EXISTS ? decline_node(work, op, status) : status;
     VECTOR_PUSH(&work->added, position);
 
     touched *touched = touched_at(work, position);
@@ -163,7 +182,7 @@ static uas_status touch_named(work *work, const op *op, uint32_t *position)
 {
     found node = find_id(&work->after, &op->id);
     if (!node.record || !node.record->shape)
-        return commit_blame(&work->commit, op->item, fail_unknown_id(&op->id));
+        return fail_unknown_id(&op->id);
     TRY(touch(work, slot_of(node.handle), op->item, position));
     TRY(touch_record(work, *position));
     touched_at(work, *position)->flags |= SHAPES_TYPES;
@@ -182,7 +201,7 @@ static uas_status reshape(work *work, const op *op, uint32_t position,
     const shape *old = shape_of(&work->after, touched->record), *made;
     uas_status status = shape_build(&work->arena, old->node_class, old, change, 1, &made);
     if (status)
-        return refuse(work, op, status, "%s: %s", id_text(&op->id).text, uas_last_error());
+        return fail(status, "%s: %s", id_text(&op->id).text, uas_last_error());
     TRY(use_shape(work, touched->record->shape, -1, -1, &touched->shape_use));
     TRY(atom_for_shape(&work->after, work->root, made, &touched->record->shape));
     return use_shape(work, touched->record->shape, 1, 1, &touched->shape_use);
@@ -192,14 +211,13 @@ static uas_status set_attribute(work *work, const op *op)
 {
     const uas_attribute_value *change = &op->as.attribute;
     uint32_t position = 0;
-    uas_status status = shape_check_attribute(change->attribute, &change->value);
-    if (status)
-        return commit_blame(&work->commit, op->item, status);
+    TRY(shape_check_attribute(change->attribute, &change->value));
     TRY(touch_named(work, op, &position));
     if (change->attribute == UAS_ATTR_BROWSE_NAME) {
         uas_qualified_name name;
         uas_decoder in = uas_decoder_of(change->value.as.data, change->value.size);
         uas_decode_qualified_name(&in, &name);
+        TRY(check_name(work, op, name));
         TRY(set_name(work, op, position, name));
     } else {
         TRY(reshape(work, op, position, change));
@@ -210,11 +228,17 @@ static uas_status set_attribute(work *work, const op *op)
     return UAS_GOOD;
 }
 
+/* What can be wrong with a setting is found before any of it is made. */
+static uas_status judge_setting(work *work, const op *op, uas_status status)
+{
+    return status ? commit_decline(&work->commit, op->item, status) : UAS_GOOD;
+}
+
 uas_status set_attributes(work *work, const op_pass *pass)
 {
     FOR_OPS(op, position, pass, OP_SET_ATTRIBUTE) {
         if (op->as.attribute.attribute != UAS_ATTR_MODEL_PARENT)
-            TRY(set_attribute(work, op));
+            TRY(judge_setting(work, op, set_attribute(work, op)));
     }
     return UAS_GOOD;
 }
@@ -250,7 +274,7 @@ uas_status set_model_parents(work *work, const op_pass *pass)
 {
     FOR_OPS(op, position, pass, OP_SET_ATTRIBUTE) {
         if (op->as.attribute.attribute == UAS_ATTR_MODEL_PARENT)
-            TRY(set_model_parent(work, op));
+            TRY(judge_setting(work, op, set_model_parent(work, op)));
     }
     return UAS_GOOD;
 }

@@ -108,9 +108,9 @@ static uas_status check_remote(work *work, const op *op, const uas_node_id *id)
     uas_decoder in = uas_decoder_of(id->as.string.data, id->as.string.length);
     uas_decode_expanded_node_id(&in, &remote);
     if (in.status || remote.server_index >= uas_servers(&work->after).count)
-        return refuse(work, op, UAS_BAD_SERVER_INDEX_INVALID,
-                      "there is no server %u; add it to the server table first",
-                      remote.server_index);
+        return decline(work, op, UAS_BAD_SERVER_INDEX_INVALID,
+                       "there is no server %u; add it to the server table first",
+                       remote.server_index);
     return UAS_GOOD;
 }
 
@@ -189,9 +189,9 @@ static uas_status add_link(work *work, const op *op, const reference *reference)
         if (work->commit.batch->lenient || work->commit.batch->merges_references)
             return UAS_GOOD;
         uas_node_id from = id_at(after, source), to = id_at(after, target);
-        return refuse(work, op, UAS_BAD_DUPLICATE_REFERENCE_NOT_ALLOWED,
-                      "%s has that Reference to %s already", id_text(&from).text,
-                      id_text(&to).text);
+        return decline(work, op, UAS_BAD_DUPLICATE_REFERENCE_NOT_ALLOWED,
+                       "%s has that Reference to %s already", id_text(&from).text,
+                       id_text(&to).text);
     }
     TRY(map_put(&work->new_links, pair_of(source, target), reference->code));
 
@@ -289,6 +289,12 @@ static uas_status link_leaf(work *work, const op *op, uint32_t position, const p
         CODE_TYPE_DEFINITION);
 }
 
+/* Lets a trial go on after an operation whose nodes could not be found. */
+static uas_status pass_over(work *work, const op *op, uas_status status)
+{
+    return commit_decline(&work->commit, op->item, status);
+}
+
 static uas_status link_new_nodes(work *work, const op_pass *pass)
 {
     family family = {0};
@@ -296,8 +302,15 @@ static uas_status link_new_nodes(work *work, const op_pass *pass)
     size_t index = 0;
     FOR_OPS(op, op_position, pass, OP_ADD_NODE) {
         uint32_t position = work->added.items[index++];
+        if (UNLIKELY(position == NO_POSITION))
+            continue;
         plan *plan = plan_for(work, op->as.node.template);
-        TRY(resolve_family(work, op, plan, &family));
+        uas_status status = resolve_family(work, op, plan, &family);
+        if (UNLIKELY(status)) {
+            TRY(pass_over(work, op, status));
+            family.id = NULL;
+            continue;
+        }
         if (UNLIKELY(!definition_type && plan->type_definition.record)) {
             uas_node_id id = uas_numeric_id(0, UAS_ID_HasTypeDefinition);
             uint32_t code;
@@ -308,9 +321,11 @@ static uas_status link_new_nodes(work *work, const op_pass *pass)
         struct record *record = touched->record;
         found node = {record, work->changes.items[position].node};
         if (op->as.node.parent) {
-            if (family.touch == position)
-                return refuse(work, op, UAS_BAD_PARENT_NODE_ID_INVALID,
-                              "%s cannot be its own parent", id_text(&op->id).text);
+            if (UNLIKELY(family.touch == position)) {
+                TRY(decline(work, op, UAS_BAD_PARENT_NODE_ID_INVALID, "%s cannot be its own parent",
+                            id_text(&op->id).text));
+                continue;
+            }
             record->parent = slot_of(family.parent.handle);
             if (LIKELY(!record->links && touched->first_edit == NO_POSITION &&
                        plan->code >= CODE_FIRST_FREE &&
@@ -330,23 +345,28 @@ static uas_status link_new_nodes(work *work, const op_pass *pass)
     return UAS_GOOD;
 }
 
+/* `reference` has the type already if that is `*last_type`. */
+static uas_status resolve_reference(work *work, const op *op, const uas_node_id **last_type,
+                                    reference *reference)
+{
+    const uas_node_id *type = &op->as.reference.type;
+    if (!*last_type || !uas_node_id_equal(type, *last_type))
+        TRY(find_type(work, op, type, op->as.reference.order, &reference->type, &reference->code));
+    *last_type = any_record_of(&work->after, reference->type)->shape ? type : NULL;
+    TRY(find_end(work, op, &op->id, UAS_BAD_SOURCE_NODE_ID_INVALID, "source", &reference->source));
+    return find_end(work, op, &op->as.reference.target, UAS_BAD_TARGET_NODE_ID_INVALID, "target",
+                    &reference->target);
+}
+
 uas_status add_references(work *work, const op_pass *pass)
 {
     TRY(link_new_nodes(work, pass));
     reference reference = {0};
     const uas_node_id *last_type = NULL;
     FOR_OPS(op, position, pass, OP_ADD_REFERENCE) {
-        const uas_node_id *type = &op->as.reference.type;
-        if (!last_type || !uas_node_id_equal(type, last_type))
-            TRY(find_type(work, op, type, op->as.reference.order, &reference.type,
-                          &reference.code));
-        last_type = any_record_of(&work->after, reference.type)->shape ? type : NULL;
-        TRY(find_end(work, op, &op->id, UAS_BAD_SOURCE_NODE_ID_INVALID, "source",
-                     &reference.source));
-        TRY(find_end(work, op, &op->as.reference.target, UAS_BAD_TARGET_NODE_ID_INVALID, "target",
-                     &reference.target));
+        uas_status status = resolve_reference(work, op, &last_type, &reference);
         reference.order = order_of(work, op->as.reference.order, position);
-        TRY(add_link(work, op, &reference));
+        TRY(status ? pass_over(work, op, status) : add_link(work, op, &reference));
     }
     if (work->mode != WORK_RESTORING)
         work->root->next_order += pass->total;

@@ -24,10 +24,10 @@ static uas_status want_value(work *work, const op *op)
 {
     found node = find_id(&work->after, &op->id);
     if (!node.record || !node.record->shape)
-        return commit_blame(&work->commit, op->item, fail_unknown_id(&op->id));
+        return commit_decline(&work->commit, op->item, fail_unknown_id(&op->id));
     if (!(class_of(&work->after, node.record) & VALUE_CLASSES))
-        return refuse(work, op, UAS_BAD_ATTRIBUTE_ID_INVALID,
-                      "%s is not a Variable, so it has no Value", id_text(&op->id).text);
+        return decline(work, op, UAS_BAD_ATTRIBUTE_ID_INVALID,
+                       "%s is not a Variable, so it has no Value", id_text(&op->id).text);
     if (uas_node_id_is(&op->id, UAS_ID_Server_NamespaceArray) ||
         uas_node_id_is(&op->id, UAS_ID_Server_ServerArray))
         return complain(work, op, UAS_BAD_NOT_WRITABLE, "the space keeps the value of %s by itself",

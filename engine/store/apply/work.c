@@ -120,7 +120,7 @@ uas_status commit_complain(commit *commit, uint32_t item, uas_status status)
     if (work->mode != WORK_CHECKED)
         return UAS_GOOD;
     if (!batch->lenient)
-        return commit_blame(commit, item, status);
+        return commit_decline(commit, item, status);
     const char *message = uas_last_error();
     const char *text = uas_arena_copy(&batch->warning_arena, message, strlen(message));
     batch_warning *warning = uas_arena_alloc(&batch->warning_arena, sizeof *warning);

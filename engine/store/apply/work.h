@@ -10,6 +10,7 @@
 
 #include "engine/store/apply/tree.h"
 #include "engine/store/fit.h"
+#include "engine/store/trial.h"
 
 enum touch_flag {
     IS_FRESH = 1,      /* nobody else can see its slot, so its cell needs no hold */
@@ -95,7 +96,7 @@ typedef struct commit_work {
     bool uris_changed;
     uint32_t first_touch;  /* those before it are of earlier passes */
     word_vector revisited; /* those of them that this one touches again */
-    word_vector added;     /* for each OP_ADD_NODE */
+    word_vector added;     /* for each OP_ADD_NODE; NO_POSITION if a trial declined it */
     word_vector edited;    /* those with edits waiting */
     word_vector cells;     /* those whose cell must be set */
     word_vector types;     /* those whose lineage may have changed */
@@ -136,7 +137,10 @@ typedef struct op_pass {
 /* Fails the commit with a message, and blames the operation's item. */
 #define refuse(work, op, ...) commit_blame(&(work)->commit, (op)->item, fail(__VA_ARGS__))
 
-/* As refuse(), but a lenient batch goes on. */
+/* As refuse(), where nothing of the operation is half done: a trial goes on without it. */
+#define decline(work, op, ...) commit_decline(&(work)->commit, (op)->item, fail(__VA_ARGS__))
+
+/* As refuse(), but a lenient batch or a trial goes on. */
 #define complain(work, op, ...) commit_complain(&(work)->commit, (op)->item, fail(__VA_ARGS__))
 
 HOT touched *touched_at(const work *work, uint32_t position)

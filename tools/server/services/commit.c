@@ -1,4 +1,4 @@
-/* A batch is all or nothing, and names the item that it fails on. So leave that item out and try
+/* A batch is all or nothing, and can list the items that it fails on. So leave those out and try
  * again, until what is left goes through as one commit. */
 #include "tools/server/services/commit.h"
 
@@ -7,7 +7,8 @@
 #include "tools/server/sessions/registered.h"
 
 enum {
-    MAX_RACES = 8 /* with other commits, for an index in the table of servers */
+    MAX_RACES =
+        8 /* with other commits, which take an index in the table of servers or mend an item */
 };
 
 /* Fills the batch anew. `ends` receives its size after each item. False if it refused one. */
@@ -30,6 +31,26 @@ static bool stage_all(request *asked, stage_function *stage, uas_batch *batch, u
     return is_clean;
 }
 
+/* Where the failures of a batch go. */
+typedef struct verdicts {
+    uas_status *results;
+    const size_t *ends;
+    uint32_t count;
+    uint32_t next; /* failures come in the order of the items */
+    bool has_culprit;
+} verdicts;
+
+static void refuse_item(void *context, const uas_batch_failure *failure)
+{
+    verdicts *items = context;
+    while (items->next < items->count && items->ends[items->next] <= failure->item)
+        items->next++;
+    if (items->next < items->count && items->results[items->next] == UAS_GOOD) {
+        items->results[items->next] = failure->status;
+        items->has_culprit = true;
+    }
+}
+
 static uas_status commit_what_fits(request *asked, stage_function *stage, uas_batch *batch,
                                    uas_status *results, size_t *ends, uint32_t count)
 {
@@ -42,13 +63,12 @@ static uas_status commit_what_fits(request *asked, stage_function *stage, uas_ba
             return status;
         if (status == UAS_BAD_REQUEST_INTERRUPTED && races++ < MAX_RACES)
             continue;
-        size_t position = uas_batch_failed_item(batch);
-        uint32_t culprit = 0;
-        while (culprit < count && ends[culprit] <= position)
-            culprit++;
-        if (culprit == count)
+        if (uas_batch_failed_item(batch) == SIZE_MAX)
             return status;
-        results[culprit] = status;
+        verdicts items = {results, ends, count, 0, false};
+        uas_status checked = uas_batch_check(batch, refuse_item, &items);
+        if (!items.has_culprit && (checked != UAS_GOOD || races++ >= MAX_RACES))
+            return status;
     }
 }
 
