@@ -10,6 +10,7 @@
 #include "tools/server/security/security.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/connection.h"
+#include "tools/server/sessions/reverse.h"
 #include "tools/server/subscriptions/subscription.h"
 
 enum {
@@ -31,6 +32,7 @@ static void begin_stopping(server *host)
     host->is_stopping = true;
     uv_close((uv_handle_t *)&host->listener, NULL);
     uv_close((uv_handle_t *)&host->stop_signal, NULL);
+    reverse_stop(host);
     calls_stop(host);
     while (!TAILQ_EMPTY(&host->sessions))
         session_close(TAILQ_FIRST(&host->sessions), UAS_BAD_SHUTDOWN);
@@ -83,7 +85,8 @@ static uas_status attach(server *host)
     CHECK(uas_attach(host->config->space_name, &options, &host->space));
     CHECK(uas_devices_supervise(host->space));
     CHECK(uas_snapshot_begin(host->space, &snapshot));
-    uas_string uri = uas_namespace_uri(snapshot, 1);
+    const char *given = host->config->application_uri;
+    uas_string uri = given ? uas_str(given) : uas_namespace_uri(snapshot, 1);
     host->application_uri = strndup(uri.data, uri.length);
     uas_snapshot_end(snapshot);
     host->read_buffer = malloc(READ_BUFFER_SIZE);
@@ -96,6 +99,7 @@ static uas_status start(server *host, int listener, int stop)
 {
     CHECK(attach(host));
     CHECK(security_start(host));
+    CHECK(reverse_start(host));
     show_gauges(host);
     uv_timer_init(&host->loop, &host->sweeper);
     uv_timer_start(&host->sweeper, on_sweep, SWEEP_INTERVAL_MS, SWEEP_INTERVAL_MS);
@@ -136,6 +140,7 @@ uas_status server_run(const server_config *config, int listener, int stop, int r
     security_stop(&host);
     uas_encoder_free(&host.response);
     uas_encoder_free(&host.wire);
+    free(host.dialers);
     free(host.read_buffer);
     free(host.application_uri);
     uas_detach(host.space);

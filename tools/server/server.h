@@ -16,11 +16,15 @@ typedef struct request request;
 typedef struct session session;
 typedef struct subscription subscription;
 
-/* What `serve` was told. It is the same in every worker, and outlives them. */
+/* What `serve` was told. It outlives the workers, and is the same in each but for `reverse_urls`.
+ */
 typedef struct server_config {
     const char *space_name;
-    const char *url; /* opc.tcp://HOST:PORT */
-    bool is_loopback;
+    const char *url;                 /* opc.tcp://HOST:PORT */
+    const char *application_uri;     /* NULL for the URI of namespace 1 */
+    bool is_loopback;                /* no client can be on another machine */
+    const char *const *reverse_urls; /* of the clients to connect to; each worker has a share */
+    size_t reverse_count;
     const uas_node_id *anonymous_roles;
     size_t anonymous_role_count;
     uint32_t max_message_size;
@@ -41,7 +45,7 @@ typedef struct server_config {
 typedef struct server {
     const server_config *config;
     uas_space *space;
-    char *application_uri; /* that of namespace 1 */
+    char *application_uri;
     uas_date_time start_time;
     bool is_auditing;
     bool is_stopping;
@@ -69,6 +73,7 @@ typedef struct server {
 
     struct call_service *calls;
     struct security *security;
+    struct dialer *dialers;
 } server;
 
 /* Serves on a listening socket, which it takes over, until `stop` is readable or the space is

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "tools/wire/chunk.h"
+#include "tools/wire/url.h"
 
 enum {
     PATIENCE_SECONDS = 120
@@ -16,13 +17,14 @@ enum {
 uas_status client_connect(client *self, const char *url)
 {
     *self = (client){.socket = -1, .url = url};
-    char host[256];
-    char port[6];
-    if (sscanf(url, "opc.tcp://[%255[^]]]:%5[0-9]", host, port) != 2 &&
-        sscanf(url, "opc.tcp://%255[^:]:%5[0-9]", host, port) != 2)
+    cli_address address;
+    char port[8];
+    if (!url_parse(uas_str(url), &address))
         return UAS_BAD_TCP_ENDPOINT_URL_INVALID;
+    (void)snprintf(port, sizeof port, "%u", address.port);
     struct addrinfo *found = NULL;
-    if (getaddrinfo(host, port, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found) != 0)
+    if (getaddrinfo(address.host, port, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found) !=
+        0)
         return UAS_BAD_TCP_ENDPOINT_URL_INVALID;
     for (const struct addrinfo *next = found; next && self->socket < 0; next = next->ai_next) {
         self->socket = socket(next->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);

@@ -5,9 +5,10 @@
 #include "tools/server/id_table.h"
 #include "tools/server/processes/supervisor.h"
 #include "tools/server/security/security.h"
+#include "tools/server/sessions/reverse.h"
+#include "tools/wire/url.h"
 
 enum {
-    STANDARD_PORT = 4840,
     LARGEST_MESSAGE_SIZE = 512 * MIB,
     MOST_CLIENTS = 100000
 };
@@ -81,6 +82,7 @@ static int run_serve(cli_args *args)
     format_url(address, url, sizeof url);
     config.space_name = args->operands[0];
     config.url = url;
+    CLI_TRY(reverse_configure(args, &config));
     CLI_TRY(security_configure(args, space, &config));
     return supervise(&config, space, sockets, workers, announce, args);
 }
@@ -102,7 +104,7 @@ CLI_COMMAND(serve) = {
         {"listen", "HOST:PORT", "where to listen; port 0 is any free one (default 127.0.0.1:4840)",
          CLI_ONCE},
         {"workers", "N", "how many server processes share the port (default 1)", CLI_ONCE},
-        SECURITY_OPTIONS,
+        REVERSE_OPTION, SECURITY_OPTIONS,
         {"max-message-size", "SIZE", "the largest request or response (default 16M)", CLI_ONCE},
         {"max-connections", "N", "connections to each worker (default 1000)", CLI_ONCE},
         {"max-sessions", "N", "Sessions in each worker (default 1000)", CLI_ONCE},

@@ -41,6 +41,17 @@ static void raise_descriptor_limit(void)
     }
 }
 
+/* The clients to connect to are dealt out among the workers. */
+static server_config config_for(const supervisor *self, size_t index)
+{
+    server_config config = *self->config;
+    size_t first = config.reverse_count * index / self->count;
+    size_t end = config.reverse_count * (index + 1) / self->count;
+    config.reverse_urls += first;
+    config.reverse_count = end - first;
+    return config;
+}
+
 static _Noreturn void be_worker(const supervisor *self, size_t index, pid_t parent, int ready)
 {
     int stop = cli_catch_stop_signals();
@@ -53,7 +64,8 @@ static _Noreturn void be_worker(const supervisor *self, size_t index, pid_t pare
             close(self->sockets[i]);
     raise_descriptor_limit();
     setenv("UV_THREADPOOL_SIZE", JOB_THREADS, 1);
-    exit(cli_check(server_run(self->config, self->sockets[index], stop, ready)));
+    const server_config config = config_for(self, index);
+    exit(cli_check(server_run(&config, self->sockets[index], stop, ready)));
 }
 
 static void start_worker(supervisor *self, size_t index, int ready)

@@ -4,8 +4,7 @@
 
 #include "tools/server/security/security.h"
 #include "tools/server/security/worker.h"
-
-#define SCHEME "opc.tcp://"
+#include "tools/wire/url.h"
 
 static int find_anonymous_roles(cli_args *args, uas_space *space, server_config *config)
 {
@@ -31,19 +30,16 @@ static int find_anonymous_roles(cli_args *args, uas_space *space, server_config 
     return cli_check(status);
 }
 
-static int use_own_certificate(const server_config *config, const char *uri,
-                               security_config *security)
+static int use_own_certificate(const server_config *config, security_config *security)
 {
-    char host[256] = "";
-    const char *start = config->url + strlen(SCHEME);
-    int length = (int)(strrchr(start, ':') - start);
-    int brackets = start[0] == '[';
-    (void)snprintf(host, sizeof host, "%.*s", length - 2 * brackets, start + brackets);
-    const char *hosts[] = {host};
+    const char *uri = config->application_uri;
+    cli_address address;
+    bool has_host = url_parse(uas_str(config->url), &address);
+    const char *hosts[] = {address.host};
     const certificate_order order = {.name = config->space_name,
                                      .application_uri = uri,
                                      .hosts = hosts,
-                                     .host_count = 1,
+                                     .host_count = has_host,
                                      .days = DEFAULT_CERTIFICATE_DAYS};
     const char *folder = security->folder.text;
     CLI_TRY(credentials_ensure(folder, &order));
@@ -51,7 +47,7 @@ static int use_own_certificate(const server_config *config, const char *uri,
                             path_join(folder, OWN_KEY).text, uri, &security->own);
 }
 
-static int load_credentials(cli_args *args, uas_space *space, const server_config *config,
+static int load_credentials(cli_args *args, uas_space *space, server_config *config,
                             security_config *security)
 {
     const char *certificate_path = cli_text_option(args, "certificate", NULL);
@@ -65,13 +61,14 @@ static int load_credentials(cli_args *args, uas_space *space, const server_confi
         cli_warn("cannot use the security folder \"%s\" (%s), so there is only SecurityPolicy "
                  "None; name another with --security-dir",
                  folder_choose(args).text, strerror(errno));
-        return CLI_OK;
+        return application_uri_choose(args, space, NULL, &config->application_uri);
     }
-    const char *uri = NULL;
     CLI_TRY(folder_open(args, &security->folder));
-    CLI_TRY(application_uri_of(space, &args->arena, &uri));
-    return certificate_path ? credentials_load(certificate_path, key_path, uri, &security->own)
-                            : use_own_certificate(config, uri, security);
+    CLI_TRY(application_uri_choose(args, space, certificate_path ? NULL : security->folder.text,
+                                   &config->application_uri));
+    return certificate_path ? credentials_load(certificate_path, key_path, config->application_uri,
+                                               &security->own)
+                            : use_own_certificate(config, security);
 }
 
 int security_configure(cli_args *args, uas_space *space, server_config *config)

@@ -4,9 +4,9 @@
 #include "tools/server/security/identity.h"
 #include "tools/server/security/worker.h"
 #include "tools/server/services/services.h"
+#include "tools/wire/url.h"
 
 #define TRANSPORT_URI "http://opcfoundation.org/UA-Profile/Transport/uatcp-uasc-uabinary"
-#define SCHEME        "opc.tcp://"
 
 /* Whether a filter lets `wanted` through; an empty one lets everything through. */
 static bool passes(const uas_string *filter, uint32_t count, const char *wanted)
@@ -20,9 +20,26 @@ static bool passes(const uas_string *filter, uint32_t count, const char *wanted)
 /* Only the client knows by which name and port it gets through to the server. */
 static uas_string reachable_url(const request *asked, uas_string used)
 {
-    bool is_usable = used.length > strlen(SCHEME) && used.length <= MAX_URL_LENGTH &&
-                     memcmp(used.data, SCHEME, strlen(SCHEME)) == 0;
-    return is_usable ? used : uas_str(asked->server->config->url);
+    cli_address address;
+    return url_parse(used, &address) ? used : uas_str(asked->server->config->url);
+}
+
+/* A client that checks the name (Part 4, 6.1.3) hangs up without telling the server why. */
+static void warn_of_unlisted_host(server *host, uas_string url)
+{
+    security *state = host->security;
+    const X509 *own = state->config->own.certificate.leaf;
+    cli_address used;
+    if (!own || !url_parse(url, &used) || certificate_names_host(own, used.host))
+        return;
+    for (size_t i = 0; i < REMEMBERED_HOSTS; i++)
+        if (strcmp(state->unlisted_hosts[i].host, used.host) == 0)
+            return;
+    state->unlisted_hosts[state->unlisted_host_count++ % REMEMBERED_HOSTS] = used;
+    security_log(host,
+                 "a client came by the name %s, which the server's certificate lacks, and may "
+                 "refuse it; \"uaspace certificate --renew --host NAME\" makes one with that name",
+                 used.host);
 }
 
 static uas_status describe_application(request *asked, uas_string url,
@@ -45,9 +62,10 @@ static uas_status list_logins(request *asked, const security_policy *policy,
     const security_config *config = asked->server->security->config;
     const uas_string guard = uas_str(login_policy(policy)->uri);
     const ua_user_token_policy logins[] = {
-        {.policy_id = uas_str("anonymous"), .token_type = UA_USER_TOKEN_TYPE_ANONYMOUS},
-        {uas_str("username"), UA_USER_TOKEN_TYPE_USER_NAME, .security_policy_uri = guard},
-        {uas_str("certificate"), UA_USER_TOKEN_TYPE_CERTIFICATE, .security_policy_uri = guard},
+        {.policy_id = uas_str(ANONYMOUS_POLICY_ID), .token_type = UA_USER_TOKEN_TYPE_ANONYMOUS},
+        {uas_str(USER_NAME_POLICY_ID), UA_USER_TOKEN_TYPE_USER_NAME, .security_policy_uri = guard},
+        {uas_str(CERTIFICATE_POLICY_ID), UA_USER_TOKEN_TYPE_CERTIFICATE,
+         .security_policy_uri = guard},
     };
     uint32_t first = config->allows_anonymous ? 0 : 1;
     uint32_t end = config->own.key ? COUNT_OF(logins) : 1;
@@ -77,6 +95,7 @@ uas_status discovery_endpoints(request *asked, uas_string url, ua_endpoint_descr
     if (!next)
         return UAS_BAD_OUT_OF_MEMORY;
     *endpoints = next;
+    warn_of_unlisted_host(asked->server, url);
     if (config->allows_none)
         CHECK(describe_endpoint(asked, url, NULL, UAS_MODE_NONE, next++));
     uint8_t level = 0;

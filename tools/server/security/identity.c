@@ -21,6 +21,14 @@ bool proves_key(const server *host, const security_policy *policy, EVP_PKEY *key
             rsa_verify(policy, key, certificate_chain(own), nonce, signature->signature));
 }
 
+/* Each kind of token has one policy, so a token that names none leaves no doubt. */
+static uas_status check_policy_id(uas_string given, const char *offered)
+{
+    return given.length == 0 || uas_string_equal(given, uas_str(offered))
+               ? UAS_GOOD
+               : UAS_BAD_IDENTITY_TOKEN_INVALID;
+}
+
 static uas_status keep(request *asked, uas_string given, uas_string *kept)
 {
     *kept = given;
@@ -57,6 +65,7 @@ static uas_status read_user_name(request *asked, uas_string nonce, claim *who)
     who->user_name = token.user_name;
     const ua_user_name_identity_token shown = {.user_name = token.user_name};
     CHECK(codec_wrap(&ua_user_name_identity_token_type, &shown, &asked->arena, &who->token));
+    CHECK(check_policy_id(token.policy_id, USER_NAME_POLICY_ID));
 
     who->password = request_allocate(asked, 1, token.password.length);
     if (!who->password)
@@ -104,6 +113,7 @@ static uas_status read_user_certificate(request *asked, uas_string nonce, claim 
     uas_status status = UAS_BAD_IDENTITY_TOKEN_INVALID;
     if (codec_unwrap(&body->user_identity_token, &ua_x509_identity_token_type, &asked->arena,
                      &token) == UAS_GOOD &&
+        check_policy_id(token.policy_id, CERTIFICATE_POLICY_ID) == UAS_GOOD &&
         certificate_parse(token.certificate_data, &presented)) {
         who->certificate = token.certificate_data;
         status = check_user_certificate(asked, nonce, &presented, who);
@@ -123,10 +133,11 @@ uas_status identity_read(request *asked, uas_string nonce, claim *who)
         return read_user_certificate(asked, nonce, who);
 
     const codec_type *type = &ua_anonymous_identity_token_type;
-    ua_anonymous_identity_token anonymous;
+    ua_anonymous_identity_token anonymous = {0};
     if (!uas_node_id_is_null(&token->type_id) &&
         codec_unwrap(token, type, &asked->arena, &anonymous) != UAS_GOOD)
         return UAS_BAD_IDENTITY_TOKEN_INVALID;
     CHECK(codec_wrap(type, &(ua_anonymous_identity_token){0}, &asked->arena, &who->token));
-    return config->allows_anonymous ? UAS_GOOD : UAS_BAD_IDENTITY_TOKEN_REJECTED;
+    return config->allows_anonymous ? check_policy_id(anonymous.policy_id, ANONYMOUS_POLICY_ID)
+                                    : UAS_BAD_IDENTITY_TOKEN_REJECTED;
 }

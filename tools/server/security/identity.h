@@ -5,6 +5,11 @@
 #include "tools/server/sessions/request.h"
 #include "tools/wire/keys/policy.h"
 
+/* The PolicyIds of the endpoints' UserTokenPolicies. */
+#define ANONYMOUS_POLICY_ID   "anonymous"
+#define USER_NAME_POLICY_ID   "username"
+#define CERTIFICATE_POLICY_ID "certificate"
+
 /* All of it is in the request's arena. With neither a name nor a certificate, it is anonymous. */
 typedef struct claim {
     uas_string user_name;

@@ -3,7 +3,7 @@
 #define UASPACE_SERVER_SECURITY_H
 
 #include "tools/server/server.h"
-#include "tools/wire/keys/folder.h"
+#include "tools/wire/keys/own.h"
 
 /* The options of `serve` that security_configure() reads. */
 /* clang-format off */
@@ -13,6 +13,7 @@
     {"allow-anonymous", NULL, "accept anonymous Sessions on any address", CLI_ONCE},               \
     {"allow-none", NULL, "accept Sessions with SecurityPolicy None on any address", CLI_ONCE},     \
     FOLDER_OPTION,                                                                                 \
+    APPLICATION_URI_OPTION,                                                                        \
     {"certificate", "FILE", "the server's certificate, with any issuers, in DER or PEM", CLI_ONCE},\
     {"private-key", "FILE", "the key of that certificate", CLI_ONCE},                              \
     {"audit", "all|security|none", "which audit Events to raise (default all)", CLI_ONCE}

@@ -440,7 +440,7 @@ static int run_certificate(cli_args *args)
     order.days = (int)days;
     CLI_TRY(cli_attach(args, CLI_READ_ONLY, &space));
     CLI_TRY(folder_open(args, &folder));
-    CLI_TRY(application_uri_of(space, &args->arena, &order.application_uri));
+    CLI_TRY(application_uri_choose(args, space, folder.text, &order.application_uri));
     file_path path = path_join(folder.text, OWN_CERTIFICATE);
     if (!order.replaces && (order.host_count || cli_flag(args, "days")) &&
         access(path.text, F_OK) == 0)
@@ -461,7 +461,8 @@ CLI_COMMAND(certificate) = {
     .operands = "SPACE",
     .summary = "Show the certificate of the space's servers, making it if need be",
     .details = "It is self-signed, and names this machine and its addresses. After --renew, which "
-               "keeps the key, restart the servers; clients must then trust the new certificate.",
+               "keeps the key and the ApplicationUri, restart the servers; clients must then trust "
+               "the new certificate.",
     .examples = "uaspace certificate plant --pem > plant.pem\n"
                 "uaspace certificate plant --renew --host opcua.example.com",
     .options = CLI_OPTIONS({"pem", NULL, "print the certificate itself", CLI_ONCE},
@@ -469,7 +470,7 @@ CLI_COMMAND(certificate) = {
                            {"host", "NAME", "another name or address by which clients reach it",
                             CLI_REPEATED},
                            {"days", "N", "how long a new one is valid (default 1825)", CLI_ONCE},
-                           FOLDER_OPTION),
+                           APPLICATION_URI_OPTION, FOLDER_OPTION),
     .group = CLI_GROUP_ACCESS,
     .run = run_certificate,
 };

@@ -22,7 +22,8 @@ typedef struct security_config {
 } security_config;
 
 enum {
-    REMEMBERED_NONCES = 4096
+    REMEMBERED_NONCES = 4096,
+    REMEMBERED_HOSTS = 16
 };
 
 typedef struct security {
@@ -34,6 +35,8 @@ typedef struct security {
     uint64_t users_checked;        /* the stamp of the files that Sessions were last checked by */
     uint64_t nonces[REMEMBERED_NONCES]; /* digests */
     size_t nonce_count;
+    cli_address unlisted_hosts[REMEMBERED_HOSTS]; /* the last that were warned of */
+    size_t unlisted_host_count;
     uint64_t log_period;
     unsigned log_count;
     struct login_service *logins;

@@ -4,9 +4,11 @@
 #include "tools/server/sessions/connection.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "tools/server/sessions/channel.h"
 #include "tools/server/sessions/request.h"
+#include "tools/server/sessions/reverse.h"
 #include "tools/server/sessions/session.h"
 
 enum {
@@ -63,6 +65,7 @@ static void drop(connection *peer)
     if (peer->state == CONNECTION_CLOSED)
         return;
     peer->state = CONNECTION_CLOSED;
+    reverse_settle(peer, UAS_BAD_CONNECTION_CLOSED);
     TAILQ_REMOVE(&peer->server->connections, peer, link);
     peer->server->connection_count--;
     peer->server->buffered_size -= peer->buffered_size;
@@ -158,7 +161,7 @@ static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer)
     if (size < 0) {
         drop(peer);
     } else if (size > 0 && peer->state <= CONNECTION_OPEN) {
-        if (peer->buffered_size == 0 && peer->channel)
+        if (peer->buffered_size == 0 && (peer->channel || peer->dialer))
             peer->progress_time = server_now(peer->server);
         if (peer->input.size == 0) {
             take_turn(peer, buffer->base, (size_t)size);
@@ -189,6 +192,7 @@ static void on_shutdown(uv_shutdown_t *shutdown, int status)
 void connection_end(connection *peer, uas_status status, const char *reason)
 {
     if (status != UAS_GOOD) {
+        reverse_settle(peer, status);
         char buffer[512];
         uas_encoder out = uas_encoder_over(buffer, sizeof buffer);
         size_t begun = chunk_begin(&out, "ERRF");
@@ -233,6 +237,7 @@ static void receive_hello(connection *peer, uas_string body)
     peer->receive_chunk_size = clamp(send_size, 0, MAX_CHUNK_SIZE);
     peer->max_response_size = message_size ? clamp(message_size, 0, most) : most;
     peer->state = CONNECTION_OPEN;
+    reverse_settle(peer, UAS_GOOD);
 
     uint32_t fields[] = {0, peer->receive_chunk_size, peer->send_chunk_size, most, 0};
     char buffer[64];
@@ -241,6 +246,15 @@ static void receive_hello(connection *peer, uas_string body)
     uas_encode_bytes(&out, fields, sizeof fields);
     chunk_end(&out, begun);
     connection_send(peer, codec_bytes(&out));
+}
+
+/* A client turns a reverse connection down with an Error. */
+static void receive_refusal(connection *peer, uas_string body)
+{
+    uas_decoder in = codec_decoder(body);
+    uas_status status = uas_decode_uint32(&in);
+    reverse_settle(peer, uas_is_bad(status) ? status : UAS_BAD_CONNECTION_REJECTED);
+    drop(peer);
 }
 
 void connection_deliver(connection *peer, char chunk_type, uint32_t request_id, uas_string body)
@@ -273,7 +287,7 @@ void connection_deliver(connection *peer, char chunk_type, uint32_t request_id, 
 static bool is_expected(const connection *peer, const char *type)
 {
     if (peer->state == CONNECTION_NEW)
-        return memcmp(type, "HELF", 4) == 0;
+        return memcmp(type, "HELF", 4) == 0 || (peer->dialer && memcmp(type, "ERRF", 4) == 0);
     if (memcmp(type, "MSG", 3) == 0)
         return type[3] == 'F' || type[3] == 'C' || type[3] == 'A';
     return memcmp(type, "OPNF", 4) == 0 || memcmp(type, "CLOF", 4) == 0;
@@ -298,10 +312,13 @@ static size_t receive_chunk(connection *peer, char *bytes, size_t available)
     if (size > available)
         return 0;
     peer->progress_time = server_now(peer->server);
-    if (peer->state == CONNECTION_NEW)
-        receive_hello(peer, (uas_string){bytes + CHUNK_HEADER_SIZE, size - CHUNK_HEADER_SIZE});
-    else
+    uas_string body = {bytes + CHUNK_HEADER_SIZE, size - CHUNK_HEADER_SIZE};
+    if (peer->state != CONNECTION_NEW)
         channel_receive(peer, (uint8_t *)bytes, size);
+    else if (bytes[0] == 'H')
+        receive_hello(peer, body);
+    else
+        receive_refusal(peer, body);
     return size;
 }
 
@@ -359,7 +376,7 @@ static void make_room(connection *newcomer)
         drop(idle);
 }
 
-void connection_accept(server *host)
+static connection *make_connection(server *host)
 {
     connection *peer = calloc(1, sizeof *peer);
     if (!peer)
@@ -373,15 +390,39 @@ void connection_accept(server *host)
     peer->socket.data = peer->next_turn.data = peer;
     TAILQ_INSERT_TAIL(&host->connections, peer, link);
     host->connection_count++;
-    if (uv_accept((uv_stream_t *)&host->listener, stream_of(peer)) != 0) {
-        drop(peer);
-        return;
-    }
+    return peer;
+}
+
+static void admit(connection *peer)
+{
+    server *host = peer->server;
     uv_tcp_nodelay(&peer->socket, true);
     uv_tcp_keepalive(&peer->socket, true, KEEP_ALIVE_SECONDS);
     if (host->connection_count > host->config->max_connections)
         make_room(peer);
     set_reading(peer, true);
+}
+
+void connection_accept(server *host)
+{
+    connection *peer = make_connection(host);
+    if (uv_accept((uv_stream_t *)&host->listener, stream_of(peer)) == 0)
+        admit(peer);
+    else
+        drop(peer);
+}
+
+connection *connection_adopt(server *host, int descriptor, struct dialer *opener)
+{
+    connection *peer = make_connection(host);
+    peer->dialer = opener;
+    if (uv_tcp_open(&peer->socket, descriptor) == 0) {
+        admit(peer);
+    } else {
+        close(descriptor);
+        drop(peer);
+    }
+    return peer;
 }
 
 static void sweep(connection *peer)
@@ -393,7 +434,9 @@ static void sweep(connection *peer)
     peer->swept_queue_size = queue_size;
 
     uint64_t silence = server_now(host) - peer->progress_time;
-    bool owes_a_step = !peer->channel || peer->buffered_size > 0 || peer->is_assembling;
+    /* A client may keep a reverse connection for later. */
+    bool owes_a_step =
+        (!peer->channel && !peer->dialer) || peer->buffered_size > 0 || peer->is_assembling;
     if (peer->state == CONNECTION_ENDING) {
         if (silence > LINGER_MS)
             drop(peer);

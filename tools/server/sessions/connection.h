@@ -24,6 +24,7 @@ struct connection {
     TAILQ_ENTRY(connection) link;
     connection_state state;
     struct channel *channel; /* NULL until the first OpenSecureChannel */
+    struct dialer *dialer;   /* of a reverse connection, until the client says Hello */
 
     /* What Hello negotiated. */
     uint32_t receive_chunk_size;
@@ -55,6 +56,10 @@ struct connection {
 
 /* Takes the next client from the server's listener. */
 void connection_accept(server *host);
+
+/* Takes over a socket that `opener` has connected. The result lasts for this callback of the loop,
+ * and may be closed already. */
+connection *connection_adopt(server *host, int descriptor, struct dialer *opener);
 
 /* Ends the connections that have stalled, whose channel has expired, or whose server stops. */
 void connections_sweep(server *host);

@@ -164,6 +164,13 @@ char *certificate_uri(const X509 *certificate)
     return uri;
 }
 
+bool certificate_names_host(const X509 *certificate, const char *host)
+{
+    X509 *unchanged = (X509 *)certificate;
+    return X509_check_ip_asc(unchanged, host, 0) == 1 ||
+           X509_check_host(unchanged, host, 0, X509_CHECK_FLAG_NEVER_CHECK_SUBJECT, NULL) == 1;
+}
+
 subject_text certificate_subject(const X509 *certificate)
 {
     static const struct {

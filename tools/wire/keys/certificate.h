@@ -63,6 +63,9 @@ void certificate_encode(uas_encoder *out, const X509 *certificate);
 /* The ApplicationUri, as a string to free(), or NULL. */
 char *certificate_uri(const X509 *certificate);
 
+/* Whether a host's name or address is among the alternative names. */
+bool certificate_names_host(const X509 *certificate, const char *host);
+
 typedef struct subject_text {
     char text[512]; /* empty if it does not fit, or could be mistaken for another */
 } subject_text;

@@ -2,6 +2,7 @@
  * so a certificate and its key agree whenever the making is cut short. */
 #include "tools/wire/keys/own.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <ifaddrs.h>
@@ -20,6 +21,7 @@ enum {
     WARNING_DAYS = 30,
     SERIAL_BITS = 127,
     MAX_ADDRESSES = 32,
+    MAX_URI_LENGTH = 1000,
     MAX_OWN_CHAIN_SIZE = 6000 /* so that an OpenSecureChannel response fits the smallest chunk */
 };
 
@@ -30,14 +32,56 @@ static int openssl_fail(const char *what)
                     reason ? reason : "no reason given");
 }
 
-int application_uri_of(uas_space *space, uas_arena *arena, const char **uri)
+/* The ApplicationUri */
+
+/* A scheme, a colon and more, in the characters that a certificate can hold. */
+static bool is_uri(const char *text)
 {
+    size_t length = 0;
+    while (text[length] > ' ' && text[length] <= '~')
+        length++;
+    size_t scheme = 0;
+    while (isalnum((unsigned char)text[scheme]) || (text[scheme] && strchr("+-.", text[scheme])))
+        scheme++;
+    return !text[length] && length <= MAX_URI_LENGTH && isalpha((unsigned char)text[0]) &&
+           text[scheme] == ':' && length > scheme + 1;
+}
+
+/* NULL if the certificate is missing or damaged, which those who need it will report. */
+static const char *uri_in_folder(const char *folder, uas_arena *arena)
+{
+    uas_encoder bytes = {0};
+    bundle all = {0};
+    char *uri = NULL;
+    if (file_read(path_join(folder, OWN_CERTIFICATE).text, &bytes) &&
+        bundle_parse(&all, bytes_at(bytes.data, bytes.size)))
+        for (int i = 0; !uri && i < sk_X509_num(all.certificates); i++)
+            uri = certificate_uri(sk_X509_value(all.certificates, i));
+    const char *kept = uri ? cli_format(arena, "%s", uri) : NULL;
+    free(uri);
+    bundle_free(&all);
+    uas_encoder_free(&bytes);
+    return kept;
+}
+
+int application_uri_choose(cli_args *args, uas_space *space, const char *folder, const char **uri)
+{
+    *uri = cli_text_option(args, "application-uri", NULL);
+    if (*uri && !is_uri(*uri))
+        return cli_usage_error(args,
+                               "--application-uri takes a URI such as urn:host1:uaspace:plant, of "
+                               "at most %d ASCII characters and without spaces, not \"%s\"",
+                               MAX_URI_LENGTH, *uri);
+    if (!*uri && folder)
+        *uri = uri_in_folder(folder, &args->arena);
+    if (*uri)
+        return CLI_OK;
     uas_snapshot *snapshot = NULL;
     CLI_TRY(cli_check(uas_snapshot_begin(space, &snapshot)));
     uas_string text = uas_namespace_uri(snapshot, 1);
-    *uri = uas_arena_copy(arena, text.data, text.length);
+    *uri = cli_format(&args->arena, "%.*s", (int)text.length, text.data);
     uas_snapshot_end(snapshot);
-    return *uri ? CLI_OK : cli_fail(UAS_BAD_OUT_OF_MEMORY, "this process is out of memory");
+    return CLI_OK;
 }
 
 /* Loading */
@@ -128,8 +172,9 @@ static int check_uri(const char *path, const X509 *leaf, const char *application
     int code = CLI_OK;
     if (!uri || strcmp(uri, application_uri) != 0)
         code = cli_fail(UAS_BAD_CERTIFICATE_URI_INVALID,
-                        "%s is for the ApplicationUri \"%s\", but that of the space is \"%s\", the "
-                        "URI of its namespace 1; \"uaspace certificate --renew\" makes one for it",
+                        "%s is for the ApplicationUri \"%s\", but the server's is \"%s\"; give "
+                        "the first with --application-uri, or make a certificate for the second "
+                        "with \"uaspace certificate --renew --application-uri URI\"",
                         path, uri ? uri : "", application_uri);
     free(uri);
     return code;

@@ -38,7 +38,14 @@ int credentials_load(const char *certificate_path, const char *key_path,
 
 void credentials_free(credentials *own);
 
-/* The ApplicationUri of the servers of a space, which is the URI of namespace 1, in `arena`. */
-int application_uri_of(uas_space *space, uas_arena *arena, const char **uri);
+#define APPLICATION_URI_OPTION                                                                     \
+    {                                                                                              \
+        "application-uri", "URI",                                                                  \
+            "the server's own URI (default: that of its certificate, or of namespace 1)", CLI_ONCE \
+    }
+
+/* The ApplicationUri of a command's server, in its arena: the one of that option; or else that of
+ * the certificate in `folder`, unless that is NULL or has none; or else the URI of namespace 1. */
+int application_uri_choose(cli_args *args, uas_space *space, const char *folder, const char **uri);
 
 #endif
