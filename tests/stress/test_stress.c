@@ -49,6 +49,18 @@ Test(stress, durable_run_is_restored_and_leaves_other_files_alone)
     cr_assert(unlink(notes) == 0 && rmdir(folder) == 0);
 }
 
+Test(stress, harsh_run_fills_the_space_and_survives_restores)
+{
+    test_result run = run_uaspace("stress", test_space_name(), "--harsh", "--kills", "200",
+                                  "--variables", "1000", "--max-size", "24M", "--restore-every",
+                                  "1s", "--seed", "3", "--data-dir", test_temp_dir(), "--json");
+    const char *json = assert_exit(run, 0).out;
+    cr_assert_gt(number_at(json, "seed", "restores"), 1);
+    static const char *const operations[] = {"commits", "old_reads", "raises", "bins"};
+    for (size_t i = 0; i < sizeof operations / sizeof *operations; i++)
+        cr_assert_gt(number_at(strstr(json, "\"operations\""), operations[i], "count"), 0);
+}
+
 static test_process start_and_attach(void)
 {
     fixture.name = test_space_name();

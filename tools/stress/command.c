@@ -3,34 +3,36 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <uaspace/check.h>
-
 #include "tools/frame/scratch.h"
 #include "tools/stress/plant.h"
 
 enum {
-    MOST_OF_A_ROLE = 60, /* so that all four fit a space's attachment slots */
+    MOST_PROCESSES = 240, /* so that all fit a space's attachment slots */
     MOST_VARIABLES = 100000000,
     MOST_PARTS = 100000,
     DEFAULT_DURATION_MS = 10000,
-    SUPERVISOR_TIMEOUT_MS = 60000,
+    HARSH_RESTORE_EVERY_MS = 5000,
     BYTES_A_NODE = 512,
 };
 
-#define MOST_SEED   (UINT64_C(1) << 53) /* what every reader of JSON keeps exactly */
-#define SPARE_BYTES (UINT64_C(1) << 30)
-#define LONGEST_MS  (UINT64_C(366) * 24 * 3600 * 1000)
+#define MOST_SEED         (UINT64_C(1) << 53) /* what every reader of JSON keeps exactly */
+#define SPARE_BYTES       (UINT64_C(1) << 30)
+#define HARSH_SPARE_BYTES (UINT64_C(48) << 20)
+#define LONGEST_MS        (UINT64_C(366) * 24 * 3600 * 1000)
 
 static int read_processes(cli_args *args, stress_settings *settings)
 {
     uint64_t total = 0;
     for (stress_role role = 0; role < STRESS_ROLES; role++) {
         const char *option = cli_format(&args->arena, "%ss", stress_role_name(role));
-        settings->processes[role] = 2;
-        CLI_TRY(cli_number_option(args, option, 0, MOST_OF_A_ROLE, &settings->processes[role]));
+        settings->processes[role] = role <= STRESS_SUBSCRIBER ? 2 : cli_flag(args, "harsh");
+        CLI_TRY(
+            cli_number_option(args, option, 0, STRESS_MOST_OF_A_ROLE, &settings->processes[role]));
         total += settings->processes[role];
     }
-    return total ? CLI_OK : cli_usage_error(args, "there must be at least one process");
+    if (total < 1 || total > MOST_PROCESSES)
+        return cli_usage_error(args, "there must be from 1 to %d processes", MOST_PROCESSES);
+    return CLI_OK;
 }
 
 static int read_time(const cli_args *args, const char *name, uint64_t *milliseconds)
@@ -59,10 +61,15 @@ static int read_settings(cli_args *args, stress_settings *settings)
     CLI_TRY(read_time(args, "duration", &settings->duration_ms));
     CLI_TRY(read_time(args, "kill-every", &settings->kill_every_ms));
     CLI_TRY(read_time(args, "stop-every", &settings->stop_every_ms));
+    if (cli_flag(args, "harsh") && cli_flag(args, "data-dir"))
+        settings->restore_every_ms = HARSH_RESTORE_EVERY_MS;
+    CLI_TRY(read_time(args, "restore-every", &settings->restore_every_ms));
+    if (settings->restore_every_ms && !cli_flag(args, "data-dir"))
+        return cli_usage_error(args, "--restore-every needs --data-dir");
     if (settings->kills && !settings->kill_every_ms)
         return cli_usage_error(args, "--kills is never reached with --kill-every 0");
-    settings->max_size =
-        SPARE_BYTES + (settings->variables + 4 * PLANT_LINES * settings->batch) * BYTES_A_NODE;
+    settings->max_size = (settings->processes[STRESS_HOARDER] ? HARSH_SPARE_BYTES : SPARE_BYTES) +
+                         (settings->variables + 4 * PLANT_LINES * settings->batch) * BYTES_A_NODE;
     return cli_size_option(args, "max-size", &settings->max_size);
 }
 
@@ -76,49 +83,6 @@ static int make_data_dir(cli_args *args, stress_settings *settings)
     return cli_make_folder(&args->arena, parent, "stress", &settings->data_dir);
 }
 
-static int create(const stress_settings *settings)
-{
-    uas_create_options options = {sizeof options, settings->max_size,
-                                  .data_dir = settings->data_dir};
-    return cli_check(uas_create(settings->name, &options));
-}
-
-static int check_restored(const stress_settings *settings, uas_space *space, stress_report *report)
-{
-    uas_snapshot *snapshot;
-    CLI_TRY(cli_check(uas_check_store(space)));
-    CLI_TRY(cli_check(uas_snapshot_begin(space, &snapshot)));
-    const char *problem = plant_check(snapshot, settings, report->commits);
-    uas_snapshot_end(snapshot);
-    return problem ? cli_fail(UAS_BAD_INTERNAL_ERROR, "after a restore, %s", problem) : CLI_OK;
-}
-
-static int attached(const stress_settings *settings, stress_report *report,
-                    int (*work)(const stress_settings *, uas_space *, stress_report *))
-{
-    uas_attach_options options = {sizeof options, "uaspace stress", SUPERVISOR_TIMEOUT_MS, false};
-    uas_space *space;
-    CLI_TRY(cli_check(uas_attach(settings->name, &options, &space)));
-    int code = work(settings, space, report);
-    uas_detach(space);
-    return code;
-}
-
-/* `*is_ours` says whether there is a space that this run has made. */
-static int stress(const stress_settings *settings, stress_report *report, bool *is_ours)
-{
-    CLI_TRY(create(settings));
-    *is_ours = true;
-    CLI_TRY(attached(settings, report, stress_supervise));
-    if (!settings->data_dir)
-        return CLI_OK;
-    CLI_TRY(cli_check(uas_destroy(settings->name)));
-    *is_ours = false;
-    CLI_TRY(create(settings));
-    *is_ours = true;
-    return attached(settings, report, check_restored);
-}
-
 static int run_stress(cli_args *args)
 {
     stress_settings settings;
@@ -127,7 +91,7 @@ static int run_stress(cli_args *args)
     CLI_TRY(make_data_dir(args, &settings));
     stress_report *report = cli_allocate(&args->arena, 1, sizeof *report);
     bool is_ours = false;
-    int code = stress(&settings, report, &is_ours);
+    int code = stress_supervise(&settings, report, &is_ours);
     if (code == CLI_OK)
         stress_print_report(&settings, report, args->json);
     if (cli_flag(args, "keep"))
@@ -146,14 +110,15 @@ CLI_COMMAND(stress) = {
     .details =
         "Creates a space, called SPACE or stress-PID, and runs readers, value writers, committers "
         "and subscribers on it, while it kills and stops them at random. It checks that no value "
-        "is "
-        "torn, that each snapshot is one commit, that Events and the feed give every commit in "
+        "is torn, that each snapshot is one commit, that Events and the feed give every commit in "
         "order, and that the heap accounts for every byte. It prints rates and percentiles, or "
         "fails at the first thing that is wrong. Ctrl-C ends the run early, with its report.\n"
+        "--harsh adds an archivist, a raiser and a hoarder, makes the space small, and with "
+        "--data-dir restores it every 5 s.\n"
         "With --data-dir the space is durable, in a new folder inside DIR, and is restored and "
         "checked once more at the end. An existing space or data directory is never touched.",
     .examples = "uaspace stress\n"
-                "uaspace stress --kills 10000 --seed 1\n"
+                "uaspace stress --harsh --kills 10000 --data-dir /var/tmp\n"
                 "uaspace stress --variables 1000000 --batch 1000 --data-dir /var/tmp",
     .group = CLI_GROUP_OTHER,
     .options = CLI_OPTIONS(
@@ -169,9 +134,15 @@ CLI_COMMAND(stress) = {
         {"writers", "N", "processes that write values (default 2)", CLI_ONCE},
         {"committers", "N", "processes that replace nodes (default 2)", CLI_ONCE},
         {"subscribers", "N", "processes that follow Events and the feed (default 2)", CLI_ONCE},
+        {"archivists", "N", "processes that hold old snapshots and make checkpoints", CLI_ONCE},
+        {"raisers", "N", "processes that raise bursts of Events", CLI_ONCE},
+        {"hoarders", "N", "processes that fill the space with values of mixed sizes", CLI_ONCE},
+        {"restore-every", "DURATION", "the mean time between killing all and restoring", CLI_ONCE},
+        {"harsh", NULL, "some of each of those four", CLI_ONCE},
         {"variables", "N", "the size of the plant (default 10000)", CLI_ONCE},
         {"batch", "N", "the most Variables that one commit replaces (default 20)", CLI_ONCE},
-        {"max-size", "SIZE", "of the space (default: 1G more than the plant needs)", CLI_ONCE},
+        {"max-size", "SIZE", "of the space (default: 1G more than the plant; 48M with hoarders)",
+         CLI_ONCE},
         {"data-dir", "DIR", "make the space durable, in a new folder inside DIR", CLI_ONCE},
         {"keep", NULL, "leave the space and that folder behind, for a look", CLI_ONCE}),
     .run = run_stress,

@@ -18,7 +18,7 @@ enum {
 
 #define FIRST_TIME INT64_C(130000000000000000)
 
-__attribute__((format(printf, 1, 2))) static plant_name name_of(const char *format, ...)
+plant_name plant_format(const char *format, ...)
 {
     plant_name name;
     va_list arguments;
@@ -30,38 +30,39 @@ __attribute__((format(printf, 1, 2))) static plant_name name_of(const char *form
 
 static plant_name area_of(uint32_t tag)
 {
-    return name_of("Area%02u", tag / TAGS_AN_AREA);
+    return plant_format("Area%02u", tag / TAGS_AN_AREA);
 }
 
 static plant_name device_of(uint32_t tag)
 {
-    return name_of("Area%02u.Device%02u", tag / TAGS_AN_AREA, tag % TAGS_AN_AREA / TAGS_A_DEVICE);
+    return plant_format("Area%02u.Device%02u", tag / TAGS_AN_AREA,
+                        tag % TAGS_AN_AREA / TAGS_A_DEVICE);
 }
 
 plant_name plant_tag(uint32_t tag)
 {
-    return name_of("%s.Tag%02u", device_of(tag).text, tag % TAGS_A_DEVICE);
+    return plant_format("%s.Tag%02u", device_of(tag).text, tag % TAGS_A_DEVICE);
 }
 
 plant_name plant_curve(uint32_t curve)
 {
-    return name_of("Curve%u", curve);
+    return plant_format("Curve%u", curve);
 }
 
 plant_name plant_line(uint32_t line)
 {
-    return name_of("Line%u", line);
+    return plant_format("Line%u", line);
 }
 
 static plant_name generation_of(uint32_t line)
 {
-    return name_of("Line%u.Generation", line);
+    return plant_format("Line%u.Generation", line);
 }
 
 /* On even Lines a NodeId soon comes back; on odd ones it never does. */
 static plant_name unit_of(uint32_t line, uint64_t generation)
 {
-    return name_of("Line%u.Unit%" PRIu64, line, line % 2 ? generation : generation % 3);
+    return plant_format("Line%u.Unit%" PRIu64, line, line % 2 ? generation : generation % 3);
 }
 
 /* Commits to Line0 are timed as repairs, and so are small. */
@@ -127,9 +128,8 @@ bool plant_curve_is_whole(const uas_data_value *value)
     return true;
 }
 
-/* Building. A batch remembers an item's failure, so only commits are checked. */
+/* Building */
 
-/* `parent` is NULL for the Objects folder. */
 static uas_new_node new_node(const plant_name *parent, const plant_name *name, uint32_t node_class,
                              uint32_t type)
 {
@@ -144,21 +144,21 @@ static uas_new_node new_node(const plant_name *parent, const plant_name *name, u
         .node_class = node_class};
 }
 
-static void add_object(uas_batch *batch, const plant_name *parent, plant_name name, bool versioned)
+void plant_add_object(uas_batch *batch, const plant_name *parent, plant_name name, bool versioned)
 {
     uas_new_node node = new_node(parent, &name, UAS_CLASS_OBJECT, UAS_ID_BaseObjectType);
     node.versioned = versioned;
     (void)uas_batch_add_node(batch, &node);
 }
 
-static void set_value(uas_batch *batch, plant_name name, uas_data_value value)
+void plant_set_value(uas_batch *batch, plant_name name, uas_data_value value)
 {
     uas_node_id id = plant_id(&name);
     (void)uas_batch_set_value(batch, &id, &value);
 }
 
-static void add_variable(uas_batch *batch, const plant_name *parent, plant_name name,
-                         uas_variant value)
+void plant_add_variable(uas_batch *batch, const plant_name *parent, plant_name name,
+                        uas_variant value)
 {
     uas_attribute_value rank = {UAS_ATTR_VALUE_RANK, uas_int32(1)};
     uas_new_node node = new_node(parent, &name, UAS_CLASS_VARIABLE, UAS_ID_BaseDataVariableType);
@@ -172,17 +172,18 @@ static void add_variable(uas_batch *batch, const plant_name *parent, plant_name 
 static void add_stamped(uas_batch *batch, const plant_name *parent, plant_name name,
                         uas_data_value value)
 {
-    add_variable(batch, parent, name, value.value);
-    set_value(batch, name, value);
+    plant_add_variable(batch, parent, name, value.value);
+    plant_set_value(batch, name, value);
 }
 
 static void add_unit(uas_batch *batch, const stress_settings *settings, uint32_t line,
                      uint64_t generation)
 {
     plant_name parent = plant_line(line), unit = unit_of(line, generation);
-    add_object(batch, &parent, unit, false);
+    plant_add_object(batch, &parent, unit, false);
     for (uint32_t i = 0, count = parts_of(settings, line, generation); i < count; i++)
-        add_variable(batch, &unit, name_of("%s.Part%u", unit.text, i), uas_uint64(generation));
+        plant_add_variable(batch, &unit, plant_format("%s.Part%u", unit.text, i),
+                           uas_uint64(generation));
 }
 
 static uas_status add_tags(uas_batch *batch, uint64_t count)
@@ -191,9 +192,9 @@ static uas_status add_tags(uas_batch *batch, uint64_t count)
     for (uint32_t tag = 0; !status && tag < count && !cli_stop_requested(); tag++) {
         plant_name area = area_of(tag), device = device_of(tag);
         if (tag % TAGS_AN_AREA == 0)
-            add_object(batch, NULL, area, false);
+            plant_add_object(batch, NULL, area, false);
         if (tag % TAGS_A_DEVICE == 0)
-            add_object(batch, &area, device, false);
+            plant_add_object(batch, &area, device, false);
         add_stamped(batch, &device, plant_tag(tag), plant_tag_value(tag));
         if (tag % NODES_A_BATCH == NODES_A_BATCH - 1) {
             status = uas_batch_commit(batch, NULL);
@@ -214,10 +215,13 @@ uas_status plant_build(uas_space *space, const stress_settings *settings, uint64
         uint64_t elements[PLANT_LONGEST_CURVE];
         add_stamped(batch, NULL, plant_curve(curve), plant_curve_value(curve, elements));
     }
+    plant_name hoard = plant_format("Hoard");
+    plant_add_object(batch, NULL, hoard, true);
+    plant_add_variable(batch, &hoard, plant_format("Hoard.Added"), uas_uint64(0));
     for (uint32_t line = 0; !status && line < PLANT_LINES; line++) {
         plant_name name = plant_line(line);
-        add_object(batch, NULL, name, true);
-        add_variable(batch, &name, generation_of(line), uas_uint64(0));
+        plant_add_object(batch, NULL, name, true);
+        plant_add_variable(batch, &name, generation_of(line), uas_uint64(0));
         add_unit(batch, settings, line, 0);
         status = uas_batch_commit(batch, commit);
     }
@@ -227,7 +231,7 @@ uas_status plant_build(uas_space *space, const stress_settings *settings, uint64
 
 /* Lines */
 
-static uas_handle find(const uas_snapshot *snapshot, plant_name name)
+uas_handle plant_find(const uas_snapshot *snapshot, plant_name name)
 {
     uas_node_id id = plant_id(&name);
     uas_handle node = 0;
@@ -235,7 +239,7 @@ static uas_handle find(const uas_snapshot *snapshot, plant_name name)
     return node;
 }
 
-static uint64_t number_in(const uas_snapshot *snapshot, uas_handle node)
+uint64_t plant_number(const uas_snapshot *snapshot, uas_handle node)
 {
     uas_data_value value;
     if (uas_read_handle(snapshot, node, &value) || value.value.type != UAS_TYPE_UINT64)
@@ -245,12 +249,12 @@ static uint64_t number_in(const uas_snapshot *snapshot, uas_handle node)
 
 uint64_t plant_generation(const uas_snapshot *snapshot, uint32_t line)
 {
-    return number_in(snapshot, find(snapshot, generation_of(line)));
+    return plant_number(snapshot, plant_find(snapshot, generation_of(line)));
 }
 
 uint64_t plant_commits(const uas_snapshot *snapshot)
 {
-    uint64_t sum = 0;
+    uint64_t sum = hoard_commits(snapshot);
     for (uint32_t line = 0; line < PLANT_LINES; line++)
         sum += plant_generation(snapshot, line);
     return sum;
@@ -260,7 +264,7 @@ uas_status plant_advance(const uas_snapshot *snapshot, const stress_settings *se
                          uint32_t line, uint64_t *random, uas_batch *batch)
 {
     uas_node_info info;
-    uas_status status = uas_read_node(snapshot, find(snapshot, plant_line(line)), &info);
+    uas_status status = uas_read_node(snapshot, plant_find(snapshot, plant_line(line)), &info);
     if (status)
         return status;
     uint64_t generation = plant_generation(snapshot, line);
@@ -270,15 +274,16 @@ uas_status plant_advance(const uas_snapshot *snapshot, const stress_settings *se
     (void)uas_batch_require_version(batch, &info.id, info.version);
     (void)uas_batch_delete_node(batch, &old_id);
     add_unit(batch, settings, line, generation + 1);
-    set_value(batch, generation_of(line), (uas_data_value){.value = uas_uint64(generation + 1)});
+    plant_set_value(batch, generation_of(line),
+                    (uas_data_value){.value = uas_uint64(generation + 1)});
 
     /* These two make commits and live writes meet in one cell. */
     uint64_t elements[PLANT_LONGEST_CURVE];
     uint32_t stamp = (uint32_t)stress_random(random);
-    set_value(batch, plant_tag(stress_random_below(random, PLANT_HOT_TAGS)),
-              plant_tag_value(stamp));
-    set_value(batch, plant_curve(stress_random_below(random, PLANT_CURVES)),
-              plant_curve_value(stamp, elements));
+    plant_set_value(batch, plant_tag(stress_random_below(random, PLANT_HOT_TAGS)),
+                    plant_tag_value(stamp));
+    plant_set_value(batch, plant_curve(stress_random_below(random, PLANT_CURVES)),
+                    plant_curve_value(stamp, elements));
     return UAS_GOOD;
 }
 
@@ -290,7 +295,7 @@ static const char *check_parts(const uas_snapshot *snapshot, uas_handle unit, ui
                       cli_references(snapshot, UAS_ID_HasComponent, UAS_FORWARD));
     uint32_t count = 0;
     for (const uas_reference *part; (part = cli_browser_next(&parts)); count++) {
-        if (number_in(snapshot, part->target) != generation)
+        if (plant_number(snapshot, part->target) != generation)
             return "a Part is of another Generation";
     }
     return count == expected ? NULL : "a Unit has the wrong number of Parts";
@@ -299,7 +304,7 @@ static const char *check_parts(const uas_snapshot *snapshot, uas_handle unit, ui
 const char *plant_check_line(const uas_snapshot *snapshot, const stress_settings *settings,
                              uint32_t line)
 {
-    uas_handle node = find(snapshot, plant_line(line));
+    uas_handle node = plant_find(snapshot, plant_line(line));
     uint64_t generation = plant_generation(snapshot, line);
     uas_node_info info, unit_info;
     if (uas_read_node(snapshot, node, &info) || generation == UINT64_MAX)
@@ -312,9 +317,9 @@ const char *plant_check_line(const uas_snapshot *snapshot, const stress_settings
     if (uas_browse(snapshot, node, &objects, &cursor, units, 2, &count) || count != 1)
         return "a Line does not have exactly one Unit";
     uas_handle unit = units[0].target;
-    if (unit != find(snapshot, unit_of(line, generation)) ||
-        find(snapshot, unit_of(line, generation + 1)) ||
-        (generation > 0 && find(snapshot, unit_of(line, generation - 1))))
+    if (unit != plant_find(snapshot, unit_of(line, generation)) ||
+        plant_find(snapshot, unit_of(line, generation + 1)) ||
+        (generation > 0 && plant_find(snapshot, unit_of(line, generation - 1))))
         return "there is a Unit of another Generation";
     if (uas_read_node(snapshot, unit, &unit_info) || unit_info.version != info.version ||
         info.version > uas_snapshot_commit(snapshot))
@@ -326,15 +331,13 @@ static bool is_whole(const uas_snapshot *snapshot, plant_name name,
                      bool (*check)(const uas_data_value *))
 {
     uas_data_value value;
-    return uas_read_handle(snapshot, find(snapshot, name), &value) == UAS_GOOD && check(&value);
+    return uas_read_handle(snapshot, plant_find(snapshot, name), &value) == UAS_GOOD &&
+           check(&value);
 }
 
-const char *plant_check(const uas_snapshot *snapshot, const stress_settings *settings,
-                        uint64_t commits)
+const char *plant_check(const uas_snapshot *snapshot, const stress_settings *settings)
 {
     const char *problem = NULL;
-    if (plant_commits(snapshot) != commits)
-        return "the Generations do not add up to the number of commits";
     for (uint32_t tag = 0; tag < settings->variables; tag++) {
         if (!is_whole(snapshot, plant_tag(tag), plant_tag_is_whole))
             return "the value of a Tag is torn";
@@ -345,5 +348,7 @@ const char *plant_check(const uas_snapshot *snapshot, const stress_settings *set
     }
     for (uint32_t line = 0; !problem && line < PLANT_LINES; line++)
         problem = plant_check_line(snapshot, settings, line);
+    for (uint32_t bin = 0; !problem && bin < PLANT_BINS; bin++)
+        problem = hoard_check_bin(snapshot, bin);
     return problem;
 }

@@ -12,6 +12,9 @@ static const struct measure {
     [STRESS_WRITER] = {"writes", "write of 100 values"},
     [STRESS_COMMITTER] = {"commits", "commit"},
     [STRESS_SUBSCRIBER] = {"events", "from a commit to its Event"},
+    [STRESS_ARCHIVIST] = {"old_reads", "check through an old snapshot"},
+    [STRESS_RAISER] = {"raises", "raising an Event"},
+    [STRESS_HOARDER] = {"bins", "large addition or deletion"},
     [STRESS_REPAIRS] = {"repairs", "from a kill to the next commit"},
 };
 
@@ -24,6 +27,8 @@ static void print_json(const stress_settings *settings, const stress_report *rep
     printf(",\"timeouts\":%" PRIu64 ",\"out_of_memory\":%" PRIu64, report->timeouts,
            report->out_of_memory);
     printf(",\"conflicts\":%" PRIu64 ",\"overruns\":%" PRIu64, report->conflicts, report->overruns);
+    printf(",\"checkpoints\":%" PRIu64 ",\"restores\":%" PRIu64, report->checkpoints,
+           report->restores);
     printf(",\"restored\":%s,\"operations\":{", settings->data_dir ? "true" : "false");
     for (size_t i = 0; i < STRESS_MEASURES; i++) {
         const stress_histogram *times = &report->times[i];
@@ -57,6 +62,8 @@ static void print_text(const stress_settings *settings, const stress_report *rep
     for (size_t i = 0; i < STRESS_MEASURES; i++) {
         const stress_histogram *times = &report->times[i];
         uint64_t count = stress_histogram_count(times);
+        if (i >= STRESS_ARCHIVIST && i < STRESS_ROLES && !settings->processes[i])
+            continue;
         CLI_ROW(&table, measures[i].title, cli_format(arena, "%s", cli_count_text(count).text),
                 cli_format(arena, "%s", cli_rate_text((double)count / report->seconds).text),
                 time_text(arena, times, 500), time_text(arena, times, 990),
@@ -67,6 +74,9 @@ static void print_text(const stress_settings *settings, const stress_report *rep
            report->seconds, settings->seed);
     printf("Kills: %s. Stops: %s. Audits: %s.\n", cli_count_text(report->kills).text,
            cli_count_text(report->stops).text, cli_count_text(report->audits).text);
+    if (settings->data_dir)
+        printf("Checkpoints: %s. Restores: %s.\n", cli_count_text(report->checkpoints).text,
+               cli_count_text(report->restores).text);
     printf("Timeouts: %s. Out of memory: %s. Conflicts: %s. Overruns: %s.\n",
            cli_count_text(report->timeouts).text, cli_count_text(report->out_of_memory).text,
            cli_count_text(report->conflicts).text, cli_count_text(report->overruns).text);

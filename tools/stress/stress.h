@@ -14,16 +14,20 @@ typedef enum stress_role {
     STRESS_WRITER,
     STRESS_COMMITTER,
     STRESS_SUBSCRIBER,
+    STRESS_ARCHIVIST,
+    STRESS_RAISER,
+    STRESS_HOARDER,
     STRESS_ROLES
 } stress_role;
 
-/* What is timed. The first four go with the roles. */
+/* What is timed. All but the last go with the roles. */
 enum {
     STRESS_REPAIRS = STRESS_ROLES,
     STRESS_MEASURES
 };
 
 enum {
+    STRESS_MOST_OF_A_ROLE = 60,
     STRESS_VALUES_A_CALL = 100,
     STRESS_TIMEOUT_MS = 100, /* of workers; some stops last longer */
 };
@@ -40,6 +44,7 @@ typedef struct stress_settings {
     uint64_t kills;
     uint64_t kill_every_ms; /* 0 for never */
     uint64_t stop_every_ms;
+    uint64_t restore_every_ms;
 } stress_settings;
 
 /* One worker's place on the board, which each of its lives takes over. */
@@ -53,6 +58,10 @@ typedef struct stress_worker {
     uint64_t out_of_memory;
     uint64_t conflicts;
     uint64_t overruns;
+    uint64_t checkpoints;
+    uint64_t raised;
+    uint64_t
+        next_raised[STRESS_MOST_OF_A_ROLE]; /* that a subscriber expects of each raiser, or 0 */
     _Atomic uint64_t commit; /* the last that returned to a committer, or that a subscriber got */
     _Atomic bool has_failed;
     char failure[1200];
@@ -60,7 +69,7 @@ typedef struct stress_worker {
 
 typedef struct stress_board {
     stress_settings settings;
-    uint64_t first_commit; /* the last one of building the plant */
+    uint64_t first_commit; /* the latest, less those that the plant shows the work of */
     _Atomic bool must_end;
     size_t worker_count;
     stress_worker workers[];
@@ -76,6 +85,8 @@ typedef struct stress_report {
     uint64_t out_of_memory;
     uint64_t conflicts;
     uint64_t overruns;
+    uint64_t checkpoints;
+    uint64_t restores;
     stress_histogram times[STRESS_MEASURES];
 } stress_report;
 
@@ -96,11 +107,23 @@ static inline uint32_t stress_random_below(uint64_t *state, uint64_t limit)
 /* "reader", "writer", ... */
 const char *stress_role_name(stress_role role);
 
+/* The last commit that any worker has made or seen. */
+static inline uint64_t stress_last_returned(const stress_board *board)
+{
+    uint64_t last = 0;
+    for (size_t i = 0; i < board->worker_count; i++) {
+        uint64_t commit = board->workers[i].commit;
+        last = commit > last ? commit : last;
+    }
+    return last;
+}
+
 /* One life of a worker, in a process of its own. A broken promise goes into `self->failure`. */
 _Noreturn void stress_work(stress_board *board, stress_worker *self);
 
-/* Runs workers on the plant in `space` until the settings say to end. Returns an exit code. */
-int stress_supervise(const stress_settings *settings, uas_space *space, stress_report *report);
+/* Creates the space, and runs workers on it until the settings say to end. Returns an exit code.
+ * `*is_ours` says whether it leaves a space that it has made. */
+int stress_supervise(const stress_settings *settings, stress_report *report, bool *is_ours);
 
 void stress_print_report(const stress_settings *settings, const stress_report *report, bool json);
 

@@ -30,9 +30,10 @@ typedef struct supervisor {
     stress_report *report;
     uas_space *space;
     uas_batch *batch;
+    bool is_ours; /* there is a space, which this run has made */
     uint64_t kill_random, stop_random, commit_random;
-    uint64_t next_kill, next_stop, next_audit; /* times */
-    stress_worker *stopped;                    /* until `next_stop` */
+    uint64_t next_kill, next_stop, next_audit, next_restore; /* times */
+    stress_worker *stopped;                                  /* until `next_stop` */
 } supervisor;
 
 static int start(supervisor *supervisor, stress_worker *worker)
@@ -166,6 +167,75 @@ static int audit(supervisor *supervisor)
     return CLI_OK;
 }
 
+/* The checks of a reader, in full, while all is quiet. */
+static int check_plant(const supervisor *supervisor, uint64_t least, uint64_t most)
+{
+    uas_snapshot *snapshot;
+    CLI_TRY(cli_check(uas_snapshot_begin(supervisor->space, &snapshot)));
+    uint64_t commits = plant_commits(snapshot);
+    const char *problem = commits < least || commits > most
+                              ? "it does not show the work of every commit, once"
+                              : plant_check(snapshot, supervisor->settings);
+    supervisor->report->commits = commits;
+    supervisor->board->first_commit = uas_snapshot_commit(snapshot) - commits;
+    uas_snapshot_end(snapshot);
+    return problem ? cli_fail(UAS_BAD_INTERNAL_ERROR,
+                              "the plant is wrong after %" PRIu64 " restores: %s",
+                              supervisor->report->restores, problem)
+                   : CLI_OK;
+}
+
+/* Creates the space, or restores it. */
+static int open_space(supervisor *supervisor)
+{
+    const stress_settings *settings = supervisor->settings;
+    uas_create_options create = {sizeof create, settings->max_size, .data_dir = settings->data_dir};
+    CLI_TRY(cli_check(uas_create(settings->name, &create)));
+    supervisor->is_ours = true;
+    uas_attach_options attach = {sizeof attach, "uaspace stress", PATIENCE_MS, false};
+    CLI_TRY(cli_check(uas_attach(settings->name, &attach, &supervisor->space)));
+    return cli_check(uas_batch_new(supervisor->space, &supervisor->batch));
+}
+
+static void close_space(supervisor *supervisor)
+{
+    uas_batch_free(supervisor->batch);
+    uas_detach(supervisor->space);
+    supervisor->batch = NULL;
+    supervisor->space = NULL;
+}
+
+/* Makes the space anew, at its old size. It must show from `least` to `most` commits. */
+static int restore(supervisor *supervisor, uint64_t least, uint64_t most)
+{
+    close_space(supervisor);
+    CLI_TRY(cli_check(uas_destroy(supervisor->settings->name)));
+    supervisor->is_ours = false;
+    CLI_TRY(open_space(supervisor));
+    supervisor->report->restores++;
+    CLI_TRY(cli_check(uas_check_store(supervisor->space)));
+    return check_plant(supervisor, least, most);
+}
+
+/* As a crash of the host: all die in the middle of their work, and nobody repairs. */
+static int crash_and_restore(supervisor *supervisor)
+{
+    stress_board *board = supervisor->board;
+    for (size_t i = 0; i < board->worker_count; i++)
+        (void)kill(board->workers[i].pid, SIGKILL);
+    for (size_t i = 0; i < board->worker_count; i++)
+        CLI_TRY(judge(supervisor, &board->workers[i], wait_for(&board->workers[i]), SIGKILL));
+    supervisor->stopped = NULL;
+    uint64_t returned = stress_last_returned(board);
+    CLI_TRY(restore(supervisor, returned > board->first_commit ? returned - board->first_commit : 0,
+                    UINT64_MAX));
+    for (size_t i = 0; i < board->worker_count; i++)
+        CLI_TRY(start(supervisor, &board->workers[i]));
+    supervisor->next_restore =
+        sometime(&supervisor->kill_random, supervisor->settings->restore_every_ms);
+    return CLI_OK;
+}
+
 static int harass(supervisor *supervisor)
 {
     const stress_settings *settings = supervisor->settings;
@@ -173,6 +243,7 @@ static int harass(supervisor *supervisor)
     uint64_t began = stress_clock();
     supervisor->next_kill = sometime(&supervisor->kill_random, settings->kill_every_ms);
     supervisor->next_stop = sometime(&supervisor->stop_random, settings->stop_every_ms);
+    supervisor->next_restore = sometime(&supervisor->kill_random, settings->restore_every_ms);
     supervisor->next_audit = began + AUDIT_EVERY_MS * MILLISECOND;
     for (uint64_t now = began; !cli_stop_requested(); now = stress_clock()) {
         uint64_t elapsed_ms = (now - began) / MILLISECOND;
@@ -188,6 +259,8 @@ static int harass(supervisor *supervisor)
             stop_one(supervisor);
         if (now >= supervisor->next_audit && !supervisor->stopped)
             CLI_TRY(audit(supervisor));
+        if (now >= supervisor->next_restore)
+            CLI_TRY(crash_and_restore(supervisor));
         if (now >= supervisor->next_kill)
             CLI_TRY(kill_one(supervisor));
         else
@@ -225,17 +298,6 @@ static int await_all(const supervisor *supervisor, bool (*holds)(const stress_wo
     return CLI_OK;
 }
 
-/* The checks of a reader, in full, once all is quiet. */
-static int check_plant(const supervisor *supervisor)
-{
-    uas_snapshot *snapshot;
-    CLI_TRY(cli_check(uas_snapshot_begin(supervisor->space, &snapshot)));
-    supervisor->report->commits = uas_snapshot_commit(snapshot) - supervisor->board->first_commit;
-    const char *problem = plant_check(snapshot, supervisor->settings, supervisor->report->commits);
-    uas_snapshot_end(snapshot);
-    return problem ? cli_fail(UAS_BAD_INTERNAL_ERROR, "the plant is wrong: %s", problem) : CLI_OK;
-}
-
 static int run(supervisor *supervisor)
 {
     stress_board *board = supervisor->board;
@@ -249,7 +311,12 @@ static int run(supervisor *supervisor)
     CLI_TRY(await_all(supervisor, has_ended, 0));
     supervisor->report->seconds = (double)(stress_clock() - began) / 1e9;
     CLI_TRY(audit(supervisor));
-    return check_plant(supervisor);
+    uas_snapshot *snapshot;
+    CLI_TRY(cli_check(uas_snapshot_begin(supervisor->space, &snapshot)));
+    uint64_t commits = uas_snapshot_commit(snapshot) - board->first_commit;
+    uas_snapshot_end(snapshot);
+    CLI_TRY(check_plant(supervisor, commits, commits));
+    return supervisor->settings->data_dir ? restore(supervisor, commits, commits) : CLI_OK;
 }
 
 static void enrol(stress_board *board)
@@ -278,10 +345,11 @@ static void dismiss(stress_board *board, stress_report *report)
         report->out_of_memory += worker->out_of_memory;
         report->conflicts += worker->conflicts;
         report->overruns += worker->overruns;
+        report->checkpoints += worker->checkpoints;
     }
 }
 
-int stress_supervise(const stress_settings *settings, uas_space *space, stress_report *report)
+int stress_supervise(const stress_settings *settings, stress_report *report, bool *is_ours)
 {
     size_t size = sizeof(stress_board);
     for (stress_role role = 0; role < STRESS_ROLES; role++)
@@ -293,14 +361,14 @@ int stress_supervise(const stress_settings *settings, uas_space *space, stress_r
     board->settings = *settings;
 
     uint64_t seed = settings->seed;
-    supervisor supervisor = {
-        .settings = settings, .board = board, .report = report, .space = space};
+    supervisor supervisor = {.settings = settings, .board = board, .report = report};
     supervisor.kill_random = stress_random(&seed);
     supervisor.stop_random = stress_random(&seed);
     supervisor.commit_random = stress_random(&seed);
     (void)signal(SIGCHLD, SIG_DFL); /* an ignored one is inherited, and hides how children end */
-    uas_status status = plant_build(space, settings, &board->first_commit);
-    int code = cli_check(status ? status : uas_batch_new(space, &supervisor.batch));
+    int code = open_space(&supervisor);
+    if (code == CLI_OK)
+        code = cli_check(plant_build(supervisor.space, settings, &board->first_commit));
     if (code == CLI_OK && cli_stop_requested())
         code = cli_fail(UAS_BAD_REQUEST_INTERRUPTED, "stopped before the plant was built");
     if (code == CLI_OK) {
@@ -308,7 +376,8 @@ int stress_supervise(const stress_settings *settings, uas_space *space, stress_r
         code = run(&supervisor);
         dismiss(board, report);
     }
-    uas_batch_free(supervisor.batch);
+    close_space(&supervisor);
+    *is_ours = supervisor.is_ours;
     (void)munmap(board, size);
     return code;
 }
