@@ -75,7 +75,10 @@ typedef struct layout_resolver {
     type_source source;
     uas_arena *arena;
     type_layout *pending;
-    type_layout *buckets[32];
+    size_t count;
+    unsigned doublings;    /* of the table, which has a bucket for each layout or more */
+    type_layout **buckets; /* in the arena; NULL while `first_buckets` will do */
+    type_layout *first_buckets[32];
 } layout_resolver;
 
 /* A resolver needs no freeing. */
