@@ -15,6 +15,7 @@
 
 #include "engine/nodeset/document.h"
 #include "engine/paths.h"
+#include "shm/descriptor.h"
 
 #define PATH_VARIABLE "UASPACE_MODEL_PATH"
 
@@ -92,10 +93,7 @@ static bool names_match(uas_string a, uas_string b)
 static uas_status add_entry(catalog *models, catalog_entry ***end, const char *path,
                             model_edition edition, bool is_declared)
 {
-    TRY(uas_arena_keep_string(&models->arena, &edition.uri));
-    TRY(uas_arena_keep_string(&models->arena, &edition.version));
-    TRY(uas_arena_keep_string(&models->arena, &edition.model_version));
-    edition.xml_schema_uri = uas_str(NULL);
+    TRY(edition_keep(&models->arena, &edition));
     const catalog_entry entry = {NULL, edition, uas_arena_copy(&models->arena, path, strlen(path)),
                                  is_declared};
     **end = entry.path ? uas_arena_copy(&models->arena, &entry, sizeof entry) : NULL;
@@ -111,7 +109,7 @@ static uas_status read_header(catalog *models, catalog_entry ***end, const char 
     struct stat about;
     if (stat(path, &about) != 0 || !S_ISREG(about.st_mode))
         return UAS_GOOD;
-    const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    const int fd = shm_open_path(path, O_RDONLY | O_NONBLOCK);
     if (fd < 0)
         return UAS_GOOD;
     const xml_source source = {.name = path, .fd = fd, .chunk_size = HEADER_CHUNK_SIZE};
@@ -119,10 +117,16 @@ static uas_status read_header(catalog *models, catalog_entry ***end, const char 
     const uas_status read = document_read(&source, true, &doc);
     close(fd);
     uas_status status = read == UAS_BAD_OUT_OF_MEMORY ? read : UAS_GOOD;
-    for (const file_model *model = doc.models; model && status == UAS_GOOD; model = model->next)
-        status = add_entry(models, end, path, model->edition, true);
-    if (!doc.models && doc.namespace_count > 1 && status == UAS_GOOD)
-        status = add_entry(models, end, path, (model_edition){.uri = doc.namespaces[1].uri}, false);
+    for (const file_model *model = doc.models; model && status == UAS_GOOD; model = model->next) {
+        if (!model->is_listed)
+            status = add_entry(models, end, path, model->edition, true);
+    }
+    for (size_t i = 1; i < doc.namespace_count && status == UAS_GOOD; i++) {
+        const model_edition edition = {.uri = doc.namespaces[i].uri};
+        if ((doc.namespaces[i].node_count || (i == 1 && !doc.models)) &&
+            !document_model(&doc, edition.uri))
+            status = add_entry(models, end, path, edition, false);
+    }
     document_free(&doc);
     return status;
 }
@@ -144,6 +148,7 @@ static uas_status read_folder(catalog *models, catalog_folder *folder)
         return UAS_GOOD;
     folder->is_read = true;
     struct dirent **files = NULL;
+    shm_plug_standard_descriptors();
     const int count = scandir(folder->path, &files, is_xml_file, compare_names);
     catalog_entry **end = &folder->entries;
     uas_status status = UAS_GOOD;
@@ -259,37 +264,46 @@ static bool has_name(const catalog_entry *entry, uas_string name)
 
 typedef bool entry_test(const catalog_entry *entry, uas_string wanted);
 
-static uas_status search(catalog *models, const catalog_place *place, entry_test *matches,
-                         uas_string wanted, const catalog_entry **found)
+static bool will_do(const catalog_entry *entry, const model_edition *wanted)
 {
-    for (*found = NULL; place && place->folder && !*found; place = place->next) {
+    return entry && !edition_is_newer(wanted, &entry->edition);
+}
+
+/* The URI of `wanted` is what `matches` gets, and so may be a name. */
+static uas_status search(catalog *models, const catalog_place *place, entry_test *matches,
+                         const model_edition *wanted, const catalog_entry **found)
+{
+    for (; place && place->folder && !will_do(*found, wanted); place = place->next) {
         TRY(read_folder(models, place->folder));
         for (const catalog_entry *entry = place->folder->entries; entry; entry = entry->next) {
-            if (matches(entry, wanted) && is_better(entry, *found))
+            if (matches(entry, wanted->uri) && is_better(entry, *found))
                 *found = entry;
         }
     }
     return UAS_GOOD;
 }
 
-uas_status catalog_find_uri(catalog *models, const char *beside, uas_string uri,
-                            const catalog_entry **found)
+uas_status catalog_find_edition(catalog *models, const char *beside, const model_edition *wanted,
+                                const catalog_entry **found)
 {
+    if (will_do(*found, wanted))
+        return UAS_GOOD;
     if (!beside) {
         TRY(find_installed(models));
-        return search(models, models->installed, has_uri, uri, found);
+        return search(models, models->installed, has_uri, wanted, found);
     }
     const char *slash = strrchr(beside, '/');
     const uas_string folder = {beside, slash ? (size_t)(slash - beside) + (slash == beside) : 0};
     catalog_place place = {NULL, NULL};
     TRY(folder_at(models, slash ? folder : uas_str("."), &place.folder));
-    return search(models, &place, has_uri, uri, found);
+    return search(models, &place, has_uri, wanted, found);
 }
 
 uas_status catalog_find_name(catalog *models, const char *name, const catalog_entry **found)
 {
     TRY(find_installed(models));
-    TRY(search(models, models->installed, has_name, uas_str(name), found));
+    *found = NULL;
+    TRY(search(models, models->installed, has_name, &(model_edition){.uri = uas_str(name)}, found));
     if (*found)
         return UAS_GOOD;
     if (!models->installed)

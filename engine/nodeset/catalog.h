@@ -1,5 +1,5 @@
-/* Finding NodeSet files by the name or URI of a model. A file is known by the Models at its head,
- * not by what it is called. Each folder is read once, when a search first gets to it. */
+/* Finding NodeSet files by the name or URI of a model. A file is known by the Models that it has
+ * nodes of, not by what it is called. Each folder is read once, when a search first gets to it. */
 #ifndef ENGINE_NODESET_CATALOG_H
 #define ENGINE_NODESET_CATALOG_H
 
@@ -9,7 +9,7 @@ typedef struct catalog_entry {
     struct catalog_entry *next;
     model_edition edition;
     const char *path;
-    bool is_declared; /* otherwise the file has no Models, and this is its first namespace */
+    bool is_declared; /* by a Model; otherwise the file seems to have nodes of this namespace */
 } catalog_entry;
 
 /* Zero it, and set `search_path` if there is one. */
@@ -21,10 +21,11 @@ typedef struct catalog {
     uas_arena arena;
 } catalog;
 
-/* Looks in the folder of the file `beside`, or with NULL among the installed models. The first
- * folder to have the model wins, and in it the latest edition. `*found` is NULL if none has. */
-uas_status catalog_find_uri(catalog *models, const char *beside, uas_string uri,
-                            const catalog_entry **found);
+/* Goes on with a search, of which `*found` is the result so far, or NULL. Looks in the folder of
+ * the file `beside`, or with NULL among the installed models. The first folder to have the edition
+ * that is wanted, or a later one, wins with its latest. Failing that, the latest anywhere does. */
+uas_status catalog_find_edition(catalog *models, const char *beside, const model_edition *wanted,
+                                const catalog_entry **found);
 
 /* Finds an installed model by its URI or name.
  * UAS_BAD_NOT_FOUND: the message says what there is instead. */

@@ -81,6 +81,28 @@ static uas_field mapped_field(const plan_node *node, const file_field *given, bo
     return field;
 }
 
+/* A field is a scalar, or an array of a known number of dimensions (Part 3, 8.51). Tools that write
+ * 0 for an array put its rank, not its length, in ArrayDimensions. */
+static uas_status mend_field(load *job, const plan_node *node, uint32_t line, uas_field *field)
+{
+    if (field->name.length == 0)
+        TRY(load_warn(job, node->file, line, UAS_BAD_DECODING_ERROR,
+                      "a field of the structure %s has no Name",
+                      excerpt(node->source->name.name).text));
+    const int32_t given = field->value_rank;
+    if (given == UAS_RANK_SCALAR || (given > 0 && given <= UAS_MAX_DIMENSIONS))
+        return UAS_GOOD;
+    if (field->array_dimensions.count)
+        field->value_rank = (int32_t)field->array_dimensions.count;
+    else
+        field->value_rank = given < 0 ? UAS_RANK_SCALAR : 1;
+    field->array_dimensions = uas_null();
+    return load_warn(job, node->file, line, UAS_BAD_DECODING_ERROR,
+                     "the field %s cannot have the ValueRank %d; it is read as %s",
+                     excerpt(field->name).text, given,
+                     field->value_rank < 0 ? "a scalar" : "an array of any length");
+}
+
 static uas_status define_enumeration(load *job, const plan_node *node, const file_definition *given)
 {
     uas_field *fields = arena_array(&job->plan.arena, given->count, sizeof *fields);
@@ -151,6 +173,7 @@ static uas_status define_structure(load *job, const plan_node *node, const file_
                               excerpt(field.name).text));
             continue;
         }
+        TRY(mend_field(job, node, given->fields[i].line, &field));
         field.is_optional =
             has_subtyped ? given->fields[i].allows_subtypes : field.is_optional && !is_union;
         fields[at++] = field;
@@ -274,8 +297,26 @@ static bool type_of_encoding(const void *context, const uas_node_id *encoding,
     return space.type_of_encoding(space.context, encoding, data_type);
 }
 
+static type_spelling describe_spelling(const void *context, const uas_node_id *data_type)
+{
+    const load *job = context;
+    const plan_node *node = plan_find(job, data_type);
+    if (!node)
+        return describe_in_space(job->plan.snapshot, data_type);
+    type_spelling said = {0};
+    for (size_t i = 0; i < node->source->attribute_count; i++) {
+        const uas_attribute_value *given = &node->source->attributes[i];
+        if (given->attribute == UAS_ATTR_SYMBOLIC_NAME)
+            said.symbolic_name = (uas_string){given->value.as.data, given->value.size};
+        else if (given->attribute == UAS_ATTR_NODESET_DETAILS)
+            said.details = (uas_string){given->value.as.data, given->value.size};
+    }
+    return said;
+}
+
 uas_status plan_definitions(load *job)
 {
+    job->plan.xml_names = (xml_name_table){describe_spelling, job, .arena = &job->plan.arena};
     layout_resolver_init(&job->plan.layouts, (type_source){describe, type_of_encoding, job},
                          &job->plan.arena);
     plan_each_node(node, job) {

@@ -62,9 +62,11 @@ static uas_status read_dictionary(load *job, const plan_node *node)
 {
     const file_node *source = node->source;
     uas_scalar bytes;
-    TRY(document_parse_scalar(&node->file->doc, source->value_line, uas_str("Value"),
-                              UAS_TYPE_BYTE_STRING, source->value_xml->text, &job->plan.arena,
-                              &bytes));
+    const uas_status parsed = document_parse_scalar(
+        &node->file->doc, source->value_line, uas_str("Value"), UAS_TYPE_BYTE_STRING,
+        source->value_xml->text, &job->plan.arena, &bytes);
+    if (parsed != UAS_GOOD) /* the warning comes when it is read as the node's Value */
+        return is_excusable(parsed) ? UAS_GOOD : parsed;
     if (bytes.as.string.length == 0)
         return UAS_GOOD;
     const xml_element *root = NULL;

@@ -10,6 +10,7 @@
 #include <uaspace/binary.h>
 #include <uaspace/structure.h>
 
+#include "engine/nodeset/details.h"
 #include "engine/nodeset/id_map.h"
 #include "engine/nodeset/models.h"
 #include "engine/nodeset/xml.h"
@@ -42,6 +43,7 @@ typedef struct file_permissions {
 
 typedef struct file_field {
     uas_field field;
+    uint32_t line;
     bool has_value;
     bool allows_subtypes;
 } file_field;
@@ -90,10 +92,11 @@ typedef struct file_model {
     file_permissions permissions;
     uint32_t line;
     uint16_t access_restrictions;
+    bool is_listed; /* the file has nodes, but none of this model, and so merely requires it */
 } file_model;
 
 typedef struct file_namespace {
-    uas_string uri;
+    uas_string uri; /* empty if the file left it so; then nothing can use it */
     size_t node_count;
     bool is_used; /* by some NodeId */
 } file_namespace;
@@ -102,6 +105,7 @@ typedef struct file_namespace {
 typedef struct file_alias {
     uas_node_id key;
     uas_expanded_node_id id;
+    uas_string meaning;      /* in place of `id`, for an odd one */
     struct file_alias *next; /* of the undeclared, the one before */
     uint32_t line;
 } file_alias;
@@ -114,6 +118,7 @@ typedef struct document {
     size_t server_count;
     file_model *models;
     id_map aliases;
+    id_map odd_aliases; /* that name no NodeId, which matters only where they are used */
     file_alias *undeclared;
     uint32_t undeclared_count;
     file_node *nodes;
@@ -132,16 +137,36 @@ typedef struct document {
     uas_encoder scratch;
 } document;
 
-/* Reads a file, or with `header_only` just its tables of namespaces and Models. `*read` starts
- * zeroed, and needs document_free() whatever the result. */
+/* Reads a file. With `header_only` it keeps just the tables of namespaces and Models, and counts
+ * nodes until it has met one of each Model. `*read` starts zeroed, and needs document_free()
+ * whatever the result. */
 uas_status document_read(const xml_source *source, bool header_only, document *read);
 
 void document_free(document *doc);
 
-/* Whether the file declares the Model of that URI, or has nodes in its namespace. */
-bool document_provides(const document *doc, uas_string uri);
+/* How many nodes the file has in a namespace. */
+size_t document_count_nodes(const document *doc, uas_string uri);
 
+/* Whether some NodeId of the file is in a namespace. */
+bool document_uses(const document *doc, uas_string uri);
+
+/* The Model of that URI, unless it is merely listed; or NULL. */
 const file_model *document_model(const document *doc, uas_string uri);
+
+/* A walk over what a file requires: each RequiredModel, and each Model that it merely lists. Zero
+ * it to start. */
+typedef struct requirement {
+    const model_edition *edition;
+    uint32_t line;
+    bool is_listed;
+    const file_model *model; /* the rest is the walk's */
+    size_t next;
+} requirement;
+
+bool next_requirement(const document *doc, requirement *walk);
+
+/* What an odd alias stands for, or else `text` itself. */
+uas_string document_unalias(const document *doc, uas_string text);
 
 /* Parses an Alias or an ExpandedNodeId, and checks its indexes against the file's tables. Gives
  * UAS_BAD_NO_MATCH, with no message, for a word that is neither. */
@@ -154,6 +179,9 @@ uas_status document_check_namespace(const document *doc, uint32_t line, uint64_t
 uas_status document_parse_scalar(const document *doc, uint32_t line, uas_string what, unsigned type,
                                  uas_string text, uas_arena *arena, uas_scalar *value);
 
+/* How the warning ends when a Value cannot be read. */
+#define NO_VALUE "the node gets no Value"
+
 #define fail_at(doc, line, format, ...)                                                            \
     fail(UAS_BAD_DECODING_ERROR, "%s:%u: " format, (doc)->name, (unsigned)(line), __VA_ARGS__)
 
@@ -164,6 +192,16 @@ static inline uas_status document_locate(const document *doc, uint32_t line, uas
                               : fail(status, "%s:%u: %s", doc->name, line, uas_last_error());
 }
 
+/* Whether a failure is the fault of one part of a file, which a load can do without. */
+static inline bool is_excusable(uas_status status)
+{
+    return status != UAS_GOOD && status != UAS_BAD_OUT_OF_MEMORY &&
+           status != UAS_BAD_ENCODING_LIMITS_EXCEEDED;
+}
+
+/* The message of the last failure without its file and line. Sets `*line` if it has one. */
+const char *document_cause(const document *doc, uint32_t *line);
+
 /* Puts a warning at the front of `*list`. Gives false without memory. */
 bool warning_push(file_warning **list, uas_arena *arena, uint32_t line, const char *format,
                   va_list arguments) __attribute__((format(printf, 4, 0)));
@@ -172,6 +210,9 @@ bool warning_push(file_warning **list, uas_arena *arena, uint32_t line, const ch
 
 void document_warn(document *doc, uint32_t line, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+
+/* Turns an excusable failure into a warning that ends with `outcome`. Returns any other status. */
+uas_status document_excuse(document *doc, uint32_t line, uas_status status, const char *outcome);
 
 /* Warns that `element` means nothing where it stands. */
 void document_ignore(document *doc, const xml_element *element, const xml_element *parent);
@@ -190,9 +231,16 @@ uas_status read_id(document *doc, uint32_t line, uas_string text, uas_node_id *i
 uas_status read_number(document *doc, const xml_element *element, const char *name, unsigned type,
                        void *value);
 
+/* As read_number(), but text that is no such number is passed over with a warning. */
+uas_status read_optional_number(document *doc, const xml_element *element, const char *name,
+                                unsigned type, void *value);
+
 uas_status read_dimensions(document *doc, uint32_t line, uas_string text, uas_variant *dimensions);
 uas_status read_permissions(document *doc, const xml_element *list, file_permissions *permissions);
 uas_localized_text localized_text_of(const xml_element *element);
+
+/* Appends a tree to the details in `doc->scratch`, unless an export could not repeat it. */
+uas_status keep_fragment(document *doc, const xml_element *element, detail_kind kind);
 
 /* These three append details to `doc->scratch`. */
 uas_status read_extensions(document *doc, const xml_element *list);

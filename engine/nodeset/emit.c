@@ -20,16 +20,20 @@ static op *push(load *job, op_kind kind, const load_file *file, uint32_t line)
 
 /* Attributes */
 
-static uas_status encode_permissions(const load_file *file, const file_permissions *given,
-                                     uas_arena *arena, uas_variant *value)
+uas_status encode_permissions(const load_file *file, const file_permissions *given,
+                              uas_arena *arena, uas_variant *value)
 {
     uas_role_permission *entries = arena_array(arena, given->count, sizeof *entries);
     if (!entries)
         return fail_no_memory();
-    for (size_t i = 0; i < given->count; i++)
-        entries[i] = (uas_role_permission){map_id(file, &given->entries[i].role),
-                                           given->entries[i].permissions};
-    return uas_role_permissions_encode(entries, given->count, arena, value);
+    size_t count = 0;
+    for (const uas_role_permission *entry = given->entries; entry < given->entries + given->count;
+         entry++) {
+        if (!is_unresolved(file, &entry->role))
+            entries[count++] =
+                (uas_role_permission){map_id(file, &entry->role), entry->permissions};
+    }
+    return uas_role_permissions_encode(entries, count, arena, value);
 }
 
 typedef struct attribute_list {
@@ -129,7 +133,9 @@ static uas_status build_value(load *job, const plan_node *node, const uas_data_v
 {
     uas_data_value value = {.value = node->source->value};
     if (node->source->value_xml) {
-        TRY(read_value_xml(job, node, &value.value));
+        const uas_status status = read_value_xml(job, node, &value.value);
+        if (status != UAS_GOOD)
+            return load_excuse(job, node->file, node->source->value_line, status, NO_VALUE);
         TRY(uas_arena_keep_variant(&job->plan.arena, &value.value));
     }
     if (value.value.type != UAS_TYPE_NULL &&
@@ -204,6 +210,8 @@ static bool is_parent_of(const plan_node *node, const uas_node_id *id)
 /* Adds the target of a Reference along with it, if the source is its parent. */
 static uas_status add_reference(load *job, plan_node *node, const file_reference *reference)
 {
+    if (is_unresolved(node->file, &reference->type) || is_unresolved(node->file, &reference->other))
+        return UAS_GOOD;
     const uas_node_id type = map_id(node->file, &reference->type);
     uas_node_id other;
     TRY(other_end(job, node->file, reference, &other));
@@ -243,59 +251,6 @@ static uas_status add_references(load *job, plan_node *node, bool is_forward)
     return UAS_GOOD;
 }
 
-/* Models */
-
-static uas_status record_model(load *job, const load_file *file, model_record *record,
-                               uint32_t line)
-{
-    const document *doc = &file->doc;
-    uas_string *uris = arena_array(&job->plan.scratch, doc->namespace_count, sizeof *uris);
-    if (!uris)
-        return fail_no_memory();
-    for (size_t i = 0; i < doc->namespace_count; i++) {
-        uris[i] = doc->namespaces[i].uri;
-        if (!uas_string_equal(uris[i], record->edition.uri))
-            continue;
-        if (file->plan.namespaces[i].is_held)
-            return UAS_GOOD;
-        record->node_count += doc->namespaces[i].node_count;
-    }
-    TRY(uas_variant_make_array(UAS_TYPE_STRING, uris, doc->namespace_count, &job->plan.scratch,
-                               &record->namespaces_used));
-    record->last_modified = doc->last_modified;
-    record->details = doc->details;
-    op *set = push(job, OP_SET_META, file, line);
-    if (!set)
-        return fail_no_memory();
-    return model_record_encode(record, &job->plan.arena, &set->as.meta.key, &set->as.meta.value);
-}
-
-static uas_status record_models(load *job, const load_file *file)
-{
-    const document *doc = &file->doc;
-    for (const file_model *model = doc->models; model; model = model->next) {
-        model_record record = {.edition = model->edition,
-                               .is_declared = true,
-                               .access_restrictions = model->access_restrictions,
-                               .required = model->required,
-                               .required_count = model->required_count};
-        uint16_t index = 0;
-        TRY(uas_batch_add_namespace(job->plan.batch, model->edition.uri, &index));
-        if (model->permissions.entries)
-            TRY(encode_permissions(file, &model->permissions, &job->plan.scratch,
-                                   &record.role_permissions));
-        TRY(record_model(job, file, &record, model->line));
-    }
-    for (size_t i = 1; i < doc->namespace_count && !doc->models; i++) {
-        model_record record = {.edition.uri = doc->namespaces[i].uri}, present;
-        if (doc->namespaces[i].node_count &&
-            !model_record_find(job->plan.snapshot, record.edition.uri, NULL, &present) &&
-            load_provider(job, record.edition.uri) == file)
-            TRY(record_model(job, file, &record, 1));
-    }
-    return UAS_GOOD;
-}
-
 uas_status plan_operations(load *job)
 {
     plan_each_node(node, job)
@@ -304,10 +259,6 @@ uas_status plan_operations(load *job)
         TRY(add_references(job, node, false));
         if (!node->template && !node->is_held)
             TRY(add_orphan(job, node));
-    }
-    for (const load_file *file = job->plan.files; file; file = file->plan.next) {
-        if (file->plan.nodes)
-            TRY(record_models(job, file));
     }
     return UAS_GOOD;
 }

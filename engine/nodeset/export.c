@@ -31,17 +31,6 @@ typedef struct export_run {
 
 /* The tables of the space */
 
-static bool model_uses(const model_record *model, uas_string uri)
-{
-    uas_scalar used;
-    for (uas_elements all = uas_elements_of(&model->namespaces_used);
-         uas_elements_next(&all, &used);) {
-        if (uas_string_equal(used.as.string, uri))
-            return true;
-    }
-    return false;
-}
-
 /* A Reference between two namespaces is written with the one that builds on the other, so that a
  * model never comes to require its users. Where their files do not say, one that was made at run
  * time builds on one that was loaded, the space's own on all, and else the later on the earlier. */
@@ -50,7 +39,9 @@ static bool comes_before(const export_run *run, uint16_t other)
     const exporter *work = &run->work;
     const uas_string uri = work->namespaces[other].uri;
     model_record record;
-    if (other == work->index || model_uses(&run->model, uri))
+    if (other == work->index || other == 0 || work->index == 0)
+        return other <= work->index;
+    if (model_uses(&run->model, uri))
         return true;
     const bool is_loaded = model_record_find(work->snapshot, uri, NULL, &record);
     if (is_loaded && model_uses(&record, run->model.edition.uri))
@@ -365,9 +356,11 @@ uas_status uas_export(const uas_snapshot *snapshot, uas_string namespace_uri,
     TRY(options_load(&work->options, sizeof work->options, options));
     TRY(uas_namespace_index(snapshot, namespace_uri, &work->index));
     layout_resolver_init(&work->layouts, snapshot_types(&unbound), &work->arena);
+    work->xml_names = (xml_name_table){describe_in_space, &unbound, .arena = &work->arena};
 
     const uas_status status = write_document(&run);
     free(run.entries);
+    xml_name_table_free(&work->xml_names);
     uas_encoder_free(&work->xml.out);
     uas_encoder_free(&work->text);
     uas_encoder_free(&work->references);

@@ -10,6 +10,7 @@
 #include <uaspace/nodeset.h>
 
 #include "engine/nodeset/details.h"
+#include "engine/nodeset/xml_names.h"
 #include "engine/nodeset/xml_write.h"
 #include "engine/types/layout.h"
 
@@ -24,8 +25,9 @@ typedef struct export_namespace {
     uas_string uri;
     uint16_t file_index;
     bool is_used;
-    bool is_required;  /* a node of it is named, so it must be loaded first */
-    bool comes_before; /* References between its nodes and ours are ours to write */
+    bool is_required;         /* a node of it is named, so it must be loaded first */
+    uas_string xml_namespace; /* of its structures, once it is needed */
+    bool comes_before;        /* References between its nodes and ours are ours to write */
 } export_namespace;
 
 typedef struct export_server {
@@ -49,6 +51,7 @@ typedef struct exporter {
     uas_encoder text;       /* what the last export_..._text() gave */
     uas_encoder references; /* of the current node */
     layout_resolver layouts;
+    xml_name_table xml_names;
     uas_arena arena;
     uas_arena scratch; /* for one node */
 } exporter;

@@ -214,17 +214,13 @@ uas_status export_permissions(exporter *work, const uas_variant *permissions)
  */
 static void write_fragment(exporter *work, uas_string xml, const char *wrapper)
 {
-    const xml_element *root = NULL;
+    bool is_exact = false;
     if (work->is_survey)
         return;
-    if (xml_read_tree("XML", xml, &work->scratch, &root) != UAS_GOOD ||
-        xml_fragment(root, wrapper != NULL, &work->scratch, &xml) != UAS_GOOD) {
-        export_warn(work, "damaged details are left out (%s)", uas_last_error());
-        return;
-    }
     if (wrapper)
         xml_open(&work->xml, wrapper);
-    xml_put_raw(&work->xml, xml);
+    if (xml_put_fragment(&work->xml, xml, wrapper != NULL, &work->scratch, &is_exact) != UAS_GOOD)
+        export_warn(work, "damaged details are left out (%s)", uas_last_error());
     if (wrapper)
         xml_close(&work->xml, wrapper);
 }

@@ -9,11 +9,13 @@
 
 #include "engine/nodeset/load.h"
 #include "engine/store/query.h"
+#include "shm/descriptor.h"
 #include "shm/spawn.h"
 
 enum {
     MAX_FILES = 1024,
     MAX_READERS = 4,
+    MAX_SEARCHES = 8, /* each begins anew, because a required file demanded a later edition */
     BYTES_WORTH_A_THREAD = 64 << 10
 };
 
@@ -84,7 +86,7 @@ static void count_bytes(void *context, size_t bytes)
 static uas_status read_file(reading *work, load_file *file)
 {
     xml_source source = {file->name, -1, file->bytes, 0, count_bytes, work};
-    if (!file->bytes.data && (source.fd = open(file->name, O_RDONLY | O_CLOEXEC)) < 0)
+    if (!file->bytes.data && (source.fd = shm_open_path(file->name, O_RDONLY)) < 0)
         return fail(errno == EACCES ? UAS_BAD_USER_ACCESS_DENIED : UAS_BAD_NOT_FOUND,
                     "cannot open %s: %m", file->name);
     const uas_status status = document_read(&source, false, &file->doc);
@@ -157,54 +159,117 @@ static uas_status read_files(load *job)
 
 /* Required models */
 
-load_file *load_provider(const load *job, uas_string uri)
+static load_file *first_with_nodes(const load *job, uas_string uri)
 {
     load_file *file = job->files;
-    while (file && !document_provides(&file->doc, uri))
+    while (file && document_count_nodes(&file->doc, uri) == 0)
         file = file->next;
     return file;
 }
 
-static bool is_available(const load *job, uas_string uri)
+load_file *load_provider(const load *job, uas_string uri)
 {
-    const uas_snapshot *snapshot = job->plan.snapshot;
-    model_record record;
+    load_file *found = first_with_nodes(job, uri);
+    for (load_file *file = job->files; file && !found; file = file->next) {
+        if (document_model(&file->doc, uri))
+            found = file;
+    }
+    return found;
+}
+
+static bool space_has_nodes_of(const load *job, uas_string uri)
+{
     uint16_t index = 0;
-    if (uas_namespace_index(snapshot, uri, &index) == UAS_GOOD &&
-        (index <= 1 || namespace_node_count(snapshot, index) > 0))
-        return true;
-    return model_record_find(snapshot, uri, NULL, &record) || load_provider(job, uri);
+    return uas_namespace_index(job->plan.snapshot, uri, &index) == UAS_GOOD &&
+           namespace_node_count(job->plan.snapshot, index) > 0;
+}
+
+bool load_has_nodes_of(const load *job, uas_string uri)
+{
+    return space_has_nodes_of(job, uri) || first_with_nodes(job, uri);
+}
+
+bool load_had_nodes_of(const load *job, const load_file *until, uas_string uri)
+{
+    for (const load_file *file = job->plan.files; file != until; file = file->plan.next) {
+        if (document_count_nodes(&file->doc, uri))
+            return true;
+    }
+    return space_has_nodes_of(job, uri);
+}
+
+static bool is_at_hand(const load *job, uas_string uri)
+{
+    uint16_t index = 0;
+    return (uas_namespace_index(job->plan.snapshot, uri, &index) == UAS_GOOD && index <= 1) ||
+           space_has_nodes_of(job, uri) || load_provider(job, uri);
+}
+
+/* An entry of `job->demands`: the latest edition of a model that any file requires. */
+typedef struct demand {
+    uas_node_id key;
+    model_edition edition;
+} demand;
+
+/* Sets `*has_risen` if a file that was taken for an earlier demand falls short of this one. */
+static uas_status note_demand(load *job, model_edition wanted, bool *has_risen)
+{
+    const uas_node_id key = name_key(0, wanted.uri);
+    demand *entry = id_map_find(&job->demands, &key);
+    if (entry && (!edition_is_newer(&wanted, &entry->edition) &&
+                  (entry->edition.version.length || entry->edition.publication_date ||
+                   entry->edition.model_version.length)))
+        return UAS_GOOD;
+    const load_file *taken = load_provider(job, wanted.uri);
+    const file_model *model = taken ? document_model(&taken->doc, wanted.uri) : NULL;
+    *has_risen |= model && taken->is_required && edition_is_newer(&wanted, &model->edition);
+    TRY(edition_keep(&job->arena, &wanted));
+    if (entry) {
+        entry->edition = wanted;
+        return UAS_GOOD;
+    }
+    const demand fresh = {name_key(0, wanted.uri), wanted};
+    if (!(entry = uas_arena_copy(&job->arena, &fresh, sizeof fresh)))
+        return fail_no_memory();
+    return id_map_add(&job->demands, &entry->key);
+}
+
+/* A file without Models is only thought to define its first namespace. */
+static bool has_been_read(const load *job, const catalog_entry *entry)
+{
+    for (const load_file *file = job->files; file; file = file->next) {
+        if (file->is_taken && strcmp(file->name, entry->path) == 0)
+            return true;
+    }
+    return false;
 }
 
 /* Adds the file that has a model, if one can be found. */
 static uas_status look_for(load *job, const load_file *asker, uas_string uri)
 {
-    if (is_available(job, uri))
+    if (is_at_hand(job, uri))
         return UAS_GOOD;
+    const uas_node_id key = name_key(0, uri);
+    const demand *demanded = id_map_find(&job->demands, &key);
+    const model_edition wanted = demanded ? demanded->edition : (model_edition){.uri = uri};
     const catalog_entry *entry = NULL;
     if (!asker->bytes.data)
-        TRY(catalog_find_uri(&job->models, asker->name, uri, &entry));
-    for (const load_file *file = job->files; file && !entry; file = file->next) {
+        TRY(catalog_find_edition(&job->models, asker->name, &wanted, &entry));
+    for (const load_file *file = job->files; file; file = file->next) {
         if (!file->is_required && !file->bytes.data)
-            TRY(catalog_find_uri(&job->models, file->name, uri, &entry));
+            TRY(catalog_find_edition(&job->models, file->name, &wanted, &entry));
     }
-    /* A file without Models is only thought to define its first namespace. */
-    for (const load_file *file = job->files; file && entry; file = file->next) {
-        if (file->is_taken && strcmp(file->name, entry->path) == 0)
-            entry = NULL;
-    }
-    if (!entry)
-        TRY(catalog_find_uri(&job->models, NULL, uri, &entry));
+    if (entry && has_been_read(job, entry))
+        entry = NULL;
+    TRY(catalog_find_edition(&job->models, NULL, &wanted, &entry));
     return entry ? load_add_file(job, entry->path, uas_str(NULL), true) : UAS_GOOD;
 }
 
 /* Older files declare no Models, so any namespace that a file uses is looked for as well. */
 static uas_status look_for_all(load *job, const load_file *file)
 {
-    for (const file_model *model = file->doc.models; model; model = model->next) {
-        for (size_t i = 0; i < model->required_count; i++)
-            TRY(look_for(job, file, model->required[i].uri));
-    }
+    for (requirement next = {0}; next_requirement(&file->doc, &next);)
+        TRY(look_for(job, file, next.edition->uri));
     for (size_t i = 1; i < file->doc.namespace_count; i++) {
         if (file->doc.namespaces[i].is_used)
             TRY(look_for(job, file, file->doc.namespaces[i].uri));
@@ -212,27 +277,60 @@ static uas_status look_for_all(load *job, const load_file *file)
     return UAS_GOOD;
 }
 
+/* A Model that a file lists and never uses may be missing; editions.c warns of that. */
 static uas_status check_required(const load *job, const load_file *file)
 {
-    for (const file_model *model = file->doc.models; model; model = model->next) {
-        for (size_t i = 0; i < model->required_count; i++) {
-            if (!is_available(job, model->required[i].uri))
-                return fail(UAS_BAD_NOT_FOUND,
-                            "%s:%u: the required model %s is not in the space, among the files, "
-                            "beside them or installed; give its NodeSet too",
-                            file->name, model->required_lines[i],
-                            excerpt(model->required[i].uri).text);
+    model_record record;
+    for (requirement next = {0}; next_requirement(&file->doc, &next);) {
+        const uas_string uri = next.edition->uri;
+        if (is_at_hand(job, uri) || model_record_find(job->plan.snapshot, uri, NULL, &record) ||
+            (next.is_listed && !document_uses(&file->doc, uri)))
+            continue;
+        return fail(UAS_BAD_NOT_FOUND,
+                    "%s:%u: the required model %s is not in the space, among the files, beside "
+                    "them or installed; give its NodeSet too",
+                    file->name, next.line, excerpt(uri).text);
+    }
+    return UAS_GOOD;
+}
+
+static void forget_required_files(load *job)
+{
+    for (load_file **at = &job->files, *file; (file = *at);) {
+        if (file->is_required) {
+            document_free(&file->doc);
+            *at = file->next;
+        } else {
+            at = &file->next;
         }
+    }
+}
+
+/* Reads what is unread, and notes what those files demand before anything is looked for. */
+static uas_status read_from(load *job, const load_file *first, bool *has_risen)
+{
+    TRY(read_files(job));
+    for (const load_file *file = first; file; file = file->next) {
+        for (requirement next = {0}; next_requirement(&file->doc, &next);)
+            TRY(note_demand(job, *next.edition, has_risen));
     }
     return UAS_GOOD;
 }
 
 uas_status load_gather(load *job)
 {
-    for (const load_file *file = job->files; file; file = file->next) {
+    unsigned searches = 1;
+    for (const load_file *file = job->files; file;) {
+        bool has_risen = false;
         if (!file->is_taken)
-            TRY(read_files(job));
+            TRY(read_from(job, file, &has_risen));
+        if (has_risen && searches++ < MAX_SEARCHES) {
+            forget_required_files(job);
+            file = job->files;
+            continue;
+        }
         TRY(look_for_all(job, file));
+        file = file->next;
     }
     for (const load_file *file = job->files; file; file = file->next)
         TRY(check_required(job, file));

@@ -31,6 +31,8 @@ static void drop_plan(load *job)
     id_map_free(&plan->templates);
     id_map_free(&plan->type_names);
     id_map_free(&plan->standard_names);
+    id_map_free(&plan->records);
+    xml_name_table_free(&plan->xml_names);
     uas_arena_free(&plan->arena);
     uas_arena_free(&plan->scratch);
     *plan = (load_plan){0};
@@ -46,6 +48,7 @@ void load_free(load *job)
         free(file->message);
     }
     catalog_free(&job->models);
+    id_map_free(&job->demands);
     uas_arena_free(&job->arena);
 }
 
@@ -64,6 +67,7 @@ uas_status load_prepare(load *job)
     TRY(plan_nodes(job));
     TRY(plan_definitions(job));
     TRY(plan_operations(job));
+    TRY(plan_records(job));
     end_snapshot(job);
     return UAS_GOOD;
 }
@@ -185,8 +189,10 @@ static void report_models(const load *job)
 {
     for (const load_file *file = job->plan.files; file; file = file->plan.next) {
         const document *doc = &file->doc;
-        for (const file_model *model = doc->models; model; model = model->next)
-            report_model(job, file, &model->edition);
+        for (const file_model *model = doc->models; model; model = model->next) {
+            if (!model->is_listed)
+                report_model(job, file, &model->edition);
+        }
         for (size_t i = 0; i < doc->namespace_count; i++) {
             if (doc->namespaces[i].node_count && !document_model(doc, doc->namespaces[i].uri))
                 report_model(job, file, &(model_edition){.uri = doc->namespaces[i].uri});

@@ -2,6 +2,7 @@
  *
  *   gather.c       reads the files, and those that they require
  *   plan.c         maps their indexes to the space's, and settles which nodes are new
+ *   editions.c     compares the versions of their models, and writes the records of those
  *   definitions.c  works out each DataTypeDefinition, with dictionary.c for older models
  *   emit.c         writes the operations, with value_read.c for the values
  *   load.c         commits, and plans again if another commit got in between
@@ -15,6 +16,7 @@
 
 #include "engine/nodeset/catalog.h"
 #include "engine/nodeset/document.h"
+#include "engine/nodeset/xml_names.h"
 #include "engine/store/batch.h"
 #include "engine/types/layout.h"
 
@@ -82,6 +84,8 @@ typedef struct load_plan {
     id_map templates;  /* see emit.c */
     id_map type_names; /* see dictionary.c */
     id_map standard_names;
+    id_map records; /* see editions.c */
+    xml_name_table xml_names;
     bool has_read_dictionaries;
     layout_resolver layouts;
     uas_arena arena;
@@ -94,6 +98,7 @@ typedef struct load {
     bool is_standard; /* of namespace 0, into an empty space */
     load_file *files;
     catalog models;
+    id_map demands; /* see gather.c */
     uint64_t bytes_read;
     uint64_t bytes_total;
     uas_arena arena;
@@ -111,8 +116,14 @@ uas_status load_add_source(load *job, const char *source);
 /* Reads the files that are unread, and all that they require and the snapshot lacks. */
 uas_status load_gather(load *job);
 
-/* The first file of the load that has the model or nodes of that namespace, or NULL. */
+/* The first file of the load that has nodes of that namespace, or else its Model; or NULL. */
 load_file *load_provider(const load *job, uas_string uri);
+
+/* Whether the space or a file of the load has nodes of that namespace. */
+bool load_has_nodes_of(const load *job, uas_string uri);
+
+/* Whether the space or a file that is planned before `until` has. */
+bool load_had_nodes_of(const load *job, const load_file *until, uas_string uri);
 
 /* load.c */
 
@@ -129,6 +140,10 @@ uas_status plan_nodes(load *job);
 uas_status load_warn(load *job, load_file *file, uint32_t line, uas_status status,
                      const char *format, ...) __attribute__((format(printf, 5, 6)));
 
+/* Turns an excusable failure into a warning that ends with `outcome`, unless the load is strict. */
+uas_status load_excuse(load *job, load_file *file, uint32_t line, uas_status status,
+                       const char *outcome);
+
 /* Finds the standard type that a file names without declaring an alias, and warns once. */
 uas_status load_standard_name(load *job, load_file *file, uint32_t line, uas_string name,
                               uas_node_id *id);
@@ -143,6 +158,12 @@ static inline uas_node_id map_id(const load_file *file, const uas_node_id *id)
     return mapped;
 }
 
+/* Whether the file has a word here that stands for nothing. That has had its warning. */
+static inline bool is_unresolved(const load_file *file, const uas_node_id *id)
+{
+    return id->kind == ID_UNDECLARED && uas_node_id_is_null(&file->plan.undeclared[id->as.numeric]);
+}
+
 /* As map_id(), in place. A namespace of this server that is given by URI gets an index. */
 uas_status map_expanded_id(load *job, const load_file *file, uas_expanded_node_id *id);
 
@@ -155,6 +176,20 @@ static inline plan_node *plan_find(const load *job, const uas_node_id *id)
     for (load_file *each_file = (job)->plan.files; each_file; each_file = each_file->plan.next)    \
         for (plan_node * (node) = each_file->plan.nodes;                                           \
              (node) && (node) < each_file->plan.nodes + each_file->doc.node_count; (node)++)
+
+/* editions.c */
+
+/* The edition of a model in the space, or else in a file before `until`. */
+bool edition_present(const load *job, const load_file *until, uas_string uri,
+                     model_edition *edition);
+
+/* Whether `file`, which has no nodes, declares a model that is known nowhere else. */
+bool is_new_and_empty(const load *job, const load_file *file, uas_string uri);
+
+/* Warns where the editions that a file has or requires are not those that the space will have. */
+uas_status check_editions(load *job, load_file *file);
+
+uas_status plan_records(load *job);
 
 /* definitions.c: after this `plan.layouts` knows the DataTypes of the files and of the space. */
 uas_status plan_definitions(load *job);
@@ -172,6 +207,8 @@ uas_status remap_binary_body(load *job, load_file *file, uint32_t line,
                              uas_extension_object *object);
 
 /* emit.c */
+uas_status encode_permissions(const load_file *file, const file_permissions *given,
+                              uas_arena *arena, uas_variant *value);
 uas_status plan_operations(load *job);
 
 #endif

@@ -95,6 +95,25 @@ bool model_record_find(const uas_snapshot *snapshot, uas_string uri, uas_arena *
     return decode_record(bytes, arena, record);
 }
 
+bool model_uses(const model_record *model, uas_string uri)
+{
+    uas_scalar used;
+    for (uas_elements all = uas_elements_of(&model->namespaces_used);
+         uas_elements_next(&all, &used);) {
+        if (uas_string_equal(used.as.string, uri))
+            return true;
+    }
+    return false;
+}
+
+uas_status edition_keep(uas_arena *arena, model_edition *edition)
+{
+    TRY(uas_arena_keep_string(arena, &edition->uri));
+    TRY(uas_arena_keep_string(arena, &edition->version));
+    TRY(uas_arena_keep_string(arena, &edition->model_version));
+    return uas_arena_keep_string(arena, &edition->xml_schema_uri);
+}
+
 static uint32_t next_number(uas_string *text)
 {
     while (text->length && !is_digit(text->data[0]))

@@ -22,7 +22,7 @@ typedef struct model_record {
     uint16_t access_restrictions;
     uas_variant role_permissions; /* an array of RolePermissionType, or no value */
     uas_string details;           /* the file's Extensions; see details.h */
-    uas_variant namespaces_used;  /* an array of String: the file's NamespaceUris */
+    uas_variant namespaces_used;  /* an array of String: those in which its files name nodes */
     const model_edition *required;
     size_t required_count;
 } model_record;
@@ -34,6 +34,12 @@ uas_status model_record_encode(const model_record *record, uas_arena *arena, uas
 /* Finds a record, as views into the snapshot. With a NULL arena, `required` stays empty. */
 bool model_record_find(const uas_snapshot *snapshot, uas_string uri, uas_arena *arena,
                        model_record *record);
+
+/* Whether the model's files named a node of that namespace. */
+bool model_uses(const model_record *model, uas_string uri);
+
+/* Moves the strings of an edition into `arena`. */
+uas_status edition_keep(uas_arena *arena, model_edition *edition);
 
 /* Whether `a` is a later edition than `b`, as far as both tell. */
 bool edition_is_newer(const model_edition *a, const model_edition *b);

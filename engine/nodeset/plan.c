@@ -2,8 +2,6 @@
  * nodes are new. A model is held, and left alone, if the space or an earlier file has it. */
 #include <stdio.h>
 
-#include <uaspace/text.h>
-
 #include "engine/nodeset/load.h"
 #include "engine/store/query.h"
 
@@ -22,6 +20,15 @@ uas_status load_warn(load *job, load_file *file, uint32_t line, uas_status statu
     return UAS_GOOD;
 }
 
+uas_status load_excuse(load *job, load_file *file, uint32_t line, uas_status status,
+                       const char *outcome)
+{
+    if (!is_excusable(status) || job->options.strict)
+        return status;
+    const char *cause = document_cause(&file->doc, &line);
+    return load_warn(job, file, line, status, "%s; %s", cause, outcome);
+}
+
 /* Order */
 
 static void place_file(load *job, load_file *file, load_file ***end)
@@ -29,10 +36,8 @@ static void place_file(load *job, load_file *file, load_file ***end)
     if (!file || file->plan.is_ordered)
         return;
     file->plan.is_ordered = true;
-    for (const file_model *model = file->doc.models; model; model = model->next) {
-        for (size_t i = 0; i < model->required_count; i++)
-            place_file(job, load_provider(job, model->required[i].uri), end);
-    }
+    for (requirement next = {0}; next_requirement(&file->doc, &next);)
+        place_file(job, load_provider(job, next.edition->uri), end);
     for (size_t i = 1; i < file->doc.namespace_count; i++) {
         if (file->doc.namespaces[i].is_used && file->doc.namespaces[i].node_count == 0)
             place_file(job, load_provider(job, file->doc.namespaces[i].uri), end);
@@ -49,8 +54,7 @@ typedef struct standard_name {
     const load_file *warned;
 } standard_name;
 
-static uas_status find_standard_name(load *job, const load_file *file, uint32_t line,
-                                     uas_string name, standard_name **found)
+static uas_status find_standard_name(load *job, uas_string name, standard_name **found)
 {
     standard_name entry = {.key = name_key(0, name)};
     if ((*found = id_map_find(&job->plan.standard_names, &entry.key)))
@@ -58,11 +62,8 @@ static uas_status find_standard_name(load *job, const load_file *file, uint32_t 
     char qualified[sizeof(short_text) + 2];
     snprintf(qualified, sizeof qualified, "0:%s", excerpt(name).text);
     uas_handle type = 0;
-    if (uas_resolve_type(job->plan.snapshot, uas_str(qualified), 0, &type) != UAS_GOOD)
-        return fail_at(&file->doc, line,
-                       "\"%s\" is neither a NodeId, nor an alias, nor the name of a standard type",
-                       excerpt(name).text);
-    entry.id = uas_node_id_of(job->plan.snapshot, type);
+    if (uas_resolve_type(job->plan.snapshot, uas_str(qualified), 0, &type) == UAS_GOOD)
+        entry.id = uas_node_id_of(job->plan.snapshot, type);
     TRY(uas_arena_keep_node_id(&job->plan.arena, &entry.key));
     TRY(uas_arena_keep_node_id(&job->plan.arena, &entry.id));
     if (!(*found = uas_arena_copy(&job->plan.arena, &entry, sizeof entry)))
@@ -74,8 +75,12 @@ uas_status load_standard_name(load *job, load_file *file, uint32_t line, uas_str
                               uas_node_id *id)
 {
     standard_name *entry = NULL;
-    TRY(find_standard_name(job, file, line, name, &entry));
+    TRY(find_standard_name(job, name, &entry));
     *id = entry->id;
+    if (uas_node_id_is_null(id))
+        return fail_at(&file->doc, line,
+                       "\"%s\" is neither a NodeId, nor an alias, nor the name of a standard type",
+                       excerpt(name).text);
     if (entry->warned == file)
         return UAS_GOOD;
     entry->warned = file;
@@ -93,7 +98,9 @@ static uas_status resolve_undeclared(load *job, load_file *file)
         if (alias->id.id.kind != ID_UNDECLARED && alias->id.server_index == 0)
             *id = map_id(file, &alias->id.id); /* it was declared after its first use */
         else
-            TRY(load_standard_name(job, file, alias->line, alias->key.as.string, id));
+            TRY(load_excuse(job, file, alias->line,
+                            load_standard_name(job, file, alias->line, alias->key.as.string, id),
+                            "each Attribute and Reference that names it is left out"));
     }
     return UAS_GOOD;
 }
@@ -108,13 +115,18 @@ static uas_status map_indexes(load *job, load_file *file)
     plan->undeclared = arena_array(arena, doc->undeclared_count, sizeof *plan->undeclared);
     if (!plan->namespaces || !plan->servers || !plan->undeclared)
         return fail_no_memory();
-    for (size_t i = 1; i < doc->namespace_count; i++)
-        TRY(document_locate(doc, 1,
-                            uas_batch_add_namespace(job->plan.batch, doc->namespaces[i].uri,
-                                                    &plan->namespaces[i].index)));
-    for (size_t i = 0; i < doc->server_count; i++)
-        TRY(document_locate(
-            doc, 1, uas_batch_add_server(job->plan.batch, doc->servers[i], &plan->servers[i + 1])));
+    uas_batch *batch = job->plan.batch;
+    for (size_t i = 1; i < doc->namespace_count; i++) {
+        const uas_string uri = doc->namespaces[i].uri;
+        if (uri.length)
+            TRY(document_locate(doc, 1,
+                                uas_batch_add_namespace(batch, uri, &plan->namespaces[i].index)));
+    }
+    for (size_t i = 0; i < doc->server_count; i++) {
+        if (doc->servers[i].length)
+            TRY(document_locate(
+                doc, 1, uas_batch_add_server(batch, doc->servers[i], &plan->servers[i + 1])));
+    }
     return resolve_undeclared(job, file);
 }
 
@@ -126,68 +138,6 @@ uas_status map_expanded_id(load *job, const load_file *file, uas_expanded_node_i
     } else if (id->server_index == 0) {
         TRY(uas_batch_add_namespace(job->plan.batch, id->namespace_uri, &id->id.namespace_index));
         id->namespace_uri = uas_str(NULL);
-    }
-    return UAS_GOOD;
-}
-
-/* Editions */
-
-/* The declared edition of a model in the space, or else in a file before `until`. */
-static bool edition_present(const load *job, const load_file *until, uas_string uri,
-                            model_edition *edition)
-{
-    model_record record;
-    if (model_record_find(job->plan.snapshot, uri, NULL, &record)) {
-        *edition = record.edition;
-        return true;
-    }
-    for (const load_file *file = job->plan.files; file != until; file = file->plan.next) {
-        const file_model *model = document_model(&file->doc, uri);
-        if (model) {
-            *edition = model->edition;
-            return true;
-        }
-    }
-    return false;
-}
-
-static short_text edition_text(const model_edition *edition)
-{
-    char date[40];
-    uas_encoder out = uas_encoder_over(date, sizeof date);
-    const uas_scalar time = {UAS_TYPE_DATE_TIME, {.date_time = edition->publication_date}};
-    uas_print_scalar(&out, NULL, &time);
-    const uas_string version = edition->version.length ? edition->version : edition->model_version;
-    short_text result;
-    snprintf(result.text, sizeof result.text, "%.100s%s%.10s",
-             version.length ? excerpt(version).text : "no version",
-             edition->publication_date ? " of " : "",
-             edition->publication_date ? uas_encoder_text(&out) : "");
-    return result;
-}
-
-static uas_status check_editions(load *job, load_file *file, const file_model *model)
-{
-    model_edition present;
-    if (!file->plan.nodes) {
-        if (!edition_present(job, file, model->edition.uri, &present) ||
-            (!edition_is_newer(&model->edition, &present) &&
-             !edition_is_newer(&present, &model->edition)))
-            return UAS_GOOD;
-        return load_warn(job, file, model->line, UAS_BAD_INVALID_STATE,
-                         "%s is loaded already, as %s, which stays; this file has %s",
-                         excerpt(present.uri).text, edition_text(&present).text,
-                         edition_text(&model->edition).text);
-    }
-    for (size_t i = 0; i < model->required_count; i++) {
-        const model_edition *required = &model->required[i];
-        if (edition_present(job, NULL, required->uri, &present) &&
-            edition_is_newer(required, &present))
-            TRY(load_warn(
-                job, file, model->required_lines[i], UAS_BAD_INVALID_STATE,
-                "version %s of %s is required, which is newer than the %s that is present",
-                edition_text(required).text, excerpt(required->uri).text,
-                edition_text(&present).text));
     }
     return UAS_GOOD;
 }
@@ -237,7 +187,7 @@ static uas_status find_held(load *job, load_file *file, bool *is_new)
                           excerpt(own->uri).text, own->node_count - space->known, own->node_count));
     }
     for (const file_model *model = doc->models; model && doc->node_count == 0; model = model->next)
-        *is_new |= !edition_present(job, file, model->edition.uri, &present);
+        *is_new |= is_new_and_empty(job, file, model->edition.uri);
     return UAS_GOOD;
 }
 
@@ -279,8 +229,7 @@ static uas_status plan_file(load *job, load_file *file)
     TRY(find_held(job, file, &is_new));
     if (is_new)
         TRY(index_nodes(job, file));
-    for (const file_model *model = file->doc.models; model; model = model->next)
-        TRY(check_editions(job, file, model));
+    TRY(check_editions(job, file));
     const file_warning *first = is_new ? file->doc.warnings : NULL;
     while (first && first->next)
         first = first->next;

@@ -52,20 +52,25 @@ static uas_status read_field(document *doc, const xml_element *element, file_fie
                               "AllowSubTypes|SymbolicName|MaxStringLength|");
     field->name = xml_get(element, "Name");
     if (field->name.length == 0)
-        return fail_at(doc, element->line, "a <%s> has no Name", "Field");
+        field->name = uas_str("");
     TRY(uas_arena_keep_string(&doc->arena, &field->name));
     field->value_rank = UAS_RANK_SCALAR;
     field->value = -1;
+    read->line = element->line;
     read->has_value = xml_get(element, "Value").length != 0;
     TRY(read_id(doc, element->line, xml_get(element, "DataType"), &field->data_type, NULL));
     TRY(read_number(doc, element, "ValueRank", UAS_TYPE_INT32, &field->value_rank));
-    TRY(read_number(doc, element, "MaxStringLength", UAS_TYPE_UINT32, &field->max_string_length));
+    TRY(read_optional_number(doc, element, "MaxStringLength", UAS_TYPE_UINT32,
+                             &field->max_string_length));
     TRY(read_number(doc, element, "Value", UAS_TYPE_INT64, &field->value));
     TRY(read_number(doc, element, "IsOptional", UAS_TYPE_BOOLEAN, &field->is_optional));
     TRY(read_number(doc, element, "AllowSubTypes", UAS_TYPE_BOOLEAN, &read->allows_subtypes));
     const uas_string dimensions = string_trim(xml_get(element, "ArrayDimensions"));
     if (dimensions.length)
-        TRY(read_dimensions(doc, element->line, dimensions, &field->array_dimensions));
+        TRY(document_excuse(
+            doc, element->line,
+            read_dimensions(doc, element->line, dimensions, &field->array_dimensions),
+            "they are ignored"));
 
     const size_t before = doc->scratch.size;
     detail_put(&doc->scratch, DETAIL_FIELD, field->name, uas_str(NULL));
@@ -87,8 +92,8 @@ static uas_string without_namespace_index(uas_string name)
     return take_digits(&rest).length && take_prefix(&rest, ":") ? rest : name;
 }
 
-uas_status read_definition(document *doc, const xml_element *element, uas_string type_name,
-                           const file_definition **definition)
+static uas_status read_fields(document *doc, const xml_element *element, uas_string type_name,
+                              const file_definition **definition)
 {
     file_definition *read = arena_array(&doc->arena, 1, sizeof *read);
     file_field *fields = arena_array(&doc->arena, xml_count_children(element), sizeof *fields);
@@ -115,4 +120,18 @@ uas_status read_definition(document *doc, const xml_element *element, uas_string
             document_ignore(doc, child, element);
     }
     return doc->scratch.status;
+}
+
+/* With one field amiss the others would be decoded from the wrong bytes, so it is all or nothing.
+ */
+uas_status read_definition(document *doc, const xml_element *element, uas_string type_name,
+                           const file_definition **definition)
+{
+    const size_t before = doc->scratch.size;
+    const uas_status status = read_fields(doc, element, type_name, definition);
+    if (is_excusable(status)) {
+        *definition = NULL;
+        uas_encoder_rewind(&doc->scratch, before);
+    }
+    return document_excuse(doc, element->line, status, "the <Definition> is ignored");
 }

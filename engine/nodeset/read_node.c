@@ -1,5 +1,7 @@
 /* Reads one node. Its Attributes and details come out the same in whatever order the file has its
  * XML attributes and elements, so that nodes which are alike share a shape. */
+#include <stdio.h>
+
 #include <uaspace/text.h>
 
 #include "engine/nodeset/details.h"
@@ -44,7 +46,7 @@ static const struct {
 };
 
 enum {
-    MAX_LOCALES = 1024
+    MAX_LOCALES = 256 /* what a shape holds */
 };
 
 typedef struct node_reader {
@@ -62,7 +64,7 @@ typedef struct node_reader {
 
 #define each_part(child, reader, part)                                                             \
     for (const xml_element *(child) = (reader)->first[part]; (child);                              \
-         (child) = next_of_same_name(child))
+         (child) = parts[part].repeats ? next_of_same_name(child) : NULL)
 
 static const xml_element *next_of_same_name(const xml_element *element)
 {
@@ -109,8 +111,11 @@ static uas_status read_browse_name(node_reader *reader, uas_string text)
     uint32_t index = 0;
     name->name = text;
     if (take_number(&text, UINT32_MAX, &index) && take_prefix(&text, ":")) {
-        TRY(document_check_namespace(reader->doc, reader->node->line, index));
-        *name = (uas_qualified_name){(uint16_t)index, text};
+        const uas_status status = document_check_namespace(reader->doc, reader->node->line, index);
+        *name = (uas_qualified_name){
+            status == UAS_GOOD ? (uint16_t)index : reader->node->id.namespace_index, text};
+        TRY(document_excuse(reader->doc, reader->node->line, status,
+                            "the BrowseName gets the namespace of the NodeId"));
     }
     return uas_arena_keep_string(&reader->doc->arena, &name->name);
 }
@@ -178,6 +183,8 @@ static uas_status read_key(node_reader *reader, node_key key)
     }
     uas_scalar scalar;
     TRY(document_parse_scalar(doc, line, info->name, info->type, text, &doc->arena, &scalar));
+    if (key == KEY_VALUE_RANK && scalar.as.int32 < UAS_RANK_SCALAR_OR_ARRAY)
+        return fail_at(doc, line, "%d is not a ValueRank", scalar.as.int32);
     if (key == KEY_IS_ABSTRACT)
         reader->node->is_abstract = scalar.as.boolean;
     if (key == KEY_ACCESS_LEVEL)
@@ -187,6 +194,16 @@ static uas_status read_key(node_reader *reader, node_key key)
     else
         return note_scalar(reader, key, &scalar);
     return UAS_GOOD;
+}
+
+/* A node cannot do without its NodeId, and must not be more open than its file meant. */
+static uas_status excuse_key(const node_reader *reader, node_key key, uas_status status)
+{
+    if (status == UAS_GOOD || key == KEY_NODE_ID || key == KEY_ACCESS_RESTRICTIONS)
+        return status;
+    char outcome[64];
+    snprintf(outcome, sizeof outcome, "the %s is ignored", node_keys[key].name.data);
+    return document_excuse(reader->doc, reader->node->line, status, outcome);
 }
 
 static uas_status read_keys(node_reader *reader)
@@ -204,8 +221,10 @@ static uas_status read_keys(node_reader *reader)
                            excerpt(reader->element->name).text, node_keys[key].name.data);
     }
     reader->access_level = UAS_ACCESS_READ;
-    for (uint32_t left = reader->given; left; left &= left - 1)
-        TRY(read_key(reader, (node_key)__builtin_ctz(left)));
+    for (uint32_t left = reader->given; left; left &= left - 1) {
+        const node_key key = (node_key)__builtin_ctz(left);
+        TRY(excuse_key(reader, key, read_key(reader, key)));
+    }
     if (reader->node->node_class == UAS_CLASS_VARIABLE) {
         /* The schema's AccessLevel has room for the bits of AccessLevelEx. */
         set(reader, UAS_ATTR_ACCESS_LEVEL, uas_byte((uint8_t)reader->access_level));
@@ -217,7 +236,7 @@ static uas_status read_keys(node_reader *reader)
 
 /* Elements */
 
-static uas_status find_parts(node_reader *reader)
+static void find_parts(node_reader *reader)
 {
     xml_each_child(child, reader->element) {
         node_part part = 0;
@@ -228,10 +247,10 @@ static uas_status find_parts(node_reader *reader)
         else if (!reader->first[part])
             reader->first[part] = child;
         else if (!parts[part].repeats)
-            return fail_at(reader->doc, child->line, "the node has a <%s> already, on line %u",
-                           parts[part].name.data, reader->first[part]->line);
+            document_warn(reader->doc, child->line,
+                          "the node has a <%s> already, on line %u; this one is ignored",
+                          parts[part].name.data, reader->first[part]->line);
     }
-    return UAS_GOOD;
 }
 
 static bool has_locale(const uas_localized_text *texts, size_t count, uas_string locale)
@@ -305,10 +324,16 @@ static uas_status read_references(node_reader *reader)
     doc->reference_count += count;
     each_part(list, reader, PART_REFERENCES) {
         xml_each_child(element, list) {
-            if (xml_is(element, "Reference"))
-                TRY(read_reference(doc, element, &references[reader->node->reference_count++]));
-            else
+            if (!xml_is(element, "Reference")) {
                 document_ignore(doc, element, list);
+                continue;
+            }
+            const uas_status status =
+                read_reference(doc, element, &references[reader->node->reference_count]);
+            if (status == UAS_GOOD)
+                reader->node->reference_count++;
+            else
+                TRY(document_excuse(doc, element->line, status, "the Reference is left out"));
         }
     }
     return UAS_GOOD;
@@ -351,7 +376,8 @@ static uas_status read_value(node_reader *reader, const xml_element *holder)
     }
     const unsigned type = plain_type_named(element->name);
     if (element->children)
-        document_ignore(doc, element->children, element);
+        return fail_at(doc, element->line, "<%s> needs text in it, not <%s>", builtins[type].name,
+                       excerpt(element->children->name).text);
     if (type == UAS_TYPE_STRING) {
         node->value = uas_bytes(type, xml_is_nil(element) ? uas_str(NULL) : element->text);
         return uas_arena_keep_variant(&doc->arena, &node->value);
@@ -379,11 +405,8 @@ static uas_status read_details(node_reader *reader)
     each_part(element, reader, PART_EXTENSIONS)
         TRY(read_extensions(doc, element));
     for (node_part part = PART_TRANSLATION; part <= PART_ARGUMENT_DESCRIPTION; part++) {
-        each_part(element, reader, part) {
-            uas_string fragment;
-            TRY(xml_fragment(element, false, &doc->arena, &fragment));
-            detail_put(&doc->scratch, DETAIL_TRAILER, uas_str(NULL), fragment);
-        }
+        each_part(element, reader, part)
+            TRY(keep_fragment(doc, element, DETAIL_TRAILER));
     }
     each_part(element, reader, PART_DEFINITION) {
         reader->has_extras = true;
@@ -405,7 +428,7 @@ static uas_status read_parts(node_reader *reader)
     TRY(read_texts(reader, PART_INVERSE_NAME, UAS_ATTR_INVERSE_NAME));
     TRY(read_references(reader));
     each_part(element, reader, PART_VALUE)
-        TRY(read_value(reader, element));
+        TRY(document_excuse(reader->doc, element->line, read_value(reader, element), NO_VALUE));
     each_part(element, reader, PART_ROLE_PERMISSIONS) {
         reader->has_extras = true;
         TRY(read_permissions(reader->doc, element, &reader->extras.permissions));
@@ -427,7 +450,7 @@ uas_status read_node(document *doc, const xml_element *element, uint32_t node_cl
     reader.node = node;
     uas_encoder_rewind(&doc->scratch, 0);
 
-    TRY(find_parts(&reader));
+    find_parts(&reader);
     TRY(read_keys(&reader));
     if (node->id.kind == ID_UNDECLARED || uas_node_id_is_null(&node->id))
         return fail_at(doc, node->line, "\"%s\" cannot be the NodeId of a node",

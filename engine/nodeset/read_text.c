@@ -7,8 +7,10 @@
 
 uas_status document_check_namespace(const document *doc, uint32_t line, uint64_t index)
 {
-    if (index < doc->namespace_count)
+    if (index < doc->namespace_count && doc->namespaces[index].uri.length)
         return UAS_GOOD;
+    if (index < doc->namespace_count)
+        return fail_at(doc, line, "the <Uri> of namespace %u is empty", (unsigned)index);
     return fail_at(doc, line, "there is no namespace %llu: <NamespaceUris> lists %zu",
                    (unsigned long long)index, doc->namespace_count - 1);
 }
@@ -24,6 +26,13 @@ static uas_string trim_id(uas_string text)
     return is_string && !memchr(text.data + trimmed.length, '\n', text.length - trimmed.length)
                ? text
                : trimmed;
+}
+
+uas_string document_unalias(const document *doc, uas_string text)
+{
+    const uas_node_id key = name_key(0, string_trim(text));
+    const file_alias *odd = id_map_find(&doc->odd_aliases, &key);
+    return odd && !id_map_find(&doc->aliases, &key) ? odd->meaning : text;
 }
 
 uas_status document_parse_id(const document *doc, uint32_t line, uas_string text, uas_arena *arena,
@@ -49,6 +58,8 @@ uas_status document_parse_id(const document *doc, uint32_t line, uas_string text
     if (id->server_index > doc->server_count)
         return fail_at(doc, line, "there is no server %u: <ServerUris> lists %zu", id->server_index,
                        doc->server_count);
+    if (id->server_index && doc->servers[id->server_index - 1].length == 0)
+        return fail_at(doc, line, "the <Uri> of server %u is empty", id->server_index);
     return document_check_namespace(doc, line, id->id.namespace_index);
 }
 
@@ -63,7 +74,7 @@ static uas_status note_undeclared(document *doc, uint32_t line, uas_string text,
     TRY(uas_arena_keep_string(&doc->arena, &name));
     *id = (uas_expanded_node_id){.id = uas_numeric_id(0, doc->undeclared_count++)};
     id->id.kind = ID_UNDECLARED;
-    *alias = (file_alias){name_key(0, name), *id, doc->undeclared, line};
+    *alias = (file_alias){name_key(0, name), *id, .next = doc->undeclared, .line = line};
     doc->undeclared = alias;
     return id_map_add(&doc->aliases, &alias->key);
 }
@@ -88,7 +99,7 @@ static bool is_plain_numeric_id(const document *doc, uas_string text, uas_node_i
     uint32_t index = 0, number = 0;
     if (take_prefix(&text, "ns=") &&
         !(take_number(&text, (uint32_t)doc->namespace_count - 1, &index) &&
-          take_prefix(&text, ";")))
+          take_prefix(&text, ";") && doc->namespaces[index].uri.length))
         return false;
     if (!take_prefix(&text, "i=") || !take_number(&text, UINT32_MAX, &number) || text.length)
         return false;
@@ -104,6 +115,7 @@ uas_status read_id(document *doc, uint32_t line, uas_string text, uas_node_id *i
         return UAS_GOOD;
     }
     uas_expanded_node_id parsed;
+    text = document_unalias(doc, text);
     const uas_status status = document_parse_id(doc, line, text, &doc->arena, &parsed);
     TRY(status == UAS_BAD_NO_MATCH ? note_undeclared(doc, line, text, &parsed) : status);
     if (parsed.id.kind == UAS_KIND_STRING || parsed.id.kind == UAS_KIND_OPAQUE)
@@ -146,6 +158,13 @@ uas_status read_number(document *doc, const xml_element *element, const char *na
     return UAS_GOOD;
 }
 
+uas_status read_optional_number(document *doc, const xml_element *element, const char *name,
+                                unsigned type, void *value)
+{
+    return document_excuse(doc, element->line, read_number(doc, element, name, type, value),
+                           "it is ignored");
+}
+
 uas_status read_dimensions(document *doc, uint32_t line, uas_string text, uas_variant *dimensions)
 {
     uint32_t lengths[UAS_MAX_DIMENSIONS], count = 0;
@@ -178,10 +197,14 @@ uas_status read_permissions(document *doc, const xml_element *list, file_permiss
             document_ignore(doc, element, list);
             continue;
         }
-        uas_role_permission *entry = &permissions->entries[permissions->count++];
+        uas_role_permission entry = {0};
         document_check_attributes(doc, element, "|Permissions|");
-        TRY(read_id(doc, element->line, element->text, &entry->role, NULL));
-        TRY(read_number(doc, element, "Permissions", UAS_TYPE_UINT32, &entry->permissions));
+        uas_status status = read_id(doc, element->line, element->text, &entry.role, NULL);
+        if (status == UAS_GOOD)
+            status = read_number(doc, element, "Permissions", UAS_TYPE_UINT32, &entry.permissions);
+        if (status == UAS_GOOD)
+            permissions->entries[permissions->count++] = entry;
+        TRY(document_excuse(doc, element->line, status, "this <RolePermission> grants nothing"));
     }
     return UAS_GOOD;
 }

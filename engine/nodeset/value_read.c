@@ -70,6 +70,10 @@ static uas_status text_in(const value_reader *reader, const xml_element *element
                           uas_string *text)
 {
     const xml_element *found[2];
+    if (element->children && !(name && xml_child(element, name)))
+        return fail_at(reader->doc, element->line, "<%s> needs %s%s in it, not <%s>",
+                       excerpt(element->name).text, name ? "text or its " : "text",
+                       name ? name : "", excerpt(element->children->name).text);
     TRY(take_children(reader, element, name, NULL, found));
     *text = found[0] ? found[0]->text : element->text;
     return UAS_GOOD;
@@ -104,6 +108,7 @@ static uas_status read_file_id(const value_reader *reader, const xml_element *el
 {
     uas_string text;
     TRY(text_in(reader, element, "Identifier", &text));
+    text = document_unalias(reader->doc, text);
     const uas_status status =
         document_parse_id(reader->doc, element->line, text, reader->arena, id);
     if (status != UAS_BAD_NO_MATCH)
@@ -305,14 +310,17 @@ static uas_status read_field(value_reader *reader, const layout_field *field,
     return uas_variant_from_scalar(&scalar, reader->arena, value);
 }
 
-/* Fields mostly come in their order, so the search starts after the last one found. */
-static size_t find_field(const type_layout *layout, const body_field *fields, uas_string name,
-                         size_t start)
+/* Fields mostly come in their order, so the search starts after the last one found. It goes round
+ * once for the usual names, and then once for any other spelling. */
+static size_t find_field(const type_layout *layout, const xml_type_names *names,
+                         const body_field *fields, uas_string name, size_t start)
 {
-    for (size_t i = 0; i < layout->field_count; i++) {
+    for (size_t i = 0; i < 2 * layout->field_count; i++) {
         const size_t position = (start + i) % layout->field_count;
-        if (!fields[position].is_present &&
-            xml_spells_name(name, layout->fields[position].field->name))
+        if (fields[position].is_present)
+            continue;
+        if (i < layout->field_count ? uas_string_equal(name, names->fields[position].usual)
+                                    : xml_spells_name(name, layout->fields[position].field->name))
             return position;
     }
     return layout->field_count;
@@ -349,7 +357,9 @@ static uas_status read_structure(value_reader *reader, const type_layout *layout
                     "%s:%u: a Value has more than %d fields in all", reader->doc->name,
                     element->line, MAX_FIELDS_IN_VALUE);
     body_field *fields = NULL;
+    const xml_type_names *names = NULL;
     TRY(body_new(layout, reader->arena, &fields));
+    TRY(xml_names_of(&reader->job->plan.xml_names, layout, &names));
     const char *selector_name = layout->is_union ? "SwitchField" : "EncodingMask";
     uint64_t selector = 0;
     size_t position = 0;
@@ -359,7 +369,7 @@ static uas_status read_structure(value_reader *reader, const type_layout *layout
             TRY(read_unsigned(reader, child, &selector));
             continue;
         }
-        position = find_field(layout, fields, child->name, position);
+        position = find_field(layout, names, fields, child->name, position);
         if (position == layout->field_count) {
             TRY(ignore(reader, child, element));
             continue;
@@ -403,7 +413,12 @@ static uas_status layout_of_body(const value_reader *reader, slot what, const ua
     const type_layout *declared = what.field ? what.field->layout : NULL;
     if (!declared)
         TRY(layout_of(layouts, &data_type, &declared));
-    if (declared->kind != LAYOUT_STRUCTURE || !uas_string_equal(declared->name, content->name))
+    if (declared->kind != LAYOUT_STRUCTURE)
+        return UAS_GOOD;
+    const xml_type_names *names = NULL;
+    TRY(xml_names_of(&reader->job->plan.xml_names, declared, &names));
+    if (!uas_string_equal(names->name, content->name) &&
+        !xml_spells_name(content->name, declared->name))
         return UAS_GOOD;
     *layout = declared;
     return load_warn(reader->job, reader->file, content->line, UAS_BAD_DECODING_ERROR,
@@ -501,6 +516,9 @@ static uas_status read_scalar(value_reader *reader, slot what, const xml_element
     if (reader->depth == UAS_MAX_NESTING)
         return fail(UAS_BAD_ENCODING_LIMITS_EXCEEDED, "%s:%u: values are nested more than %d deep",
                     reader->doc->name, element->line, UAS_MAX_NESTING);
+    if (element->tail && string_trim(*element->tail).length)
+        return fail_at(reader->doc, element->line, "the text \"%s\" after <%s> belongs to nothing",
+                       excerpt(string_trim(*element->tail)).text, excerpt(element->name).text);
     reader->depth++;
     const uas_status status = read_by_form(reader, what, element, value);
     reader->depth--;

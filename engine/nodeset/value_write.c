@@ -15,7 +15,14 @@ typedef struct value_writer {
     xml_writer *xml;
     uas_arena *arena;
     unsigned depth;
+    uas_string default_namespace; /* that is in force */
 } value_writer;
+
+/* An open element of a structure or of an array of them. */
+typedef struct own_element {
+    uas_string name;
+    uas_string outer_namespace;
+} own_element;
 
 static uas_status write_content(value_writer *writer, const layout_field *field,
                                 const uas_scalar *value);
@@ -37,16 +44,61 @@ static bool is_null_string(const uas_scalar *value)
     return builtin_is_string(value->type) && !value->as.string.data;
 }
 
-static uas_status write_element(value_writer *writer, const char *prefix, uas_string name,
-                                const layout_field *field, const uas_scalar *value)
+static uas_status write_element(value_writer *writer, uas_string name, const uas_scalar *value)
 {
-    xml_open_named(writer->xml, prefix, name);
+    xml_open_named(writer->xml, UAX, name);
     if (is_null_string(value))
         put_nil(writer);
     else
-        TRY(write_content(writer, field, value));
-    xml_close_named(writer->xml, prefix, name);
+        TRY(write_content(writer, NULL, value));
+    xml_close_named(writer->xml, UAX, name);
     return UAS_GOOD;
+}
+
+/* The XML namespace of the structures of a namespace. */
+static uas_status xml_namespace_of(exporter *work, uint16_t index, uas_string *name)
+{
+    *name = uas_str(TYPES_SCHEMA_URI);
+    if (index == 0 || index >= work->namespace_count)
+        return UAS_GOOD;
+    export_namespace *entry = &work->namespaces[index];
+    model_record model;
+    if (!entry->xml_namespace.length && model_record_find(work->snapshot, entry->uri, NULL, &model))
+        entry->xml_namespace = model.edition.xml_schema_uri;
+    if (!entry->xml_namespace.length) {
+        uas_encoder out = {0};
+        print_string(&out, entry->uri);
+        print_text(&out,
+                   entry->uri.data[entry->uri.length - 1] == '/' ? "Types.xsd" : "/Types.xsd");
+        TRY(encoder_finish(&out, &work->arena, &entry->xml_namespace));
+    }
+    *name = entry->xml_namespace;
+    return UAS_GOOD;
+}
+
+/* Each element is in the schema of the model that defines it, however deep it lies in another's. */
+static uas_status open_own(value_writer *writer, uint16_t namespace_index, uas_string name,
+                           own_element *element)
+{
+    *element = (own_element){name, writer->default_namespace};
+    TRY(xml_namespace_of(writer->work, namespace_index, &writer->default_namespace));
+    xml_open_named(writer->xml, "", name);
+    if (!uas_string_equal(writer->default_namespace, element->outer_namespace))
+        xml_put_attribute(writer->xml, "xmlns", writer->default_namespace);
+    return UAS_GOOD;
+}
+
+static void close_own(value_writer *writer, const own_element *element)
+{
+    xml_close_named(writer->xml, "", element->name);
+    writer->default_namespace = element->outer_namespace;
+}
+
+static uas_status open_type(value_writer *writer, const type_layout *layout, own_element *element)
+{
+    const xml_type_names *names = NULL;
+    TRY(xml_names_of(&writer->work->xml_names, layout, &names));
+    return open_own(writer, layout->id.namespace_index, names->name, element);
 }
 
 /* Built-in types */
@@ -54,14 +106,13 @@ static uas_status write_element(value_writer *writer, const char *prefix, uas_st
 /* XML that is not well-formed would break the document, so it goes as text. */
 static uas_status write_xml(const value_writer *writer, uas_string xml, bool *is_xml)
 {
-    const xml_element *root = NULL;
-    const uas_status status = xml_read_tree("XML", xml, writer->arena, &root);
+    bool is_exact = false;
+    const uas_status status = xml_put_fragment(writer->xml, xml, true, writer->arena, &is_exact);
     *is_xml = status == UAS_GOOD;
-    if (!*is_xml)
-        return status == UAS_BAD_OUT_OF_MEMORY ? status : UAS_GOOD;
-    TRY(xml_fragment(root, true, writer->arena, &xml));
-    xml_put_raw(writer->xml, xml);
-    return UAS_GOOD;
+    if (*is_xml && !is_exact)
+        export_warn(writer->work, "the XML in its value is written in an equivalent form, without "
+                                  "any comments or indentation");
+    return status == UAS_BAD_OUT_OF_MEMORY ? status : UAS_GOOD;
 }
 
 static uas_status write_xml_element(const value_writer *writer, uas_string xml)
@@ -82,7 +133,7 @@ static uas_status write_record(value_writer *writer, const uas_scalar *record)
     for (size_t i = 0; i < type->member_count; i++) {
         uas_scalar value;
         if (member_get(record, &type->members[i], &value))
-            TRY(write_element(writer, UAX, uas_str(type->members[i].name), NULL, &value));
+            TRY(write_element(writer, uas_str(type->members[i].name), &value));
     }
     return UAS_GOOD;
 }
@@ -102,14 +153,20 @@ static uas_status write_elements(value_writer *writer, const layout_field *field
 {
     const bool has_own_name =
         field && (field->is_embedded || field->layout->kind == LAYOUT_ENUMERATION);
-    uas_string name = uas_str(uas_type_name(array->type));
-    if (has_own_name)
-        TRY(xml_safe_name(field->layout->name, writer->arena, &name));
+    const uas_string name = uas_str(uas_type_name(array->type));
     if (writer->work->is_survey && array->type < UAS_TYPE_NODE_ID)
         return UAS_GOOD;
-    uas_scalar element;
-    for (uas_elements all = uas_elements_of(array); uas_elements_next(&all, &element);)
-        TRY(write_element(writer, has_own_name ? "" : UAX, name, field, &element));
+    uas_scalar value;
+    for (uas_elements all = uas_elements_of(array); uas_elements_next(&all, &value);) {
+        if (!has_own_name) {
+            TRY(write_element(writer, name, &value));
+            continue;
+        }
+        own_element element;
+        TRY(open_type(writer, field->layout, &element));
+        TRY(write_content(writer, field, &value));
+        close_own(writer, &element);
+    }
     return UAS_GOOD;
 }
 
@@ -139,23 +196,33 @@ static void write_enumeration(const value_writer *writer, const type_layout *lay
     xml_put_text(writer->xml, export_scalar_text(writer->work, value));
 }
 
-static uas_status write_field(value_writer *writer, const layout_field *field,
-                              const uas_variant *value)
+static uas_scalar scalar_of_field(const layout_field *field, const uas_variant *value)
+{
+    uas_scalar scalar = {UAS_TYPE_VARIANT, {.variant = *value}};
+    if (field->field->value_rank < 1 && field->type != UAS_TYPE_VARIANT)
+        uas_variant_get(value, field->type, &scalar);
+    return scalar;
+}
+
+/* A field that is left out reads as its null value. */
+static bool is_left_out(const layout_field *field, const uas_variant *value)
 {
     const int32_t rank = field->field->value_rank;
-    uas_scalar scalar = {UAS_TYPE_VARIANT, {.variant = *value}};
-    if (rank < 1 && field->type != UAS_TYPE_VARIANT)
-        uas_variant_get(value, field->type, &scalar);
-    /* A field that is left out reads as its null value. */
-    if (rank < 1 ? is_null_string(&scalar) : rank == 1 ? !value->as.data : value->rank < 2)
-        return UAS_GOOD;
-    uas_string name;
-    TRY(xml_safe_name(field->field->name, writer->arena, &name));
-    xml_open_named(writer->xml, "", name);
+    const uas_scalar scalar = scalar_of_field(field, value);
+    return rank < 1 ? is_null_string(&scalar) : rank == 1 ? !value->as.data : value->rank < 2;
+}
+
+static uas_status write_field(value_writer *writer, const layout_field *field,
+                              const xml_field_name *name, const uas_variant *value)
+{
+    const int32_t rank = field->field->value_rank;
+    const uas_scalar scalar = scalar_of_field(field, value);
+    own_element element;
+    TRY(open_own(writer, name->namespace_index, name->distinct, &element));
     TRY(rank < 1    ? write_content(writer, field, &scalar)
         : rank == 1 ? write_elements(writer, field, value)
                     : write_matrix(writer, field, value));
-    xml_close_named(writer->xml, "", name);
+    close_own(writer, &element);
     return UAS_GOOD;
 }
 
@@ -163,19 +230,31 @@ static uas_status write_fields(value_writer *writer, const type_layout *layout,
                                const body_field *fields)
 {
     int64_t selector = 0, bit = 1;
+    /* The standard's own schema has no EncodingMask, so there it is written only if it must be. */
+    bool needs_selector = layout->is_union || (layout->has_mask && layout->id.namespace_index != 0);
     for (size_t i = 0; i < layout->field_count; i++) {
         if (layout->is_union && fields[i].is_present) {
             selector = (int64_t)i + 1;
         } else if (!layout->is_union && layout->fields[i].is_optional) {
             selector |= fields[i].is_present ? bit : 0;
             bit <<= 1;
+            needs_selector |=
+                fields[i].is_present && is_left_out(&layout->fields[i], &fields[i].value);
         }
     }
-    if (layout->is_union || layout->has_mask)
-        put_number(writer, layout->is_union ? "SwitchField" : "EncodingMask", selector);
+    if (needs_selector) {
+        const uas_scalar number = {UAS_TYPE_INT64, {.int64 = selector}};
+        own_element element;
+        TRY(open_own(writer, layout->id.namespace_index,
+                     uas_str(layout->is_union ? "SwitchField" : "EncodingMask"), &element));
+        xml_put_text(writer->xml, export_scalar_text(writer->work, &number));
+        close_own(writer, &element);
+    }
+    const xml_type_names *names = NULL;
+    TRY(xml_names_of(&writer->work->xml_names, layout, &names));
     for (size_t i = 0; i < layout->field_count; i++) {
-        if (fields[i].is_present)
-            TRY(write_field(writer, &layout->fields[i], &fields[i].value));
+        if (fields[i].is_present && !is_left_out(&layout->fields[i], &fields[i].value))
+            TRY(write_field(writer, &layout->fields[i], &names->fields[i], &fields[i].value));
     }
     return UAS_GOOD;
 }
@@ -192,25 +271,6 @@ static uas_node_id xml_encoding_of(const uas_snapshot *snapshot, const type_layo
     return encoding ? uas_node_id_of(snapshot, encoding) : *given;
 }
 
-static uas_status xml_namespace_of(const value_writer *writer, const type_layout *layout,
-                                   uas_string *name)
-{
-    const uas_string uri = uas_namespace_uri(writer->work->snapshot, layout->id.namespace_index);
-    model_record model;
-    *name = uas_str(TYPES_SCHEMA_URI);
-    if (layout->id.namespace_index == 0)
-        return UAS_GOOD;
-    if (model_record_find(writer->work->snapshot, uri, NULL, &model) &&
-        model.edition.xml_schema_uri.length) {
-        *name = model.edition.xml_schema_uri;
-        return UAS_GOOD;
-    }
-    uas_encoder out = {0};
-    print_string(&out, uri);
-    print_text(&out, uri.length && uri.data[uri.length - 1] == '/' ? "Types.xsd" : "/Types.xsd");
-    return encoder_finish(&out, writer->arena, name);
-}
-
 static void put_type_id(const value_writer *writer, const uas_node_id *id)
 {
     xml_open(writer->xml, UAX "TypeId");
@@ -222,15 +282,12 @@ static uas_status write_structure(value_writer *writer, const type_layout *layou
                                   const uas_node_id *type_id, const body_field *fields)
 {
     const uas_node_id encoding = xml_encoding_of(writer->work->snapshot, layout, type_id);
-    uas_string name, xml_namespace;
-    TRY(xml_safe_name(layout->name, writer->arena, &name));
-    TRY(xml_namespace_of(writer, layout, &xml_namespace));
+    own_element element;
     put_type_id(writer, &encoding);
     xml_open(writer->xml, UAX "Body");
-    xml_open_named(writer->xml, "", name);
-    xml_put_attribute(writer->xml, "xmlns", xml_namespace);
+    TRY(open_type(writer, layout, &element));
     TRY(write_fields(writer, layout, fields));
-    xml_close_named(writer->xml, "", name);
+    close_own(writer, &element);
     xml_close(writer->xml, UAX "Body");
     return UAS_GOOD;
 }
@@ -367,7 +424,7 @@ static uas_status write_typed(value_writer *writer, const uas_variant *value)
     if (value->rank == 0) {
         uas_scalar scalar;
         uas_variant_get(value, value->type, &scalar);
-        return write_element(writer, UAX, name, NULL, &scalar);
+        return write_element(writer, name, &scalar);
     }
     if (value->rank > 1 && value->count > 0) {
         xml_open(writer->xml, UAX "Matrix");
@@ -387,6 +444,6 @@ static uas_status write_typed(value_writer *writer, const uas_variant *value)
 
 uas_status export_value(exporter *work, const uas_variant *value)
 {
-    value_writer writer = {work, &work->xml, &work->scratch, 0};
+    value_writer writer = {work, &work->xml, &work->scratch, 0, uas_str(NODESET_SCHEMA_URI)};
     return write_typed(&writer, value);
 }

@@ -457,6 +457,25 @@ uas_status xml_read_tree(const char *name, uas_string bytes, uas_arena *arena,
     return xml_read(&source, &handler, &lines);
 }
 
+uas_status xml_check_namespaces(uas_string bytes)
+{
+    if (bytes.length > XML_MAX_TEXT_SIZE)
+        return fail(UAS_BAD_ENCODING_LIMITS_EXCEEDED, "the XML is longer than %d MiB",
+                    XML_MAX_TEXT_SIZE >> 20);
+    XML_Parser parser = XML_ParserCreateNS("UTF-8", '\x01');
+    if (!parser)
+        return fail_no_memory();
+    XML_Parse(parser, bytes.data, (int)bytes.length, XML_TRUE);
+    const enum XML_Error code = XML_GetErrorCode(parser);
+    XML_ParserFree(parser);
+    if (code == XML_ERROR_NONE)
+        return UAS_GOOD;
+    return code == XML_ERROR_NO_MEMORY
+               ? fail_no_memory()
+               : fail(UAS_BAD_DECODING_ERROR, "it breaks the rules of XML namespaces: %s",
+                      XML_ErrorString(code));
+}
+
 /* Looking at trees */
 
 size_t xml_count_children(const xml_element *element)

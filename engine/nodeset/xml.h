@@ -72,6 +72,10 @@ uas_status xml_read(const xml_source *source, const xml_handler *handler, uint32
 uas_status xml_read_tree(const char *name, uas_string bytes, uas_arena *arena,
                          const xml_element **root);
 
+/* Whether a well-formed document also keeps the rules of XML namespaces, as most other readers
+ * demand: above all, that each prefix is declared. */
+uas_status xml_check_namespaces(uas_string bytes);
+
 static inline bool text_is(uas_string text, const char *literal)
 {
     return text.length == strlen(literal) && memcmp(text.data, literal, strlen(literal)) == 0;

@@ -123,12 +123,6 @@ void xml_put_element(xml_writer *xml, const char *name, uas_string text)
     xml_close(xml, name);
 }
 
-void xml_put_raw(xml_writer *xml, uas_string fragment)
-{
-    new_line(xml);
-    print_string(&xml->out, fragment);
-}
-
 /* Fragments */
 
 /* The declarations from outside a tree that the tree relies on. */
@@ -255,57 +249,34 @@ uas_status xml_fragment(const xml_element *element, bool to_embed, uas_arena *ar
     return encoder_finish(&out, arena, fragment);
 }
 
-static bool is_name_start(char c)
+static bool fits(const xml_element *element, unsigned depth)
 {
-    return (c >= 'A' && c <= 'Z') || (c >= 'a' && c <= 'z') || c == '_';
-}
-
-/* The length of the letter at the start of `text` if every edition of XML allows it in a name. */
-static size_t name_character_length(uas_string text)
-{
-    const unsigned char lead = (unsigned char)text.data[0];
-    if (lead < 0x80)
-        return is_name_start((char)lead) || (lead >= '0' && lead <= '9') || lead == '-' ||
-               lead == '.';
-    const bool is_latin_1_letter =
-        lead == 0xC3 && character_length(text) == 2 && ((unsigned char)text.data[1] | 0x20) != 0xB7;
-    return is_latin_1_letter ? 2 : 0;
-}
-
-static bool needs_lead(uas_string name)
-{
-    return name.length == 0 || (name_character_length(name) == 1 && !is_name_start(name.data[0]));
-}
-
-/* Takes a character from `*name`, and gives what stands for it. */
-static uas_string take_spelling(uas_string *name)
-{
-    const uas_string allowed = {name->data, name_character_length(*name)};
-    take_character(name);
-    return allowed.length ? allowed : uas_str("_");
-}
-
-uas_status xml_safe_name(uas_string name, uas_arena *arena, uas_string *safe)
-{
-    char buffer[128];
-    uas_encoder out = encoder_scratch(buffer, sizeof buffer);
-    print_text(&out, needs_lead(name) ? "_" : "");
-    while (name.length)
-        print_string(&out, take_spelling(&name));
-    return encoder_finish(&out, arena, safe);
-}
-
-bool xml_spells_name(uas_string spelled, uas_string name)
-{
-    if (uas_string_equal(spelled, name))
-        return true;
-    if (needs_lead(name) && !take_prefix(&spelled, "_"))
+    /* Each open element may have declared a default namespace, and the root two prefixes. */
+    if (depth >= XML_MAX_DEPTH ||
+        (element->scope && element->scope->count + depth + 3 > XML_MAX_PREFIXES))
         return false;
-    while (name.length) {
-        const uas_string next = take_spelling(&name);
-        if (spelled.length < next.length || memcmp(spelled.data, next.data, next.length) != 0)
+    xml_each_child(child, element) {
+        if (!fits(child, depth + 1))
             return false;
-        spelled = string_from(spelled, next.length);
     }
-    return spelled.length == 0;
+    return true;
+}
+
+uas_status xml_put_fragment(xml_writer *xml, uas_string text, bool to_embed, uas_arena *arena,
+                            bool *is_exact)
+{
+    const xml_element *root = NULL;
+    uas_string alone, embedded;
+    TRY(xml_read_tree("XML", text, arena, &root));
+    if (!fits(root, xml->depth))
+        return fail(UAS_BAD_ENCODING_LIMITS_EXCEEDED, "it is nested too deeply");
+    TRY(xml_fragment(root, false, arena, &alone));
+    TRY(xml_check_namespaces(alone));
+    embedded = alone;
+    if (to_embed)
+        TRY(xml_fragment(root, true, arena, &embedded));
+    *is_exact = uas_string_equal(alone, text);
+    new_line(xml);
+    print_string(&xml->out, embedded);
+    return UAS_GOOD;
 }

@@ -34,18 +34,15 @@ void xml_put_text(xml_writer *xml, uas_string text);
 /* An element with only text in it. */
 void xml_put_element(xml_writer *xml, const char *name, uas_string text);
 
-/* A child that is XML already, as xml_fragment() gives it. */
-void xml_put_raw(xml_writer *xml, uas_string fragment);
+/* A child that is XML already. Fails, and writes nothing, unless it is one well-formed element that
+ * can be read again at this depth. `to_embed` is as for xml_fragment(). `*is_exact` tells whether
+ * reading it again gives the very same text. */
+uas_status xml_put_fragment(xml_writer *xml, uas_string text, bool to_embed, uas_arena *arena,
+                            bool *is_exact);
 
 /* A tree as text that stands alone, with the namespace declarations that it needs. Reading the text
  * and writing it again gives the same text. `to_embed` makes it safe under a default namespace. */
 uas_status xml_fragment(const xml_element *element, bool to_embed, uas_arena *arena,
                         uas_string *fragment);
-
-/* `name` as an element may be called: what XML does not allow becomes '_' (Part 6, 5.1.13). */
-uas_status xml_safe_name(uas_string name, uas_arena *arena, uas_string *safe);
-
-/* Whether `spelled` is `name`, as it is or as xml_safe_name() makes it. */
-bool xml_spells_name(uas_string spelled, uas_string name);
 
 #endif

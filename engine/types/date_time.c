@@ -51,11 +51,26 @@ static bool take_field(uas_string *text, size_t digits, uint32_t largest, uint32
     return true;
 }
 
+/* XML Schema allows a sign and more than four digits. Such a year gives one with the same calendar
+ * that lies as surely outside the range of a DateTime. */
+static bool take_year(uas_string *text, uint32_t *year)
+{
+    const bool is_negative = take_prefix(text, "-");
+    const uas_string digits = take_digits(text);
+    if (digits.length < 4 || (digits.length > 4 && digits.data[0] == '0'))
+        return false;
+    uas_string last = string_from(digits, digits.length - 4);
+    take_number(&last, 9999, year);
+    if (is_negative || digits.length > 4)
+        *year = *year % 400 + (is_negative ? 0 : 10000);
+    return true;
+}
+
 static bool take_date(uas_string *text, int64_t *ticks)
 {
-    uint32_t year, month, day;
-    if (!take_field(text, 4, 9999, &year) || !take_prefix(text, "-") ||
-        !take_field(text, 2, 12, &month) || month == 0 || !take_prefix(text, "-") ||
+    uint32_t year = 0, month, day;
+    if (!take_year(text, &year) || !take_prefix(text, "-") || !take_field(text, 2, 12, &month) ||
+        month == 0 || !take_prefix(text, "-") ||
         !take_field(text, 2, days_in_month(year, month), &day) || day == 0)
         return false;
     int64_t days = days_before_year(year) + day - 1 - (year == EPOCH_YEAR - 1);

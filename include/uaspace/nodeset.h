@@ -1,8 +1,9 @@
 /* NodeSet2 XML (Part 6, Annex F): loading models into a space, and exporting a namespace.
  *
  * A load is one commit, however many files it reads. It keeps what a file says even where that
- * breaks a rule of the standard, and warns; a file that cannot be understood leaves the space as it
- * was. docs/nodesets.md has the search order, the forms that are accepted and the limits. */
+ * breaks a rule of the standard, and leaves out a value or field that it cannot read, each with a
+ * warning. A file that cannot be understood at all leaves the space as it was. docs/nodesets.md has
+ * the search order, the forms that are accepted and the limits. */
 #ifndef UASPACE_NODESET_H
 #define UASPACE_NODESET_H
 

@@ -222,6 +222,23 @@ const char *children_of(const char *node)
     return kept_text(&out);
 }
 
+static void list_model(void *list, const uas_nodeset_info *model)
+{
+    if (strcmp(model->uri, STANDARD) != 0)
+        uas_print(list, "%s %s %llu\n", model->uri, model->version,
+                  (unsigned long long)model->nodes);
+}
+
+const char *loaded_models(void)
+{
+    uas_snapshot *snapshot;
+    uas_encoder out = {0};
+    must(uas_snapshot_begin(fixture.space, &snapshot));
+    must(uas_loaded_nodesets(snapshot, list_model, &out));
+    uas_snapshot_end(snapshot);
+    return kept_text(&out);
+}
+
 uint64_t latest_commit(uas_space *space)
 {
     uas_snapshot *snapshot;

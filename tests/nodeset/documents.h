@@ -8,6 +8,7 @@
 
 #include "tests/support/support.h"
 
+#define CASES    TEST_SOURCE_DIR "/tests/nodeset/cases/"
 #define STANDARD "http://opcfoundation.org/UA/"
 
 /* The fixture, with two namespaces in the way, so that no index of a file is that of the space:
@@ -50,6 +51,7 @@ bool has_node(const char *node);
 const char *attribute_of(const char *node, uint32_t attribute);
 const char *value_of(const char *node);
 const char *children_of(const char *node); /* by forward hierarchical References, in order */
+const char *loaded_models(void); /* the URI and version of each, and its number of nodes */
 uint64_t latest_commit(uas_space *space);
 
 void assert_text_at(const char *actual, const char *expected, const char *file, int line);

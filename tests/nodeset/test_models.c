@@ -156,6 +156,117 @@ Test(models, one_bad_file_keeps_all_from_loading)
     cr_assert_eq(latest_commit(fixture.space), before);
 }
 
+Test(models, model_without_nodes_in_the_file_is_a_requirement)
+{
+    assert_good(load(CASES "listed-model.xml"));
+    assert_text(models, "DI required\nlisted-model\n");
+    cr_assert_null(strstr(warnings, "listed-model"), "%s", warnings);
+    assert_text(children_of("/Objects/DeviceSet"), "DeviceFeatures Valve");
+    assert_contains(loaded_models(), STANDARD "DI/ 1.05.0 ");
+}
+
+Test(models, listed_model_keeps_the_record_that_the_space_has)
+{
+    assert_good(load("DI"));
+    const char *before = loaded_models();
+    assert_good(load(CASES "listed-model.xml", CASES "export-loses-reference.xml"));
+    assert_text(loaded_models(),
+                test_format("%surn:demo:cell  1\nurn:demo:valves 1.00 1\n", before));
+    assert_contains(export_of(fixture.space, STANDARD), "Version=\"1.05.06\"");
+    assert_contains(export_of(fixture.space, "urn:demo:cell"), "IsForward=\"false\">i=85<");
+}
+
+Test(models, listed_model_that_is_nowhere_matters_only_if_it_is_used)
+{
+    const char *head = "<Models><Model ModelUri='urn:a'/>\n<Model ModelUri='urn:b'/></Models>";
+    assert_status(
+        load_text(without_models(test_format("%s%s", head, folder_node(1, "A", "ns=2;i=1")))),
+        UAS_BAD_NOT_FOUND);
+    assert_error_mentions("test.xml:2: the required model urn:b ");
+    assert_good(load_text(without_models(test_format("%s%s", head, folder_node(1, "A", "i=85")))));
+    assert_contains(warnings, "test.xml:2: the Model urn:b has no nodes in this file");
+    assert_text(loaded_models(), "urn:a  1\n");
+}
+
+Test(models, search_passes_over_a_file_that_merely_lists_the_model)
+{
+    const char *folder = test_temp_dir();
+    test_write_file(folder, "Lister.xml",
+                    without_models(test_format("<Models><Model ModelUri='urn:a' Version='9'/>"
+                                               "<Model ModelUri='urn:b'/></Models>%s",
+                                               folder_node(2, "Other", "i=85"))));
+    test_write_file(folder, "Real.xml", model("a", "1", NULL, NULL));
+    assert_good(load(test_write_file(folder, "C.xml", model("c", "1", "a", "1"))));
+    assert_text(models, "Real required\nC\n");
+}
+
+Test(models, file_without_nodes_changes_no_record_and_hides_no_model)
+{
+    const char *empty = "<Models><Model ModelUri='" STANDARD "DI/' Version='9'/></Models>";
+    assert_good(load_text(without_models(empty)));
+    assert_good(load("Machinery"));
+    const char *before = loaded_models();
+    assert_contains(before, STANDARD "DI/ 1.05.0 ");
+    assert_good(load_text(without_models(empty)));
+    assert_text(loaded_models(), before);
+}
+
+Test(models, further_file_of_a_model_adds_to_its_record_and_keeps_its_version)
+{
+    assert_good(load_text(model("a", "2", NULL, NULL)));
+    assert_good(load_text(
+        without_models(test_format("<Models><Model ModelUri='urn:a' Version='1'/></Models>%s",
+                                   folder_node(1, "More", "i=85")))));
+    assert_contains(warnings, "urn:a is loaded already, as 2, which stays; this file has 1");
+    assert_text(loaded_models(), "urn:a 2 2\n");
+}
+
+Test(models, namespace_that_a_file_declares_and_never_uses_does_not_come_before_it)
+{
+    assert_good(load_text(without_models(folder_node(1, "A", "i=85"))));
+    assert_good(load_text(without_models(folder_node(2, "B", "ns=1;s=A"))));
+    cr_assert_null(strstr(export_of(fixture.space, "urn:a"), "urn:b"));
+}
+
+static uas_status load_searching(const char *file, const char *search_path)
+{
+    uas_load_options options = recording_options();
+    options.search_path = search_path;
+    return uas_load(fixture.space, &file, 1, &options, NULL);
+}
+
+Test(models, required_edition_wins_over_an_older_one_that_is_found_first)
+{
+    assert_good(load_searching(CASES "older-model-wins/app.xml",
+                               CASES "older-model-wins/v1:" CASES "older-model-wins/v2"));
+    assert_text(warnings, "");
+    assert_text(children_of("/Objects/New"), "Press");
+}
+
+Test(models, latest_of_the_older_editions_is_the_last_resort)
+{
+    const char *near = test_temp_dir(), *far = test_temp_dir();
+    test_write_file(near, "One.xml", model("a", "1", NULL, NULL));
+    test_write_file(far, "Two.xml", model("a", "2", NULL, NULL));
+    assert_good(load_searching(test_write_file(near, "B.xml", model("b", "1", "a", "3")), far));
+    assert_text(models, "Two required\nB\n");
+    assert_contains(warnings, "version 3 of urn:a is required");
+}
+
+Test(models, edition_that_a_required_model_requires_counts_too)
+{
+    const char *near = test_temp_dir(), *far = test_temp_dir();
+    test_write_file(near, "One.xml", model("a", "1", NULL, NULL));
+    test_write_file(near, "B.xml", model("b", "1", "a", "2"));
+    test_write_file(far, "Two.xml", model("a", "2", NULL, NULL));
+    const char *both = without_models(
+        "<Models><Model ModelUri='urn:c'><RequiredModel ModelUri='urn:a' Version='1'/>"
+        "<RequiredModel ModelUri='urn:b'/></Model></Models>");
+    assert_good(load_searching(test_write_file(near, "C.xml", both), far));
+    assert_text(models, "Two required\nB required\nC\n");
+    assert_text(warnings, "");
+}
+
 /* Another commit, between the snapshot of a load and its own commit. */
 static void get_in_between(void *context, uint64_t done, uint64_t total)
 {
