@@ -119,13 +119,20 @@ uas_status uas_attach(const char *name, const uas_attach_options *options, uas_s
     uas_attach_options loaded;
     *space = NULL;
     TRY(options_load(&loaded, sizeof loaded, options));
-    TRY(store_open(name, &loaded, &hooks.store, space));
+    TRY(store_open(name, &loaded, false, &hooks.store, space));
     uas_status status = persist_attach(*space);
     if (status) {
         uas_detach(*space);
         *space = NULL;
     }
     return status;
+}
+
+uas_status uas_attach_to_diagnose(const char *name, const char *label, uas_space **space)
+{
+    *space = NULL;
+    return store_open(name, &UAS_INIT(uas_attach_options, .label = label, .read_only = true), true,
+                      &hooks.store, space);
 }
 
 void uas_detach(uas_space *space)

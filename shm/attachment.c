@@ -77,8 +77,9 @@ shm_result shm_claim_slot(shm *segment, shm_owner *owner, int *lock_fd)
         return shm_fail_errno("cannot open %s a second time", segment->path);
 
     /* First the slots that look empty; then any, since their owners may have died. */
-    for (uint32_t i = 0; i < 2 * SHM_MAX_ATTACHMENTS; i++) {
-        uint32_t index = i % SHM_MAX_ATTACHMENTS;
+    uint32_t count = segment->may_take_spare_slots ? SHM_MAX_ATTACHMENTS : SHM_COMMON_ATTACHMENTS;
+    for (uint32_t i = 0; i < 2 * count; i++) {
+        uint32_t index = i % count;
         if (i == index && atomic_load(&segment->control->attachments[index].owner))
             continue;
         bool is_ours = lock_byte(fd, index);
@@ -96,7 +97,7 @@ shm_result shm_claim_slot(shm *segment, shm_owner *owner, int *lock_fd)
     return shm_fail(SHM_NO_SLOT,
                     "all %d attachment slots of %s are taken; detach some, or share one attachment "
                     "among a process's threads (`uaspace stat` lists them)",
-                    SHM_MAX_ATTACHMENTS, segment->path);
+                    SHM_COMMON_ATTACHMENTS, segment->path);
 }
 
 void shm_release_slot(shm *segment)

@@ -22,8 +22,12 @@
 enum {
     SHM_LINE = 64,
     SHM_UNIT = 16, /* blocks are counted in these, so that 32 bits reach 64 GiB */
-    SHM_MAX_ATTACHMENTS = 256,
-    SHM_MAX_THREADS = 2048,
+    SHM_COMMON_ATTACHMENTS = 256,
+    SHM_COMMON_THREADS = 2048,
+    SHM_SPARE_SLOTS = 4, /* of each kind, for those who come to see who has all the others */
+    SHM_MAX_ATTACHMENTS = SHM_COMMON_ATTACHMENTS + SHM_SPARE_SLOTS,
+    SHM_MAX_THREADS = SHM_COMMON_THREADS + SHM_SPARE_SLOTS,
+    SHM_STAGES = 64,
     SHM_COUNTERS = 3,
     SHM_GAUGES = 16,
     SHM_REGIONS = 16,
@@ -46,7 +50,9 @@ typedef uint32_t shm_owner;
 struct shm_lock {
     alignas(SHM_LINE) _Atomic shm_owner holder;
     _Atomic uint32_t sleepers; /* a futex: nonzero while somebody may be asleep on it */
-    _Atomic uint32_t heir;     /* the token of a waiter whom newcomers let go first */
+    _Atomic uint32_t heir;     /* the token of the oldest waiter, whom all others let go first */
+    _Atomic uint32_t arrivals; /* gives out the tokens */
+    _Atomic uint32_t progress; /* a holder with long work raises it now and then */
 };
 
 struct shm_header {
@@ -66,6 +72,8 @@ struct shm_header {
     alignas(SHM_LINE) _Atomic uint64_t departed[SHM_COUNTERS]; /* of threads that have left */
     struct shm_lock heap_lock;
     struct shm_lock txn_lock;
+    struct shm_lock post_lock;               /* see door.h */
+    alignas(SHM_LINE) _Atomic uint64_t door; /* here, since read-only attachments shut it too */
 };
 
 /* A slot is in use while `owner` is set, and alive while the owner's byte of the file is locked. */
@@ -77,6 +85,7 @@ struct shm_attachment {
     _Atomic int64_t since; /* seconds since 1970 */
     char label[40];
     _Atomic uint64_t gauges[SHM_GAUGES]; /* the layer above gives them their meaning */
+    _Atomic uint64_t dropped_ticket;     /* of its last stage that was undone; see txn.h */
 };
 
 /* What one thread is doing. Only that thread writes it, or whoever clears up after its death. */
@@ -144,6 +153,23 @@ struct shm_log {
     } entries[SHM_LOG_ENTRIES];
 };
 
+typedef struct shm_savepoint {
+    uint64_t count;
+    shm_ref log;
+    shm_ref doomed_first;
+    uint32_t doomed_units;
+} shm_savepoint;
+
+/* The whole work of one holder of the transaction lock, which waits to be shown. */
+typedef struct shm_stage {
+    shm_savepoint end;
+    uint64_t ticket;
+    uint64_t mark;
+    uint64_t place; /* the layer above gives it its meaning */
+    shm_ref root;
+    shm_owner owner;
+} shm_stage;
+
 /* Changed only under the transaction lock. */
 struct shm_txn {
     uint32_t phase;
@@ -153,6 +179,10 @@ struct shm_txn {
     shm_ref doomed_last;
     uint32_t doomed_units;
     uint64_t mark;
+    uint64_t place;
+    uint64_t last_ticket;          /* the stages after `ended_ticket`, up to this, are open */
+    _Atomic uint64_t ended_ticket; /* their owners read it without the lock */
+    shm_stage stages[SHM_STAGES];  /* by ticket */
     struct shm_log log;
 };
 
@@ -169,11 +199,11 @@ struct shm_block {
     shm_ref link; /* in a free list, the doomed list or a generation; readers never look */
 };
 
-static_assert(sizeof(struct shm_header) == 384, "layout");
-static_assert(sizeof(struct shm_attachment) == 192, "layout");
+static_assert(sizeof(struct shm_header) == 512, "layout");
+static_assert(sizeof(struct shm_attachment) == 256, "layout");
 static_assert(sizeof(struct shm_thread) == 128, "layout");
 static_assert(sizeof(struct shm_heap) == 3776, "layout");
-static_assert(sizeof(struct shm_txn) == 16400, "layout");
+static_assert(sizeof(struct shm_txn) == 20008, "layout");
 static_assert(sizeof(struct shm_block) == 8, "layout");
 static_assert(ATOMIC_LLONG_LOCK_FREE == 2, "atomics must work across processes");
 

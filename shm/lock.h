@@ -9,7 +9,8 @@
 
 shm_result shm_lock_contended(shm *segment, struct shm_lock *lock, const char *name);
 
-/* Waits at most the attachment's timeout. `name` is for the message. */
+/* Waiters get the lock in the order of their coming. Each waits at most the attachment's timeout,
+ * which for a patient one runs from the last sign of progress. `name` is for the message. */
 static inline shm_result shm_lock(shm *segment, struct shm_lock *lock, const char *name)
 {
     shm_owner nobody = 0;
@@ -20,6 +21,24 @@ static inline shm_result shm_lock(shm *segment, struct shm_lock *lock, const cha
                                                 memory_order_relaxed))
         return SHM_OK;
     return shm_lock_contended(segment, lock, name);
+}
+
+/* Takes the lock if it is free or its holder is dead, ahead of any waiter. */
+bool shm_try_lock(shm *segment, struct shm_lock *lock);
+
+/* For the holder: tells those who wait that it is getting on. Relaxed, as in the next: a hint. */
+static inline void shm_lock_progress(struct shm_lock *lock)
+{
+    atomic_store_explicit(&lock->progress,
+                          atomic_load_explicit(&lock->progress, memory_order_relaxed) + 1,
+                          memory_order_relaxed);
+}
+
+/* Whether somebody seems to be waiting for the lock. */
+static inline bool shm_lock_is_wanted(const struct shm_lock *lock)
+{
+    return atomic_load_explicit(&lock->sleepers, memory_order_relaxed) ||
+           atomic_load_explicit(&lock->heir, memory_order_relaxed);
 }
 
 static inline void shm_unlock(struct shm_lock *lock)

@@ -55,7 +55,7 @@ struct shm_board {
 };
 
 static_assert(sizeof(struct envelope) == 40, "layout");
-static_assert(sizeof(struct shm_board) == 306200, "layout");
+static_assert(sizeof(struct shm_board) == 306232, "layout");
 
 shm_result shm_mailbox_open(shm *segment, uint32_t id, shm_mailbox *box)
 {

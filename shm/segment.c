@@ -64,6 +64,8 @@ static shm_result begin(shm *segment, const char *name, const shm_options *optio
 {
     *segment = (shm){.client = options->client,
                      .timeout_ms = options->timeout_ms ? options->timeout_ms : DEFAULT_TIMEOUT_MS,
+                     .is_patient = !options->timeout_ms,
+                     .may_take_spare_slots = options->may_take_spare_slots,
                      .read_only = options->read_only,
                      .fd = -1,
                      .lock_fd = -1};

@@ -36,6 +36,8 @@ struct shm {
     _Atomic uint32_t oldest_when_full; /* the generation, at the last SHM_FULL */
     shm_owner swept_as; /* the owner whose first thread has cleared up after the dead */
     uint32_t timeout_ms;
+    bool is_patient; /* the timeout runs only while a lock's holder stands still */
+    bool may_take_spare_slots;
     bool read_only;
     bool in_memory;       /* on tmpfs, where huge pages must be asked for */
     bool may_use_reserve; /* the running transaction frees memory */
@@ -58,6 +60,7 @@ typedef struct shm_options {
     const char *label;
     uint32_t timeout_ms;
     bool read_only;
+    bool may_take_spare_slots;
 } shm_options;
 
 #define SHM_MIN_SIZE (UINT64_C(16) << 20)

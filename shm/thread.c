@@ -31,7 +31,8 @@ static struct shm_thread no_slot;
 static struct shm_thread *take_slot(const shm *segment, shm_owner owner)
 {
     struct shm_control *control = segment->control;
-    for (uint32_t i = 0; i < SHM_MAX_THREADS; i++) {
+    uint32_t count = segment->may_take_spare_slots ? SHM_MAX_THREADS : SHM_COMMON_THREADS;
+    for (uint32_t i = 0; i < count; i++) {
         /* Relaxed: only a hint, which the swap below confirms. */
         if (atomic_load_explicit(&control->threads[i].owner, memory_order_relaxed))
             continue;
@@ -230,7 +231,7 @@ static shm_result add_local(shm *segment, shm_local **added)
         return shm_fail(SHM_NO_SLOT,
                         "all %d thread slots of %s are taken; use it from fewer threads "
                         "(`uaspace stat` shows who has them)",
-                        SHM_MAX_THREADS, segment->path);
+                        SHM_COMMON_THREADS, segment->path);
 
     shm_local *local = calloc(1, sizeof *local + segment->client->local_size);
     if (!local || pthread_setspecific(exit_key, &exit_key) != 0) {

@@ -129,7 +129,7 @@ shm_result shm_txn_note(shm *segment, uint32_t kind, uint32_t argument)
 shm_savepoint shm_txn_save(const shm *segment)
 {
     const struct shm_txn *txn = &segment->state->txn;
-    return (shm_savepoint){txn->last_log, log_at(segment, txn->last_log)->count, txn->doomed_first,
+    return (shm_savepoint){log_at(segment, txn->last_log)->count, txn->last_log, txn->doomed_first,
                            txn->doomed_units};
 }
 

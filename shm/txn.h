@@ -40,13 +40,6 @@ shm_result shm_txn_set64(shm *segment, _Atomic uint64_t *word, uint64_t value);
  * doing what it stands for. */
 shm_result shm_txn_note(shm *segment, uint32_t kind, uint32_t argument);
 
-typedef struct shm_savepoint {
-    shm_ref log;
-    uint64_t count;
-    shm_ref doomed_first;
-    uint32_t doomed_units;
-} shm_savepoint;
-
 shm_savepoint shm_txn_save(const shm *segment);
 
 /* Undoes all since the savepoint. If this fails, the transaction can only be aborted. */

@@ -162,8 +162,8 @@ uas_status sample_attachments(const uas_space *space, const sample *before, samp
 {
     const shm *segment = &space->segment;
     const struct shm_control *control = segment->control;
-    now->shown.max_attachments = SHM_MAX_ATTACHMENTS;
-    now->shown.max_threads = SHM_MAX_THREADS;
+    now->shown.max_attachments = SHM_COMMON_ATTACHMENTS;
+    now->shown.max_threads = SHM_COMMON_THREADS;
     TRY(read_slots(segment, now));
 
     uint64_t epoch = shm_epoch(segment);

@@ -162,6 +162,7 @@ static void check_durability(report *out)
 
 static void check_slots(report *out, const char *kind, const char *what, size_t used, size_t most)
 {
+    used = used < most ? used : most; /* the rest have spare slots */
     if (100 * used >= NEARLY_FULL_PERCENT * most)
         add(out, kind, used == most ? UAS_CONCERN_CRITICAL : UAS_CONCERN_WARNING, NULL,
             "%zu of the %zu %s slots are taken; when none is left, newcomers are refused", used,

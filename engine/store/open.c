@@ -150,11 +150,12 @@ uas_status store_reveal(uas_space *space)
     return status_of(shm_reveal(&space->segment));
 }
 
-uas_status store_open(const char *name, const uas_attach_options *options, const store_hooks *hooks,
-                      uas_space **space)
+uas_status store_open(const char *name, const uas_attach_options *options,
+                      bool may_take_spare_slots, const store_hooks *hooks, uas_space **space)
 {
     TRY(new_space(name, hooks, space));
-    shm_options opening = {&client, options->label, options->timeout_ms, options->read_only};
+    shm_options opening = {&client, options->label, options->timeout_ms, options->read_only,
+                           may_take_spare_slots};
     return end_opening(space,
                        status_of(shm_open_segment(&(*space)->segment, (*space)->name, &opening)));
 }

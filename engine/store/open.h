@@ -10,8 +10,8 @@ uas_status store_create(const char *name, const uas_create_options *options,
                         const store_hooks *hooks, uas_space **space);
 uas_status store_reveal(uas_space *space);
 
-uas_status store_open(const char *name, const uas_attach_options *options, const store_hooks *hooks,
-                      uas_space **space);
+uas_status store_open(const char *name, const uas_attach_options *options,
+                      bool may_take_spare_slots, const store_hooks *hooks, uas_space **space);
 void store_close(uas_space *space);
 
 #endif

@@ -42,7 +42,7 @@ typedef struct uas_create_options {
 typedef struct uas_attach_options {
     size_t struct_size;
     const char *label;   /**< names the attachment in errors and monitors; NULL for the program */
-    uint32_t timeout_ms; /**< how long a writer waits for another; 0 for 5 s */
+    uint32_t timeout_ms; /**< how long a writer waits for another; 0 for 5 s without progress */
     bool read_only;      /**< map the data read-only; changes get UAS_BAD_NOT_WRITABLE */
 } uas_attach_options;
 
@@ -61,6 +61,10 @@ UAS_API uas_status uas_create(const char *name, const uas_create_options *option
  *  @retval UAS_BAD_RESOURCE_UNAVAILABLE  all attachment slots are taken */
 UAS_API uas_status uas_attach(const char *name, const uas_attach_options *options,
                               uas_space **space);
+
+/** As uas_attach(), read-only, for a look at who uses the space: if all slots for attachments or
+ *  threads are taken, it uses one of four that are kept for this. `label` may be NULL. */
+UAS_API uas_status uas_attach_to_diagnose(const char *name, const char *label, uas_space **space);
 
 /** Ends an attachment and its open snapshots. Free its batches, subscriptions and handlers first;
  *  no other thread may be using it. Waits for the threads that the library started for it. NULL is

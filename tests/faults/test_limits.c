@@ -142,10 +142,19 @@ Test(full, limit_on_file_size_is_an_error_and_no_signal)
 
 TestSuite(slots, .init = scene_setup, .fini = scene_teardown);
 
+/* The error recommends it, so it must work. */
+static void assert_stat_shows(const char *concern)
+{
+    assert_error_mentions("uaspace stat");
+    const char *report = assert_exit(run_uaspace("stat", fixture.name, "--interval", "0"), 0).out;
+    assert_contains(report, "hoarder");
+    assert_contains(report, concern);
+}
+
 static int take_all_attachments(void *context)
 {
     (void)context;
-    for (size_t i = 1; i < SHM_MAX_ATTACHMENTS; i++)
+    for (size_t i = 1; i < SHM_COMMON_ATTACHMENTS; i++)
         scene_attach("hoarder", 0, true);
     return raise(SIGSTOP);
 }
@@ -156,6 +165,7 @@ Test(slots, of_attachments_run_out_and_come_back_from_the_dead)
     pid_t hoarder = fork_until_stop(take_all_attachments, NULL);
     assert_status(uas_attach(fixture.name, NULL, &space), UAS_BAD_RESOURCE_UNAVAILABLE);
     assert_error_mentions("detach some");
+    assert_stat_shows("256 of the 256 attachment slots");
     assert_good(scene_try_turn(fixture.space));
     kill_child(hoarder);
     assert_good(uas_attach(fixture.name, NULL, &space));
@@ -165,7 +175,7 @@ Test(slots, of_attachments_run_out_and_come_back_from_the_dead)
 
 enum {
     ATTACHMENTS = 128,
-    THREADS = SHM_MAX_THREADS / ATTACHMENTS
+    THREADS = SHM_COMMON_THREADS / ATTACHMENTS
 };
 
 static uas_space *hoard[ATTACHMENTS];
@@ -204,6 +214,7 @@ Test(slots, of_threads_run_out_and_come_back_from_the_dead)
     uas_space *space = scene_attach("latecomer", 0, false);
     assert_status(uas_snapshot_begin(space, &snapshot), UAS_BAD_RESOURCE_UNAVAILABLE);
     assert_error_mentions("fewer threads");
+    assert_stat_shows("2048 of the 2048 thread slots");
     kill_child(hoarder);
     assert_good(scene_try_turn(space));
     uas_detach(space);

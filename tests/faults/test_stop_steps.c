@@ -118,15 +118,15 @@ static int attach_halfway(void *context)
 
 Test(stopped_at, taking_the_slot_of_the_dead_a_reader_does_not_revive_them)
 {
-    uas_space *others[SHM_MAX_ATTACHMENTS - 2];
+    uas_space *others[SHM_COMMON_ATTACHMENTS - 2];
     pid_t committer = stop_at("commit.prepared", 1, take_a_turn);
-    for (size_t i = 0; i < SHM_MAX_ATTACHMENTS - 2; i++)
+    for (size_t i = 0; i < SHM_COMMON_ATTACHMENTS - 2; i++)
         others[i] = scene_attach("other", 0, true);
     kill_child(committer);
     pid_t reader = fork_until_stop(attach_halfway, NULL);
     assert_good(scene_try_turn(fixture.space));
     resume(reader);
-    for (size_t i = 0; i < SHM_MAX_ATTACHMENTS - 2; i++)
+    for (size_t i = 0; i < SHM_COMMON_ATTACHMENTS - 2; i++)
         uas_detach(others[i]);
 }
 

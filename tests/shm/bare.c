@@ -30,7 +30,7 @@ void bare_setup(void)
 {
     static const struct shm_client client = {.forked = forked,
                                              .sealed_txn_counts = sealed_txn_counts};
-    shm_options options = {&client, "bare", TEST_PATIENCE_SECONDS * 1000, false};
+    shm_options options = {&client, "bare", .timeout_ms = TEST_PATIENCE_SECONDS * 1000};
     ok(shm_create(&bare, test_space_name(), SHM_MIN_SIZE, 0600, &options));
     ok(shm_region_open(&bare, 0, BARE_OWNERS, 4096, &bare_region));
 }

@@ -4,6 +4,7 @@
 #include <sched.h>
 #include <signal.h>
 #include <sys/wait.h>
+#include <unistd.h>
 
 #include "shm/lock.h"
 #include "shm/ring.h"
@@ -56,9 +57,61 @@ Test(lock, has_one_holder_at_a_time_and_outlives_each)
 
 Test(lock, heir_that_never_comes_holds_nobody_up)
 {
-    SHARED->lock.heir = 2;
+    SHARED->lock.heir = 1;
+    SHARED->lock.arrivals = 2;
     ok(shm_lock(&bare, &SHARED->lock, "test"));
     cr_assert_eq(SHARED->lock.heir, 0);
+}
+
+static int note_my_turn(void *expected)
+{
+    ok(shm_lock(&bare, &SHARED->lock, "test"));
+    bool is_in_turn = SHARED->count++ == *(uint64_t *)expected;
+    usleep(60000); /* so that even on a busy machine all the others get to run */
+    shm_unlock(&SHARED->lock);
+    return !is_in_turn;
+}
+
+Test(lock, goes_to_waiters_in_the_order_of_their_coming_across_the_end_of_the_tokens)
+{
+    enum {
+        WAITERS = 8
+    };
+    pid_t waiters[WAITERS];
+    SHARED->lock.arrivals = (uint32_t)-WAITERS;
+    ok(shm_lock(&bare, &SHARED->lock, "test"));
+    for (uint64_t i = 0; i < WAITERS; i++) {
+        uint32_t arrivals = SHARED->lock.arrivals;
+        waiters[i] = test_fork(note_my_turn, &i);
+        test_await(SHARED->lock.arrivals != arrivals);
+    }
+    usleep(300000);
+    shm_unlock(&SHARED->lock);
+    for (size_t i = 0; i < WAITERS; i++)
+        cr_assert_eq(test_wait(waiters[i]), 0, "waiter %zu was not served in turn", i);
+}
+
+static int wait_for_the_lock(void *is_patient)
+{
+    bare.timeout_ms = 400;
+    bare.is_patient = is_patient != NULL;
+    return (int)shm_lock(&bare, &SHARED->lock, "test");
+}
+
+Test(lock, patient_waiter_gives_up_only_once_the_holder_stands_still)
+{
+    ok(shm_lock(&bare, &SHARED->lock, "test"));
+    SHARED->lock.progress = UINT32_MAX - 9;
+    pid_t patient = test_fork(wait_for_the_lock, &bare);
+    test_await(SHARED->lock.sleepers);
+    for (int i = 0; i < 2; i++) {
+        int status;
+        pid_t hasty = test_fork(wait_for_the_lock, NULL);
+        test_await((shm_lock_progress(&SHARED->lock), waitpid(hasty, &status, WNOHANG) == hasty));
+        cr_assert_eq(WEXITSTATUS(status), SHM_TIMEOUT);
+    }
+    cr_assert_eq(waitpid(patient, NULL, WNOHANG), 0);
+    cr_assert_eq(test_wait(patient), SHM_TIMEOUT);
 }
 
 static int await_the_bell(void *count)

@@ -183,7 +183,8 @@ void cli_warn(const char *format, ...) CLI_PRINTF(1, 2);
 
 typedef enum cli_access {
     CLI_READ_ONLY,
-    CLI_READ_WRITE
+    CLI_READ_WRITE,
+    CLI_DIAGNOSE /* read-only, and gets in even if all slots are taken */
 } cli_access;
 
 /** Attaches to the space that the first operand names, labelled "uaspace COMMAND". It is detached

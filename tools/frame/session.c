@@ -44,8 +44,11 @@ int cli_attach(cli_args *args, cli_access access, uas_space **space)
         .label = cli_format(&args->arena, "uaspace %s", args->command->name),
         .read_only = access == CLI_READ_ONLY,
     };
-    uas_status status =
-        args->space ? UAS_GOOD : uas_attach(args->operands[0], &options, &args->space);
+    uas_status status = UAS_GOOD;
+    if (!args->space && access == CLI_DIAGNOSE)
+        status = uas_attach_to_diagnose(args->operands[0], options.label, &args->space);
+    else if (!args->space)
+        status = uas_attach(args->operands[0], &options, &args->space);
     *space = args->space;
     if (status == UAS_GOOD)
         (void)uas_set_heap_gauges(*space); /* a build with a sanitizer has another heap */

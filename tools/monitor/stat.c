@@ -12,7 +12,7 @@ static int run_stat(cli_args *args)
     uas_space *space = NULL;
     CLI_TRY(cli_duration_option(args, "interval", &interval));
     CLI_TRY(cli_choice_option(args, "sort", &order));
-    CLI_TRY(cli_attach(args, CLI_READ_ONLY, &space));
+    CLI_TRY(cli_attach(args, CLI_DIAGNOSE, &space));
 
     uas_stats *stats = NULL;
     int code = report_sample(space, &stats);

@@ -268,7 +268,7 @@ static int run_top(cli_args *args)
         return cli_usage_error(args, "--interval must be at least %dms", SHORTEST_INTERVAL_MS);
     CLI_TRY(cli_number_option(args, "count", 1, INT64_MAX, &top.left));
     CLI_TRY(cli_choice_option(args, "sort", &top.order));
-    CLI_TRY(cli_attach(args, CLI_READ_ONLY, &top.space));
+    CLI_TRY(cli_attach(args, CLI_DIAGNOSE, &top.space));
     int code = show(args, &top);
     uas_stats_free(top.stats);
     return code;
