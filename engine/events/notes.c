@@ -48,12 +48,26 @@ void note_guard(uas_encoder *out, const uas_snapshot *snapshot, uas_handle node)
     note_end(out, begun);
 }
 
-void note_context(uas_encoder *out, const uas_snapshot *snapshot, uas_handle notifier)
+void note_event(uas_encoder *out, note_kind kind, const uas_snapshot *snapshot, uas_handle notifier,
+                size_t changes)
 {
     uas_node_id id = uas_node_id_of(snapshot, notifier);
+    size_t begun = note_begin(out, kind);
     uas_encode_uint64(out, notifier);
+    uas_encode_uint32(out, changes ? (uint32_t)(begun - changes) : 0);
     uas_encode_node_id(out, &id);
     uas_encode_string(out, node_name(snapshot, notifier).name);
+    note_end(out, begun);
+}
+
+uas_decoder note_changes_at(uas_string notes, const uint8_t *body, uint32_t distance)
+{
+    size_t back = distance + sizeof(uint32_t); /* to its length */
+    if (distance == 0 || back > (size_t)((const char *)body - notes.data))
+        return uas_decoder_of(body, 0);
+    uas_decoder in = uas_decoder_of(body - back, back);
+    uas_string changes = uas_decode_string(&in);
+    return uas_decoder_of(changes.data, changes.length);
 }
 
 void note_change(uas_encoder *out, const uas_snapshot *snapshot, uas_handle node, uint32_t verbs)

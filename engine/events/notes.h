@@ -11,9 +11,10 @@
 
 typedef enum note_kind {
     NOTE_GUARD,           /* NodeId, shape: the permissions that a node had */
-    NOTE_GENERAL_CHANGE,  /* a context, and changes; for the whole space the feed has them */
-    NOTE_BASE_CHANGE,     /* a context */
-    NOTE_SEMANTIC_CHANGE, /* a context, and changes */
+    NOTE_CHANGES,         /* the Changes of one or more later notes */
+    NOTE_GENERAL_CHANGE,  /* see note_event(); for the whole space the feed has the Changes */
+    NOTE_BASE_CHANGE,     /* the same */
+    NOTE_SEMANTIC_CHANGE, /* the same */
     NOTE_RAISED /* notifiers; at most how many other fields; the base fields; the others */
 } note_kind;
 
@@ -48,8 +49,14 @@ void note_end(uas_encoder *out, size_t begun);
 /* Writes a NOTE_GUARD for `node`, if it has permissions of its own. */
 void note_guard(uas_encoder *out, const uas_snapshot *snapshot, uas_handle node);
 
-/* The context of a change Event is its notifier's handle, NodeId and name. */
-void note_context(uas_encoder *out, const uas_snapshot *snapshot, uas_handle notifier);
+/* Writes the note of a change Event: its notifier's handle, how far back from the note's body that
+ * of its NOTE_CHANGES lies, and the notifier's NodeId and name. `changes` is what note_begin() gave
+ * for the NOTE_CHANGES, or 0 for none. */
+void note_event(uas_encoder *out, note_kind kind, const uas_snapshot *snapshot, uas_handle notifier,
+                size_t changes);
+
+/* The body of the NOTE_CHANGES that lies `distance` before `body`, within `notes`. */
+uas_decoder note_changes_at(uas_string notes, const uint8_t *body, uint32_t distance);
 
 /* A change is its node's NodeId, that of the type definition, and the verbs. */
 void note_change(uas_encoder *out, const uas_snapshot *snapshot, uas_handle node, uint32_t verbs);

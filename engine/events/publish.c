@@ -116,19 +116,22 @@ static uas_status draft_from_note(const feed_record *record, note *note, const n
                                   uas_arena *arena, draft *draft, size_t *count)
 {
     uas_decoder *in = &note->body;
+    const uint8_t *body = in->next;
     notifier source = {.node = uas_decode_uint64(in)};
     if (source.node != wanted->node)
         return UAS_GOOD;
+    uas_decoder changes = note_changes_at(record->notes, body, uas_decode_uint32(in));
     uas_decode_node_id(in, &source.id);
     source.name = uas_decode_string(in);
     uint32_t type = note->kind == NOTE_GENERAL_CHANGE ? UAS_ID_GeneralModelChangeEventType
                     : note->kind == NOTE_BASE_CHANGE  ? UAS_ID_BaseModelChangeEventType
                                                       : UAS_ID_SemanticChangeEventType;
-    TRY(begin_draft(draft, record, &source, type, uas_decoder_left(in) / SMALLEST_CHANGE, arena));
-    while (uas_decoder_left(in) >= SMALLEST_CHANGE)
-        decode_change(in, draft, true);
+    TRY(begin_draft(draft, record, &source, type, uas_decoder_left(&changes) / SMALLEST_CHANGE,
+                    arena));
+    while (uas_decoder_left(&changes) >= SMALLEST_CHANGE)
+        decode_change(&changes, draft, true);
     ++*count;
-    return in->status;
+    return in->status ? in->status : changes.status;
 }
 
 /* Anyone may raise a change Event of their own, and its Changes are screened like the space's. */
@@ -217,7 +220,7 @@ uas_status draft_events(const feed_record *record, const notifier *notifier, uas
     for (note note; *count < MAX_DRAFTS && note_next(&notes, &note);) {
         if (note.kind == NOTE_RAISED)
             TRY(draft_raised(record, &note.body, notifier, arena, &drafts[*count], count));
-        else if (note.kind != NOTE_GUARD)
+        else if (note.kind != NOTE_GUARD && note.kind != NOTE_CHANGES)
             TRY(draft_from_note(record, &note, notifier, arena, &drafts[*count], count));
     }
     return notes.status;

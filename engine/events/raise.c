@@ -8,7 +8,7 @@
 
 #include "engine/events/notes.h"
 #include "engine/model/standard.h"
-#include "engine/model/views/view.h"
+#include "engine/model/views/reach.h"
 #include "engine/store/feed/feed.h"
 #include "engine/store/space.h"
 #include "engine/types/options.h"
@@ -148,6 +148,16 @@ static uas_status check_event(raising *raising)
     return check_fields(raising);
 }
 
+/* Only the Server object and Views report changes of the model or of meaning (9.32.3, 9.33.3). */
+static bool is_a_change(const raising *raising)
+{
+    const uas_snapshot *snapshot = raising->snapshot;
+    return uas_is_subtype(snapshot, raising->type,
+                          uas_standard_node(snapshot, UAS_ID_BaseModelChangeEventType)) ||
+           uas_is_subtype(snapshot, raising->type,
+                          uas_standard_node(snapshot, UAS_ID_SemanticChangeEventType));
+}
+
 /* All but the Server object, which gets every Event anyway (7.17). */
 static uas_status find_notifiers(const raising *raising, node_set *notifiers)
 {
@@ -155,21 +165,15 @@ static uas_status find_notifiers(const raising *raising, node_set *notifiers)
     TRY(node_set_add(notifiers, raising->source));
     TRY(node_set_close(notifiers, 0, snapshot, uas_standard_node(snapshot, UAS_ID_HasEventSource),
                        UAS_INVERSE));
-    if (!views_exist(snapshot))
+    if (views_exist(snapshot))
+        TRY(add_views_that_hold(snapshot, notifiers));
+    if (!is_a_change(raising))
         return UAS_GOOD;
-
-    size_t direct = notifiers->count;
-    node_set ancestors = {.arena = raising->arena};
-    node_set views = {.arena = raising->arena};
-    for (size_t i = 0; i < direct; i++)
-        TRY(node_set_add(&ancestors, notifiers->nodes[i]));
-    TRY(views_above(snapshot, &ancestors, &views));
-    for (size_t v = 0; v < views.count; v++) {
-        view view = view_open(snapshot, views.nodes[v]);
-        for (size_t i = 0; i < direct && !node_set_has(notifiers, view.node); i++) {
-            if (view_holds(&view, notifiers->nodes[i]))
-                TRY(node_set_add(notifiers, view.node));
-        }
+    const node_set all = *notifiers;
+    *notifiers = (node_set){.arena = raising->arena};
+    for (size_t i = 0; i < all.count; i++) {
+        if (node_class_of(snapshot, all.nodes[i]) == UAS_CLASS_VIEW)
+            TRY(node_set_add(notifiers, all.nodes[i]));
     }
     return UAS_GOOD;
 }

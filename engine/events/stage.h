@@ -6,40 +6,59 @@
 #include "engine/events/notes.h"
 #include "engine/model/views/node_set.h"
 #include "engine/model/work.h"
+#include "engine/store/finish.h"
 
 /* The verbs of the standard, each of which changes a NodeVersion. */
 #define MODEL_VERBS                                                                                \
     ((uint32_t)(UAS_VERB_NODE_ADDED | UAS_VERB_NODE_DELETED | UAS_VERB_REFERENCE_ADDED |           \
                 UAS_VERB_REFERENCE_DELETED | UAS_VERB_DATA_TYPE_CHANGED))
 
+/* For a node whose NodeVersion changed though its References did not: browse it again. */
+#define BROWSE_AGAIN ((uint32_t)(UAS_VERB_REFERENCE_ADDED | UAS_VERB_REFERENCE_DELETED))
+
 typedef struct event_stage {
     commit *commit;
     const standard_nodes *standard;
     kept_catalog *kept; /* NULL if it does not hold for this commit */
-    op_list *versions;  /* values to set once all is known; NULL while there are none */
+    scratch memory;
+    VECTOR(kept_value) versions; /* to set once all is known */
     size_t versioned_count;
-    node_set redefined; /* owners of Properties whose meaning changed */
-    node_set views;     /* that may be affected */
+    node_set renewed;    /* NodeVersions among `versions` that may have several owners */
+    node_set bystanders; /* nodes that are reported with BROWSE_AGAIN */
+    node_set redefined;  /* owners of Properties whose meaning changed */
     uas_encoder notes;
     bool has_read_links;
     bool adds_node_version; /* once it has */
 } event_stage;
 
-/* The Property of namespace 0 by which the space versions `owner`, or 0. One that is an
- * InstanceDeclaration stands for those of the instances, and versions nothing itself. */
-uas_handle version_property(const event_stage *stage, const uas_snapshot *snapshot,
-                            uas_handle owner, const char *name);
+/* Whether a node of one snapshot is in the other too, or is at least named by References there. */
+static inline bool is_known_to(const uas_snapshot *other, uas_handle node)
+{
+    uas_node_id id = uas_node_id_of(other, node);
+    return !uas_node_id_is_null(&id);
+}
 
-/* Has the commit give `property` that value, unless a broken model's DataType rules it out. */
-uas_status set_version(event_stage *stage, uas_handle property, uas_variant value);
+/* versions.c */
+
+/* Whether the space keeps a NodeVersion for `node`. */
+bool is_versioned(event_stage *stage, const uas_snapshot *snapshot, uas_handle node);
+
+/* For entry `index` of the commit's changes, a node whose References or DataType changed. */
+uas_status version_node(event_stage *stage, size_t index);
+
+/* For a node that changed, after all calls of version_node(), in case it is a version Property. */
+uas_status follow_version(event_stage *stage, const node_change *change);
+
+void renew_view_version(event_stage *stage, uas_handle view);
+
+/* semantics.c */
+
+/* Finds the nodes whose meaning changed, and notes the Server object's Event. */
+uas_status stage_semantics(event_stage *stage);
+
+/* view_stage.c */
 
 /* Keeps the ViewVersion of each View that the commit affects, and notes its Events. */
 uas_status stage_views(event_stage *stage);
-
-/* Notes a SemanticChangeEvent of `notifier`, for the members of `owners`, if there are any. */
-void note_semantic_change(event_stage *stage, uas_handle notifier, const node_set *owners);
-
-/* Whether writing a Variable changes the meaning of the node that it is a Property of. */
-bool is_semantic(const uas_snapshot *snapshot, uas_handle variable);
 
 #endif

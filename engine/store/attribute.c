@@ -3,6 +3,7 @@
 
 #include <uaspace/binary.h>
 
+#include "engine/store/names.h"
 #include "engine/store/node.h"
 #include "engine/store/query.h"
 #include "engine/store/snapshot.h"
@@ -126,6 +127,10 @@ static uas_status stored_attribute(const uas_snapshot *snapshot, uas_handle node
         *value = texts.type ? choose_text(snapshot, &texts) : texts;
     } else {
         *value = shape_get(shape_of(snapshot, record), plain_twin(info->id));
+        if (plain_twin(info->id) == UAS_ATTR_ACCESS_LEVEL)
+            value->as.byte |= implied_access_level(snapshot, node);
+        else if (info->id == UAS_ATTR_ACCESS_LEVEL_EX)
+            value->as.uint32 |= implied_access_level(snapshot, node);
     }
     return UAS_GOOD;
 }

@@ -5,6 +5,7 @@
 #include <uaspace/variant.h>
 
 #include "engine/store/cell.h"
+#include "engine/store/names.h"
 #include "engine/store/node.h"
 #include "engine/store/query.h"
 #include "engine/types/error.h"
@@ -188,4 +189,11 @@ bool value_is_kept(const uas_snapshot *snapshot, uint32_t slot, const struct rec
            uas_string_equal(name.name, uas_str("ViewVersion")) ||
            uas_node_id_is(&id, UAS_ID_Server_NamespaceArray) ||
            uas_node_id_is(&id, UAS_ID_Server_ServerArray);
+}
+
+bool name_shuts_gate(const uas_snapshot *snapshot, uint32_t slot, const struct record *record)
+{
+    uas_qualified_name name = name_of(snapshot, record);
+    return name_may_matter(name) && (name_is_a_view_rule(name) || name_is_semantic(name) ||
+                                     value_is_kept(snapshot, slot, record));
 }

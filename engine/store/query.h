@@ -55,6 +55,7 @@ typedef struct reference_walk {
 
     /* The rest is private. */
     uint32_t direction;
+    bool is_by_ways;
     const uas_snapshot *snapshot;
     const struct record *record;
     const struct lineage *wanted;
@@ -68,6 +69,15 @@ typedef struct reference_walk {
 reference_walk walk_references(const uas_snapshot *snapshot, uas_handle node, uas_handle type,
                                uas_direction direction);
 bool walk_next(reference_walk *walk);
+
+/* As walk_references(), but a symmetric Reference is of both directions at both ends. */
+reference_walk walk_ways(const uas_snapshot *snapshot, uas_handle node, uas_handle type,
+                         uas_direction direction);
+
+/* Whether a Reference of exactly `type` is stored from `source` to `target`, which need not be
+ * nodes. */
+bool node_is_linked(const uas_snapshot *snapshot, uas_handle source, uas_handle type,
+                    uas_handle target);
 
 /* Whether a value may be given to a Variable of this DataType, ValueRank and ArrayDimensions (an
  * array of UInt32, or no value). An unknown DataType, 0, takes anything. Sets a message if not. */

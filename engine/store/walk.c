@@ -29,10 +29,21 @@ reference_walk walk_references(const uas_snapshot *snapshot, uas_handle node, ua
     return walk;
 }
 
+reference_walk walk_ways(const uas_snapshot *snapshot, uas_handle node, uas_handle type,
+                         uas_direction direction)
+{
+    reference_walk walk = walk_references(snapshot, node, type, UAS_BOTH_DIRECTIONS);
+    walk.direction = direction;
+    walk.is_by_ways = true;
+    return walk;
+}
+
 HOT bool wants_run(reference_walk *walk, uint64_t key)
 {
     walk->is_forward = !(key & LINK_INVERSE);
-    if (walk->direction == (walk->is_forward ? UAS_INVERSE : UAS_FORWARD))
+    if (walk->direction == (walk->is_forward ? UAS_INVERSE : UAS_FORWARD) &&
+        !(walk->is_by_ways &&
+          is_symmetric(walk->snapshot, find_code(walk->snapshot, key_code(key)).record)))
         return false;
     found type = find_code(walk->snapshot, key_code(key));
     walk->type = type.handle;
@@ -75,6 +86,15 @@ bool walk_next(reference_walk *walk)
     walk->at = lasts ? cursor.at + 1 : NULL;
     walk->end = lasts ? cursor.end : NULL;
     return true;
+}
+
+bool node_is_linked(const uas_snapshot *snapshot, uas_handle source, uas_handle type,
+                    uas_handle target)
+{
+    const struct record *from = any_record_of(snapshot, source);
+    const struct lineage *lineage = reference_lineage(snapshot, type);
+    return from && lineage && any_record_of(snapshot, target) &&
+           links_find(snapshot, from, lineage->code, slot_of(target));
 }
 
 leaf_form node_leaf_form(const uas_snapshot *snapshot, uas_handle node)

@@ -5,6 +5,7 @@
 #include "engine/store/apply/graves.h"
 #include "engine/store/cell.h"
 #include "engine/store/fit.h"
+#include "engine/store/names.h"
 #include "engine/store/node.h"
 #include "engine/store/query.h"
 #include "engine/types/options.h"
@@ -148,6 +149,18 @@ static uas_status check_target(uas_snapshot *snapshot, const request *request,
                                              request->options.index_range);
 }
 
+/* Whether the Events stage must see the write. A driver may repeat a unit at no such cost. */
+static bool changes_other_nodes(const uas_snapshot *snapshot, const request *request,
+                                const struct record *record, const uas_data_value *value)
+{
+    if (name_is_a_view_rule(name_of(snapshot, record)))
+        return true;
+    uas_data_value old;
+    return node_is_semantic(snapshot, request->node) && (value->value.type || !request->is_raw) &&
+           (node_value(snapshot, request->node, &old) != UAS_GOOD ||
+            !uas_variant_equal(&old.value, &value->value));
+}
+
 static uas_status try_write(uas_snapshot *snapshot, request *request)
 {
     const struct record *record;
@@ -160,21 +173,20 @@ static uas_status try_write(uas_snapshot *snapshot, request *request)
     uas_data_value whole;
     uint64_t based_on = 0;
     TRY(whole_value(snapshot, request, &rules, &whole, &based_on));
-    if (request->is_raw)
-        return store_value(snapshot, request, &whole, based_on);
 
-    if (LOAD(&node_at(snapshot, slot_of(request->node))->cell.gate) &
-        (GATE_SOURCED | GATE_HOOK_WRITES)) {
+    if (!request->is_raw && LOAD(&node_at(snapshot, slot_of(request->node))->cell.gate) &
+                                (GATE_SOURCED | GATE_HOOK_WRITES)) {
         bool done = false;
         uas_status status = snapshot->space->hooks->intercept_write(
             snapshot, request->node, request->value, &request->options, &done);
         if (status || done)
             return status;
     }
-    if (!rules.is_committed)
+    if ((request->is_raw || !rules.is_committed) &&
+        !changes_other_nodes(snapshot, request, record, &whole))
         return store_value(snapshot, request, &whole, based_on);
     if (request->options.no_wait)
-        return fail(UAS_BAD_WOULD_BLOCK, "each write of this Variable is a commit");
+        return fail(UAS_BAD_WOULD_BLOCK, "this write of the Variable is a commit");
     request->id = id_at(snapshot, slot_of(request->node));
     TRY(uas_arena_keep_node_id(&request->arena, &request->id));
     return WRITE_COMMIT;
@@ -205,6 +217,7 @@ static uas_status commit_write(uas_space *space, request *request)
     TRY(uas_batch_new(space, &batch));
     batch->caller = request->options.caller;
     batch->is_one_write = true;
+    batch->privileged = request->is_raw;
     batch_begin_item(batch);
     uas_status status = batch_push(batch, OP_DEFERRED, &request->id, &deferred);
     if (!status) {

@@ -2,8 +2,9 @@
  *
  * A View holds every node that can be reached from its own node along forward hierarchical
  * References, and the References between those nodes, less what its rules leave out. It never
- * holds the Server object. So a node that is added below a View's content is in the View at once,
- * and a top-level node is added or removed with a Reference from the View.
+ * holds the Server object. A symmetric Reference is forward from both ends. So a node that is added
+ * below a View's content is in the View at once, and a top-level node is added or removed with a
+ * Reference from the View.
  *
  * To browse within a View, set `view` in uas_browse_options. For its Events, subscribe to it. */
 #ifndef UASPACE_VIEWS_H

@@ -14,13 +14,6 @@ enum {
     REMEMBERED = 128 /* nodes that a search does not climb from twice */
 };
 
-uas_qualified_name view_rule_name(const uas_node_id *view, enum view_rule rule)
-{
-    static const char *const names[VIEW_RULES] = {"ViewReferenceTypes", "ViewExcludedNodes",
-                                                  "ViewExcludedReferences"};
-    return uas_name(view->namespace_index ? view->namespace_index : 1, names[rule]);
-}
-
 view view_open(const uas_snapshot *snapshot, uas_handle node)
 {
     view opened = {.snapshot = snapshot};
@@ -29,51 +22,28 @@ view view_open(const uas_snapshot *snapshot, uas_handle node)
     opened.node = node;
     opened.server = uas_standard_node(snapshot, UAS_ID_Server);
     opened.hierarchical = uas_standard_node(snapshot, UAS_ID_HierarchicalReferences);
-    uas_handle has_property = uas_standard_node(snapshot, UAS_ID_HasProperty);
-    uas_node_id id = uas_node_id_of(snapshot, node);
-    for (enum view_rule rule = 0; rule < VIEW_RULES; rule++) {
-        uas_handle property = node_child(snapshot, node, has_property, view_rule_name(&id, rule));
-        uas_data_value value;
-        if (property && node_value(snapshot, property, &value) == UAS_GOOD &&
-            value.value.type == UAS_TYPE_NODE_ID && value.value.rank > 0)
-            opened.rules[rule] = value.value;
-    }
+    for (enum view_rule rule = 0; rule < VIEW_RULES; rule++)
+        opened.rules[rule] = rule_list_of(snapshot, node, rule);
     return opened;
 }
 
-/* Whether a rule, read as rows of `width` NodeIds, has the row of `nodes`. */
-static bool rule_lists(const view *view, enum view_rule rule, const uas_handle *nodes, size_t width)
+static bool rule_lists(const view *view, enum view_rule rule, const uas_handle *nodes)
 {
-    if (view->rules[rule].count == 0)
-        return false;
-    uas_node_id ids[3];
-    for (size_t i = 0; i < width; i++)
-        ids[i] = uas_node_id_of(view->snapshot, nodes[i]);
-    uas_elements all = uas_elements_of(&view->rules[rule]);
-    for (;;) {
-        bool is_equal = true;
-        for (size_t i = 0; i < width; i++) {
-            uas_scalar element;
-            if (!uas_elements_next(&all, &element))
-                return false;
-            is_equal = is_equal && uas_node_id_equal(&element.as.node_id, &ids[i]);
-        }
-        if (is_equal)
-            return true;
-    }
+    return view->rules[rule].ids.count > 0 &&
+           rule_list_has(&view->rules[rule], view->snapshot, nodes);
 }
 
 static bool allows_node(const view *view, uas_handle node)
 {
-    return node != view->server && !rule_lists(view, VIEW_EXCLUDED_NODES, &node, 1);
+    return node != view->server && !rule_lists(view, VIEW_EXCLUDED_NODES, &node);
 }
 
 static bool allows_type(const view *view, uas_handle type)
 {
-    if (view->rules[VIEW_REFERENCE_TYPES].count == 0)
+    if (view->rules[VIEW_REFERENCE_TYPES].ids.count == 0)
         return true;
     for (unsigned depth = 0; type && depth < MAX_DEPTH; depth++) {
-        if (rule_lists(view, VIEW_REFERENCE_TYPES, &type, 1))
+        if (rule_lists(view, VIEW_REFERENCE_TYPES, &type))
             return true;
         type = node_supertype(view->snapshot, type);
     }
@@ -85,11 +55,21 @@ static bool allows_reference(const view *view, uas_handle source, uas_handle typ
 {
     const uas_handle forward[] = {source, type, target};
     const uas_handle backward[] = {target, type, source};
-    if (rule_lists(view, VIEW_EXCLUDED_REFERENCES, forward, 3) ||
-        (rule_lists(view, VIEW_EXCLUDED_REFERENCES, backward, 3) &&
-         node_flag(view->snapshot, type, UAS_ATTR_SYMMETRIC)))
+    if (view->rules[VIEW_EXCLUDED_REFERENCES].ids.count == 0 &&
+        view->rules[VIEW_REFERENCE_TYPES].ids.count == 0)
+        return true;
+    bool is_symmetric = node_flag(view->snapshot, type, UAS_ATTR_SYMMETRIC);
+    if (rule_lists(view, VIEW_EXCLUDED_REFERENCES, forward) ||
+        (is_symmetric && rule_lists(view, VIEW_EXCLUDED_REFERENCES, backward)))
         return false;
-    return source == view->node || allows_type(view, type);
+    return source == view->node || (is_symmetric && target == view->node) ||
+           allows_type(view, type);
+}
+
+bool view_leads_to(const view *view, uas_handle node, uas_handle type, uas_handle child)
+{
+    return node_class_of(view->snapshot, child) && allows_node(view, child) &&
+           allows_reference(view, node, type, child);
 }
 
 typedef struct climb {
@@ -119,7 +99,7 @@ uas_status view_search(const view *view, uas_handle node)
     uas_handle climbed[REMEMBERED] = {0};
     uas_status failure = UAS_BAD_NODE_NOT_IN_VIEW;
     size_t depth = 1;
-    path[0] = (climb){node, walk_references(view->snapshot, node, view->hierarchical, UAS_INVERSE)};
+    path[0] = (climb){node, walk_ways(view->snapshot, node, view->hierarchical, UAS_INVERSE)};
     for (unsigned steps = 0; depth > 0; steps++) {
         if (steps == MAX_STEPS)
             return UAS_BAD_QUERY_TOO_COMPLEX;
@@ -134,45 +114,40 @@ uas_status view_search(const view *view, uas_handle node)
             continue;
         if (parent == view->node)
             return UAS_GOOD;
-        if (!allows_node(view, parent) || is_on_path(path, depth, parent))
+        if (!node_class_of(view->snapshot, parent) || !allows_node(view, parent) ||
+            is_on_path(path, depth, parent))
             continue;
         if (depth == MAX_DEPTH) {
             failure = UAS_BAD_QUERY_TOO_COMPLEX;
             continue;
         }
         *mark = parent;
-        path[depth++] = (climb){
-            parent, walk_references(view->snapshot, parent, view->hierarchical, UAS_INVERSE)};
+        path[depth++] =
+            (climb){parent, walk_ways(view->snapshot, parent, view->hierarchical, UAS_INVERSE)};
     }
     return failure;
 }
 
-bool view_holds_reference(const view *view, uas_handle source, uas_handle type, uas_handle target)
+view_verdict view_judge(const view *view, uas_handle source, uas_handle type, uas_handle target)
 {
     if (!allows_reference(view, source, type, target))
-        return false;
-    if (!node_class_of(view->snapshot, target))
-        return true; /* on another server, which has its own Views */
-    if (uas_is_subtype(view->snapshot, type, view->hierarchical) &&
-        !node_flag(view->snapshot, type, UAS_ATTR_SYMMETRIC))
-        return target == view->node || allows_node(view, target);
-    return view_holds(view, target);
+        return LEFT_OUT;
+    if (target == view->node || !node_class_of(view->snapshot, target))
+        return HELD; /* the second is on another server, which has its own Views */
+    if (uas_is_subtype(view->snapshot, type, view->hierarchical))
+        return allows_node(view, target) ? HELD : LEFT_OUT;
+    return IF_TARGET_IS_HELD;
+}
+
+bool view_holds_reference(const view *view, uas_handle source, uas_handle type, uas_handle target)
+{
+    view_verdict verdict = view_judge(view, source, type, target);
+    return verdict == IF_TARGET_IS_HELD ? view_search(view, target) == UAS_GOOD : verdict == HELD;
 }
 
 bool views_exist(const uas_snapshot *snapshot)
 {
     return store_count(snapshot).nodes_by_class[__builtin_ctz(UAS_CLASS_VIEW)] > 0;
-}
-
-uas_status views_above(const uas_snapshot *snapshot, node_set *nodes, node_set *views)
-{
-    uas_handle hierarchical = uas_standard_node(snapshot, UAS_ID_HierarchicalReferences);
-    TRY(node_set_close(nodes, 0, snapshot, hierarchical, UAS_INVERSE));
-    for (size_t i = 0; i < nodes->count; i++) {
-        if (node_class_of(snapshot, nodes->nodes[i]) == UAS_CLASS_VIEW)
-            TRY(node_set_add(views, nodes->nodes[i]));
-    }
-    return UAS_GOOD;
 }
 
 static bool is_visible(const uas_snapshot *snapshot, uas_handle node)
@@ -208,7 +183,7 @@ bool view_has_reference(const uas_snapshot *snapshot, uas_handle view_node, uas_
     if (reference->is_forward)
         return view_holds_reference(&view, node, type, reference->target);
     return allows_reference(&view, reference->target, type, node) &&
-           view_holds(&view, reference->target);
+           view_search(&view, reference->target) == UAS_GOOD;
 }
 
 uas_status uas_view_contains(const uas_snapshot *snapshot, uas_handle view, uas_handle node)

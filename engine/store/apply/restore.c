@@ -6,6 +6,7 @@
 #include "engine/store/apply/graves.h"
 #include "engine/store/apply/work.h"
 #include "engine/store/cell.h"
+#include "engine/store/names.h"
 #include "engine/store/run_filter.h"
 #include "engine/types/hash.h"
 #include "shm/heap.h"
@@ -200,8 +201,8 @@ HOT uas_status fill_cell(work *work, const op *op, uint64_t gate, struct node *n
         if (LIKELY(op->as.node.value))
             TRY(pack_restored(work, op->as.node.value, &packed));
         gate |= make_handle(0, op->as.node.version);
-        if (UNLIKELY(op->as.node.name.namespace_index == 0) &&
-            value_is_kept(&work->after, slot, &node->first))
+        if (UNLIKELY(name_may_matter(op->as.node.name)) &&
+            name_shuts_gate(&work->after, slot, &node->first))
             gate &= ~GATE_TYPES;
     }
     cell_store(&node->cell, &packed);

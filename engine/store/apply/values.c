@@ -168,9 +168,24 @@ static uas_status set_cell(work *work, uint32_t position)
             TRY(admit(work, touched, rules, &value.value));
     }
     uint64_t gate = rules->gate | (node.handle & GATE_GENERATION);
-    if (value_is_kept(after, touched->slot, node.record))
+    if (name_shuts_gate(after, touched->slot, node.record))
         gate &= ~GATE_TYPES;
     return put(work, touched, &packed, gate);
+}
+
+uas_status set_unchecked_value(work *work, uint32_t position, const uas_data_value *value)
+{
+    const touched *touched = touched_at(work, position);
+    node_change *change = &work->changes.items[position];
+    if (!(change->verbs & UAS_VERB_NODE_ADDED)) {
+        change->attributes |= ATTRIBUTE_BIT(UAS_ATTR_VALUE);
+        change->verbs |= UAS_VERB_VALUE_SET;
+    }
+    if (!(touched->flags & IS_FRESH))
+        TRY(cell_hold(&work->after, touched->slot));
+    cell_value packed;
+    TRY(pack(work, value, &packed));
+    return put(work, touched, &packed, LOAD(&node_at(&work->after, touched->slot)->cell.gate));
 }
 
 /* These checks may look at other Variables, such as a MaxStringLength, so they come last. */

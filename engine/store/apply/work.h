@@ -225,6 +225,9 @@ uas_status update_lineages(work *work);
 uas_status want_cell(work *work, uint32_t position, const uas_data_value *value, uint32_t item);
 uas_status set_values(work *work, const op_pass *pass);
 
+/* Sets the value of a touched Variable between passes, with no check. */
+uas_status set_unchecked_value(work *work, uint32_t position, const uas_data_value *value);
+
 /* ../meta.c */
 uas_status add_uris(work *work, const op_pass *pass);
 uas_status set_metas(work *work, const op_pass *pass);
