@@ -51,6 +51,12 @@ uint64_t shm_ring_append(shm_ring *ring, uint64_t head, const void *bytes, uint6
     return end;
 }
 
+void shm_ring_amend(shm_ring *ring, uint64_t position, uint64_t word)
+{
+    atomic_store_explicit(&ring->words[((position + 8) & (ring->size - 1)) / 8], word,
+                          memory_order_relaxed);
+}
+
 static bool is_intact(const shm_ring *ring, uint64_t position)
 {
     atomic_thread_fence(memory_order_acquire);

@@ -1,7 +1,7 @@
 /* A ring of records with one writer at a time and any number of readers, who never hold it up.
  *
- * Positions count bytes and only rise. The ring does not publish its head: the writer keeps that in
- * its root, so a record appears with its transaction. The tail moves before old bytes are
+ * Positions count bytes and only rise. The ring does not publish its head: the writer keeps that
+ * where it appears with whatever the record belongs to. The tail moves before old bytes are
  * overwritten, so a reader that copies a record and then finds the tail not past it has it whole.
  */
 #ifndef SHM_RING_H
@@ -23,6 +23,9 @@ void shm_ring_init(shm_ring *ring, uint64_t size);
 /* Appends a record of at most half the ring at `head`, and returns the new head. `bytes` must be
  * readable up to a multiple of eight. */
 uint64_t shm_ring_append(shm_ring *ring, uint64_t head, const void *bytes, uint64_t size);
+
+/* Replaces the first word of the record at `position`, which has not been published. */
+void shm_ring_amend(shm_ring *ring, uint64_t position, uint64_t word);
 
 uint64_t shm_ring_tail(const shm_ring *ring);
 

@@ -5,6 +5,7 @@
 #include <uaspace/node_ids.h>
 
 #include "engine/events/publish.h"
+#include "engine/model/views/node_set.h"
 #include "engine/store/space.h"
 #include "engine/types/options.h"
 #include "shm/wait.h"
@@ -17,6 +18,15 @@ enum {
     MAX_LATE_RECORDS = 1 << 18
 };
 
+/* What a uas_event_position holds. */
+typedef struct event_position {
+    uint64_t space;
+    feed_position feed;
+    uint64_t given; /* of the Events of the record that follows */
+} event_position;
+
+static_assert(sizeof(event_position) == sizeof(uas_event_position), "one is the other");
+
 struct uas_subscription {
     uas_space *space;
     uas_feed *feed;
@@ -25,7 +35,12 @@ struct uas_subscription {
     uas_arena notifier_arena;
     uint64_t started; /* a commit at which the notifier existed */
     bool notifier_is_gone;
+    bool may_audit;
+    uint64_t audit_judged_at; /* the commit at which that was found, or 0 */
 
+    /* Just before `record`. It stands alone until the first is read, and while some of its Events
+     * are yet to be given. */
+    event_position position;
     const feed_record *record;
     uas_arena arena; /* of the record's Events */
     draft drafts[MAX_DRAFTS];
@@ -58,11 +73,33 @@ static uas_status find_notifier(uas_subscription *subscription, const uas_snapsh
     return uas_arena_keep_node_id(&subscription->notifier_arena, &notifier->id);
 }
 
+static uint64_t identity_of(const uas_space *space)
+{
+    return space->seed;
+}
+
+static uas_status open_feed(uas_subscription *subscription, const uas_subscribe_options *options)
+{
+    uas_space *space = subscription->space;
+    event_position *from = &subscription->position;
+    *from = (event_position){
+        identity_of(space), {options->resume ? options->after : UAS_FEED_NOW, 0}, 0};
+    if (options->position)
+        memcpy(from, options->position, sizeof *from);
+    bool is_foreign = from->space != identity_of(space);
+    TRY(feed_open_with_posts(space, is_foreign ? (feed_position){UAS_FEED_NOW, 0} : from->feed,
+                             &subscription->feed));
+    if (is_foreign)
+        feed_begin_with_overrun(subscription->feed);
+    else
+        from->feed = feed_tell(subscription->feed);
+    return UAS_GOOD;
+}
+
 /* The feed is opened first, so that it cannot miss the deletion of the notifier. */
 static uas_status start(uas_subscription *subscription, const uas_subscribe_options *options)
 {
-    TRY(uas_feed_open(subscription->space, options->resume ? options->after : UAS_FEED_NOW,
-                      &subscription->feed));
+    TRY(open_feed(subscription, options));
     uas_snapshot *snapshot = NULL;
     TRY(uas_snapshot_begin(subscription->space, &snapshot));
     uas_snapshot_set_caller(snapshot, options->caller);
@@ -103,6 +140,20 @@ void uas_unsubscribe(uas_subscription *subscription)
 void uas_subscription_set_caller(uas_subscription *subscription, const uas_caller *caller)
 {
     subscription->caller = caller;
+    subscription->audit_judged_at = 0;
+}
+
+uas_event_position uas_subscription_position(const uas_subscription *subscription)
+{
+    event_position position = subscription->position;
+    if (subscription->next_draft < subscription->draft_count)
+        position.given = subscription->next_draft;
+    else if (subscription->record)
+        position =
+            (event_position){identity_of(subscription->space), feed_tell(subscription->feed), 0};
+    uas_event_position opaque;
+    memcpy(&opaque, &position, sizeof opaque);
+    return opaque;
 }
 
 uas_status uas_subscription_descriptor(uas_subscription *subscription, int *descriptor)
@@ -132,17 +183,75 @@ static bool deletes_notifier(const uas_subscription *subscription, const uas_fee
     return false;
 }
 
+/* Finds whether the caller may receive any type of audit Event. */
+static uas_status judge_audit(uas_subscription *subscription, const uas_snapshot *snapshot)
+{
+    const uas_snapshot unbound = snapshot_without_caller(snapshot);
+    node_set types = {.arena = &subscription->arena};
+    TRY(node_set_add(&types, uas_standard_node(&unbound, UAS_ID_AuditEventType)));
+    TRY(node_set_close(&types, 0, &unbound, uas_standard_node(&unbound, UAS_ID_HasSubtype),
+                       UAS_FORWARD));
+    subscription->may_audit = false;
+    for (size_t i = 0; i < types.count && !subscription->may_audit; i++)
+        subscription->may_audit = uas_may_receive(snapshot, types.nodes[i], 0);
+    subscription->audit_judged_at = uas_snapshot_commit(snapshot);
+    return UAS_GOOD;
+}
+
+/* Whoever may receive no audit Event passes over them unread, and is not told of their loss. */
+static uas_status wants_record(uas_subscription *subscription, bool *is_wanted)
+{
+    const feed_record *record = subscription->record;
+    *is_wanted = true;
+    if (!subscription->caller || !record->is_post || record->lane != LANE_AUDIT)
+        return UAS_GOOD;
+    uas_snapshot *snapshot = NULL;
+    TRY(uas_snapshot_begin(subscription->space, &snapshot));
+    uas_snapshot_set_caller(snapshot, subscription->caller);
+    uas_status status = UAS_GOOD;
+    if (uas_snapshot_commit(snapshot) != subscription->audit_judged_at)
+        status = judge_audit(subscription, snapshot);
+    uas_snapshot_end(snapshot);
+    if (!status && !(*is_wanted = subscription->may_audit))
+        feed_skip_lane(subscription->feed, LANE_AUDIT);
+    return status;
+}
+
+static uas_status draft_record(uas_subscription *subscription)
+{
+    const feed_record *record = subscription->record;
+    bool is_wanted;
+    TRY(wants_record(subscription, &is_wanted));
+    if (!is_wanted)
+        return UAS_GOOD;
+    notifier notifier = subscription->notifier;
+    if (record->entry.overrun && record->is_post && record->lane == LANE_AUDIT)
+        notifier.is_server = notifier.is_view = false; /* its idea of the model still holds */
+    return draft_events(record, &notifier, &subscription->arena, subscription->drafts,
+                        &subscription->draft_count);
+}
+
 static uas_status read_record(uas_subscription *subscription, int timeout_ms)
 {
     if (subscription->notifier_is_gone)
         return fail(UAS_BAD_NODE_ID_UNKNOWN, "the notifier %s was deleted",
                     id_text(&subscription->notifier.id).text);
+    const uas_event_position before = uas_subscription_position(subscription);
+    memcpy(&subscription->position, &before, sizeof before);
     subscription->draft_count = subscription->next_draft = 0;
-    TRY(feed_next_record(subscription->feed, timeout_ms, &subscription->record));
-    subscription->notifier_is_gone = deletes_notifier(subscription, &subscription->record->entry);
+    uas_status status = feed_next_record(subscription->feed, timeout_ms, &subscription->record);
+    if (status) {
+        uas_arena_free(&subscription->arena); /* a server has thousands that are idle */
+        return status;
+    }
+    const uas_feed_entry *entry = &subscription->record->entry;
+    bool is_commit = !subscription->record->is_post;
+    subscription->notifier_is_gone = is_commit && deletes_notifier(subscription, entry);
     uas_arena_reset(&subscription->arena);
-    return draft_events(subscription->record, &subscription->notifier, &subscription->arena,
-                        subscription->drafts, &subscription->draft_count);
+    TRY(draft_record(subscription));
+    if (is_commit && !entry->overrun)
+        subscription->next_draft = subscription->position.given;
+    return UAS_GOOD;
 }
 
 static uas_status admit(uas_subscription *subscription, draft *draft, bool *is_admitted)

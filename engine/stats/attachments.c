@@ -27,7 +27,7 @@ static uint64_t feed_horizon(const shm *segment)
     struct feed_header header;
     if (tail == 0 || !shm_ring_copy(ring, tail, &header, sizeof header) || header.commit == 0)
         return 0;
-    return header.kind == FEED_POST ? header.commit : header.commit - 1;
+    return header.commit - 1;
 }
 
 static void read_slot(const struct shm_attachment *slot, attachment_sample *entry)
@@ -153,8 +153,8 @@ static void read_locks(const struct shm_header *header, const sample *before, sa
     const uas_attachment_stats *old = before ? before->shown.commit_lock_holder : NULL;
     now->shown.commit_lock_holder = holder;
     now->heap_lock_holder = holder_of(&header->heap_lock, now);
-    now->bell = LOAD(&header->bell);
-    if (holder && old && holder->id == old->id && now->bell == before->bell)
+    now->post_lock_holder = holder_of(&header->post_lock, now);
+    if (holder && old && holder->id == old->id && now->shown.commit == before->shown.commit)
         now->shown.commit_lock_seconds = before->shown.commit_lock_seconds + now->shown.interval;
 }
 

@@ -99,6 +99,12 @@ static void check_locks(report *out)
         add(out, "heap_lock_held", UAS_CONCERN_CRITICAL, holder,
             "is stopped and holds the heap lock, so nobody can commit or write a large value; let "
             "it continue or kill it");
+
+    holder = out->now->post_lock_holder;
+    if (holder && holder->is_stopped)
+        add(out, "event_lock_held", UAS_CONCERN_CRITICAL, holder,
+            "is stopped in the middle of raising an Event, so nobody can raise another; let it "
+            "continue or kill it");
 }
 
 static void check_pin(report *out, const attachment_sample *entry)

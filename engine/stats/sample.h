@@ -20,13 +20,13 @@ typedef struct sample {
     uas_arena arena;
     uint64_t identity[2];
     int64_t clock;
-    uint32_t bell;
     bool is_file_system_limit; /* it, and not `bytes_max`, sets `bytes_left` */
     uas_durability durability;
     uas_latency_stats latency;
     uint64_t buckets[LATENCY_BUCKETS];
     attachment_sample *by_slot[SHM_MAX_ATTACHMENTS];
     const uas_attachment_stats *heap_lock_holder;
+    const uas_attachment_stats *post_lock_holder;
 } sample;
 
 /* Zeroed room in the sample's arena, or NULL. */

@@ -105,10 +105,8 @@ static uas_status new_empty_list(shm *segment, shm_ref *ref)
 
 static uas_status format(shm *segment, uint64_t feed_size)
 {
-    struct store_state *state = store_state_of(segment);
     shm_ref ref;
-    TRY(status_of(shm_txn_alloc(segment, sizeof(shm_ring) + feed_size, &state->ring)));
-    shm_ring_init(ring_of(segment), feed_size);
+    TRY(feed_format(segment, feed_size));
     TRY(root_copy(segment, 0, &ref));
     struct root *root = shm_at(segment, ref);
     root->next_order = 1;

@@ -43,7 +43,8 @@ typedef struct uas_event {
     size_t change_count;
 
     /** The subscriber fell behind, and this stands for all that it lost: a BaseModelChangeEvent on
-     *  the Server object or a View, and an EventQueueOverflowEvent on any other notifier. */
+     *  the Server object or a View, and an EventQueueOverflowEvent on any other notifier, or if
+     *  only audit Events were lost. Those are kept apart, and never push another Event out. */
     bool overrun;
 } uas_event;
 
@@ -55,19 +56,30 @@ UAS_API uas_variant uas_event_get(const uas_event *event, const uas_qualified_na
  *  and works on a read-only attachment. */
 typedef struct uas_subscription uas_subscription;
 
+/** A point between two Events of a notifier. Copy or store its bytes; they mean the same to every
+ *  process of the host. */
+typedef struct uas_event_position {
+    uint64_t opaque[4];
+} uas_event_position;
+
 typedef struct uas_subscribe_options {
     size_t struct_size;
     uas_node_id notifier;     /**< an Object or View; null for the Server object, which has all */
     const uas_caller *caller; /**< see uas_subscription_set_caller() */
     uint64_t after;           /**< with `resume`: the last commit that was seen */
     bool resume;              /**< start with what came after commit `after`, and not from now */
+
+    /** Start at this position, of a subscription to the same notifier, with no Event lost or
+     *  repeated; or else with an overrun, as after the space was created anew. Overrides `resume`.
+     */
+    const uas_event_position *position;
 } uas_subscribe_options;
 
 /** Subscribes to a notifier's Events. Never blocks. End it with uas_unsubscribe().
  *  @retval UAS_BAD_NODE_ID_UNKNOWN       there is no such node
  *  @retval UAS_BAD_ATTRIBUTE_ID_INVALID  it is neither an Object nor a View
  *  @retval UAS_BAD_NOT_READABLE          its EventNotifier lacks SubscribeToEvents, bit 0
- *  @retval UAS_BAD_OUT_OF_RANGE          there has been no commit `after` yet */
+ *  @retval UAS_BAD_OUT_OF_RANGE          there has been no commit `after`, or no such position */
 UAS_API uas_status uas_subscribe(uas_space *space, const uas_subscribe_options *options,
                                  uas_subscription **subscription);
 
@@ -86,6 +98,9 @@ UAS_API void uas_subscription_set_caller(uas_subscription *subscription, const u
  *  @retval UAS_BAD_SHUTDOWN         the space was destroyed, and all its Events have been given */
 UAS_API uas_status uas_subscription_next(uas_subscription *subscription, int timeout_ms,
                                          const uas_event **event);
+
+/** The position just after the last Event that was given, or else where the subscription began. */
+UAS_API uas_event_position uas_subscription_position(const uas_subscription *subscription);
 
 /** Gives a descriptor for poll() that is readable when uas_subscription_next() may have something;
  *  call that with timeout 0 until it fails. Otherwise as uas_feed_descriptor(). */
@@ -115,7 +130,7 @@ typedef struct uas_new_event {
 
 /** Raises an Event. It reaches the subscribers of its source, of every notifier above that along
  *  HasEventSource and HasNotifier, of the Views that hold any of these, and of the Server object.
- *  Waits for a commit in progress, but is not one itself, and is not journalled.
+ *  It is no commit, waits for none, and is not journalled.
  *  @param event_id  receives the EventId; may be NULL
  *  @retval UAS_BAD_TYPE_DEFINITION_INVALID   `type` is not an EventType
  *  @retval UAS_BAD_SOURCE_NODE_ID_INVALID    there is no such source

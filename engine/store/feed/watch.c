@@ -6,6 +6,7 @@
 
 #include "engine/types/error.h"
 #include "shm/descriptor.h"
+#include "shm/door.h"
 #include "shm/spawn.h"
 #include "shm/txn.h"
 #include "shm/wait.h"
@@ -34,12 +35,14 @@ static void *keep_watch(void *argument)
     struct feed_watch *watch = space->watch;
     uint32_t seen_count = 0;
     shm_ref seen_root = 0;
+    uint64_t seen_posts = 0;
     for (;;) {
         uint32_t count = shm_bell_count(&space->segment);
         shm_ref root = shm_root(&space->segment);
+        uint64_t posts = shm_door_count(&space->segment);
         if (atomic_load(&watch->must_stop))
             return NULL;
-        if (count != seen_count || root != seen_root) {
+        if (count != seen_count || root != seen_root || posts != seen_posts) {
             pthread_mutex_lock(&watch->mutex);
             for (const watcher *watcher = watch->watchers; watcher; watcher = watcher->next)
                 watch_signal(space, watcher);
@@ -47,6 +50,7 @@ static void *keep_watch(void *argument)
         }
         seen_count = count;
         seen_root = root;
+        seen_posts = posts;
         shm_bell_wait(&space->segment, count, FEED_LONGEST_SLEEP);
     }
 }

@@ -1,10 +1,7 @@
-/* Writing the feed. Its head is in the root, so a record and its commit appear by the same store.
- */
-#include "engine/store/apply/graves.h"
+/* Writing a commit's record. The ring's head is in the root, so both appear by the same store. */
 #include "engine/store/apply/work.h"
 #include "engine/store/feed/feed.h"
 #include "engine/store/feed/record.h"
-#include "shm/txn.h"
 
 HOT void encode_key(uas_encoder *out, const uas_snapshot *snapshot, uint32_t slot)
 {
@@ -62,37 +59,4 @@ uas_status feed_write_commit(work *work)
     }
     uas_encode_bytes(out, work->notes.data, header.notes_size);
     return append(work->segment, work->root, out, &header);
-}
-
-static uas_status post(shm *segment, uas_encoder *record, size_t size)
-{
-    shm_ref ref;
-    segment->may_use_reserve = true; /* it frees as much as it takes */
-    TRY(root_copy(segment, shm_root(segment), &ref));
-    struct root *root = shm_at(segment, ref);
-    TRY(append(segment, root, record,
-               &(struct feed_header){root->commit, uas_now(), FEED_POST, 0, size}));
-    shm_txn_publish(segment, ref, root->commit);
-    return UAS_GOOD;
-}
-
-uas_status feed_post(uas_space *space, const void *bytes, size_t size)
-{
-    TRY(store_check_writable(space));
-    size_t most = ring_of(&space->segment)->size / 4;
-    if (size > most)
-        return fail(UAS_BAD_ENCODING_LIMITS_EXCEEDED,
-                    "an Event of %zu bytes does not fit this space's feed, which takes %zu", size,
-                    most);
-    uas_encoder record = {0};
-    uas_encode_space(&record, sizeof(struct feed_header));
-    uas_encode_bytes(&record, bytes, size);
-    uas_status status = store_lock(space);
-    if (!status) {
-        if ((status = post(&space->segment, &record, size)))
-            shm_txn_abort(&space->segment);
-        store_unlock(space);
-    }
-    uas_encoder_free(&record);
-    return status;
 }
