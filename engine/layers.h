@@ -10,6 +10,9 @@
 uas_status model_apply(commit *commit);   /* expands and applies the batch; then OP_DEFERRED runs */
 uas_status access_check(commit *commit);  /* only if the batch has a caller */
 uas_status devices_stage(commit *commit); /* locks, Part 100 rules, RevisionCounter */
+uas_status access_follow_removals(commit *commit); /* clears the Permissions of deleted Roles */
+uas_status model_settle_values(commit *commit);    /* OptionSets, AllowNulls */
+uas_status model_keep_meanings(commit *commit);    /* DataTypes in use */
 uas_status model_validate(commit *commit);
 uas_status events_stage(commit *commit); /* NodeVersion, ViewVersion, notes for the feed */
 

@@ -29,6 +29,9 @@ static uas_status prepare(commit *commit)
     if (is_checked)
         TRY(access_check(commit));
     TRY(devices_stage(commit));
+    TRY(access_follow_removals(commit));
+    TRY(model_settle_values(commit));
+    TRY(model_keep_meanings(commit));
     TRY(model_validate(commit));
     TRY(events_stage(commit));
     return commit->batch->trial ? trial_end(commit->batch->trial) : UAS_GOOD;

@@ -52,6 +52,7 @@ static bool find_nodes(di_model *di)
     nodes->organizes = uas_standard_node(snapshot, UAS_ID_Organizes);
     nodes->has_type_definition = uas_standard_node(snapshot, UAS_ID_HasTypeDefinition);
     nodes->has_modelling_rule = uas_standard_node(snapshot, UAS_ID_HasModellingRule);
+    nodes->has_subtype = uas_standard_node(snapshot, UAS_ID_HasSubtype);
     nodes->base_object_type = uas_standard_node(snapshot, UAS_ID_BaseObjectType);
     nodes->folder_type = uas_standard_node(snapshot, UAS_ID_FolderType);
     nodes->objects_folder = uas_standard_node(snapshot, UAS_ID_ObjectsFolder);

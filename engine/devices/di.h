@@ -21,7 +21,7 @@ typedef struct di_nodes {
     uas_handle configurable_type, lock_type, transfer_type;
     uas_handle connects_to, connects_to_parent, is_online;
     uas_handle hierarchical, aggregates, has_component, has_property, organizes;
-    uas_handle has_type_definition, has_modelling_rule, base_object_type;
+    uas_handle has_type_definition, has_modelling_rule, has_subtype, base_object_type;
     uas_handle folder_type, objects_folder;
 } di_nodes;
 

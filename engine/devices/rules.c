@@ -56,17 +56,29 @@ report(const judge *judge, unsigned rule, uas_handle node, const char *format, .
     va_end(arguments);
     snprintf(message, sizeof message, "%s breaks rule %s (%s): it %s", label(judge, node).text,
              rules[rule].name, rules[rule].clause, fault);
+    /* A list of supported types may shrink once its components are there. */
+    bool is_advice = rule == IN_DEVICE_SET || rule == IN_NETWORK_SET ||
+                     (rule == SUPPORTED_TYPE && !judge->before);
     uas_finding finding = {node,
                            uas_node_id_of(&judge->di->snapshot, node),
                            rules[rule].name,
                            rules[rule].clause,
                            message,
-                           rules[rule].status};
+                           rules[rule].status,
+                           is_advice};
     return judge->visit(judge->context, &finding);
+}
+
+/* Whether it is on another server, or only named by a NodeSet. */
+static bool is_far(const di_model *di, uas_handle node)
+{
+    return !node_class_of(&di->snapshot, node);
 }
 
 static bool is_exempt(const di_model *di, uas_handle node)
 {
+    if (is_far(di, node))
+        return false;
     return !(node_class_of(&di->snapshot, node) & INSTANCE_CLASSES) ||
            first_reference(&di->snapshot, node, di->nodes.has_modelling_rule, UAS_FORWARD) ||
            di_place_of(di, node).is_in_type;
@@ -167,12 +179,13 @@ static uas_status check_connection(const judge *judge, uas_handle one, uas_handl
     uas_handle end = is_first ? other : one;
     bool to_parent = uas_is_subtype(&di->snapshot, type, di->nodes.connects_to_parent);
     if (di_kind_of(di, network) != DI_NETWORK) {
-        if (!to_parent && di_kind_of(di, one) != DI_POINT && di_kind_of(di, other) != DI_POINT)
+        if (is_far(di, one) || is_far(di, other) ||
+            (!to_parent && di_kind_of(di, one) != DI_POINT && di_kind_of(di, other) != DI_POINT))
             return UAS_GOOD;
         return report(judge, CONNECTS_NETWORK, one, "is connected to %s, but neither is a Network",
                       label(judge, other).text);
     }
-    if (di_kind_of(di, end) < DI_ELEMENT)
+    if (!is_far(di, end) && di_kind_of(di, end) < DI_ELEMENT)
         return report(judge, CONNECTS_NETWORK, network,
                       "is connected to %s, which is neither a ConnectionPoint nor a device",
                       label(judge, end).text);
@@ -186,13 +199,16 @@ static uas_status check_connection(const judge *judge, uas_handle one, uas_handl
     return UAS_GOOD;
 }
 
-static uas_status check_connections(const judge *judge, uas_handle node, uas_direction direction)
+/* With `each_once`, only those that the other end does not check when all nodes are checked. */
+static uas_status check_connections(const judge *judge, uas_handle node, bool each_once)
 {
     const di_model *di = judge->di;
     for (reference_walk walk =
-             walk_references(&di->snapshot, node, di->nodes.connects_to, direction);
-         walk_next(&walk);)
-        TRY(check_connection(judge, node, walk.type, walk.target));
+             walk_references(&di->snapshot, node, di->nodes.connects_to, UAS_BOTH_DIRECTIONS);
+         walk_next(&walk);) {
+        if (walk.is_forward || !each_once || is_far(di, walk.target))
+            TRY(check_connection(judge, node, walk.type, walk.target));
+    }
     return UAS_GOOD;
 }
 
@@ -205,17 +221,23 @@ static uas_status check_twin(const judge *judge, uas_handle offline, uas_handle 
     if (is_exempt(di, offline) || is_exempt(di, online))
         return UAS_GOOD;
     const char *fault = NULL;
-    if (di_kind_of(di, offline) < DI_NETWORK)
+    const bool has_both = !is_far(di, offline) && !is_far(di, online);
+    if (di_kind_of(di, is_far(di, offline) ? online : offline) < DI_NETWORK)
         fault = "only an element of the topology can have one";
-    else if (node_type_definition(snapshot, offline) != node_type_definition(snapshot, online))
+    else if (has_both &&
+             node_type_definition(snapshot, offline) != node_type_definition(snapshot, online))
         fault = "the two are of different types";
-    else if (!uas_string_equal(node_name(snapshot, online).name, uas_str("Online")))
+    else if (!is_far(di, online) &&
+             !uas_string_equal(node_name(snapshot, online).name, uas_str("Online")))
         fault = "that is not named Online";
     else if (count_to_two(di, offline, is_online, UAS_BOTH_DIRECTIONS) > 1 ||
              count_to_two(di, online, is_online, UAS_BOTH_DIRECTIONS) > 1)
         fault = "one of them has another IsOnline Reference";
     if (!fault)
         return UAS_GOOD;
+    if (is_far(di, offline))
+        return report(judge, ONLINE_TWIN, online, "is the twin of %s, but %s",
+                      label(judge, offline).text, fault);
     return report(judge, ONLINE_TWIN, offline, "has %s as its twin, but %s",
                   label(judge, online).text, fault);
 }
@@ -238,17 +260,28 @@ static uas_status check_entry_point(const judge *judge, uas_handle node, bool is
                   "cannot be reached from %s", label(judge, set).text);
 }
 
+static uas_status check_twins(const judge *judge, uas_handle node, bool each_once)
+{
+    const di_model *di = judge->di;
+    for (reference_walk walk =
+             walk_references(&di->snapshot, node, di->nodes.is_online, UAS_BOTH_DIRECTIONS);
+         walk_next(&walk);) {
+        if (walk.is_forward)
+            TRY(check_twin(judge, node, walk.target));
+        else if (!each_once || is_far(di, walk.target))
+            TRY(check_twin(judge, walk.target, node));
+    }
+    return UAS_GOOD;
+}
+
 static uas_status check_object(const judge *judge, uas_handle node)
 {
     const di_model *di = judge->di;
     di_kind kind = di_kind_of(di, node);
     if (kind == DI_DEVICE || kind == DI_NETWORK)
         TRY(check_entry_point(judge, node, kind == DI_DEVICE));
-    TRY(check_connections(judge, node, UAS_FORWARD));
-    for (reference_walk walk =
-             walk_references(&di->snapshot, node, di->nodes.is_online, UAS_FORWARD);
-         walk_next(&walk);)
-        TRY(check_twin(judge, node, walk.target));
+    TRY(check_connections(judge, node, true));
+    TRY(check_twins(judge, node, true));
     for (reference_walk walk =
              walk_references(&di->snapshot, node, di->nodes.has_component, UAS_FORWARD);
          kind == DI_CONFIGURABLE && walk_next(&walk);)
@@ -296,7 +329,7 @@ uas_status devices_check_link(const di_model *after, commit *commit, const link_
         const di_model before = {*commit->before, after->nodes};
         if (di_kind_of(&before, link->target) != DI_PROTOCOL)
             return UAS_GOOD;
-        return check_connections(&judge, link->source, UAS_BOTH_DIRECTIONS);
+        return check_connections(&judge, link->source, false);
     }
     if (uas_is_subtype(snapshot, link->type, after->nodes.connects_to))
         return check_connection(&judge, link->source, link->type, link->target);
@@ -306,4 +339,38 @@ uas_status devices_check_link(const di_model *after, commit *commit, const link_
         uas_is_subtype(snapshot, link->type, after->nodes.has_component))
         return check_component(&judge, link->source, link->target);
     return UAS_GOOD;
+}
+
+/* An Object that was there, and has another name, type or place. What it broke before the commit
+ * does not count against it. */
+
+static uas_status check_around(const judge *judge, uas_handle node)
+{
+    const di_model *di = judge->di;
+    TRY(check_connections(judge, node, false));
+    TRY(check_twins(judge, node, false));
+    for (reference_walk walk =
+             walk_references(&di->snapshot, node, di->nodes.has_component, UAS_INVERSE);
+         walk_next(&walk);)
+        TRY(check_connections(judge, walk.target, false)); /* it may be their protocol */
+    return UAS_GOOD;
+}
+
+static uas_status count_finding(void *context, const uas_finding *finding)
+{
+    (void)finding;
+    ++*(size_t *)context;
+    return UAS_GOOD;
+}
+
+uas_status devices_check_node(const di_model *after, commit *commit, uas_handle node, uint32_t item)
+{
+    const di_model before = {*commit->before, after->nodes};
+    size_t then = 0, now = 0;
+    TRY(check_around(&(judge){after, NULL, commit->arena, count_finding, &now}, node));
+    if (now > 0)
+        TRY(check_around(&(judge){&before, NULL, commit->arena, count_finding, &then}, node));
+    culprit culprit = {commit, item};
+    const judge judge = {after, commit->before, commit->arena, complain, &culprit};
+    return now > then ? check_around(&judge, node) : UAS_GOOD;
 }

@@ -13,4 +13,8 @@ struct link_change;
 uas_status devices_check_link(const struct di_model *after, struct commit *commit,
                               const struct link_change *link);
 
+/* Checks an Object that was there before the commit, and has another name, type or place. */
+uas_status devices_check_node(const struct di_model *after, struct commit *commit, uas_handle node,
+                              uint32_t item);
+
 #endif

@@ -252,6 +252,33 @@ static relevance relevance_of(device_stage *stage, uas_handle whole)
     return OLD_PARTS_MATTER;
 }
 
+static uas_status recheck(device_stage *stage, uas_handle node, uint32_t item)
+{
+    if (node_class_of(stage->commit->after, node) != UAS_CLASS_OBJECT)
+        return UAS_GOOD;
+    return devices_check_node(&stage->di, stage->commit, node, item);
+}
+
+/* A type that has another supertype may be another kind of element. */
+static uas_status recheck_instances(device_stage *stage, uas_handle type, uint32_t item)
+{
+    const di_model *di = &stage->di;
+    const di_model before = {*stage->commit->before, di->nodes};
+    if (!node_class_of(&di->snapshot, type) ||
+        di_kind_of_type(di, type) == di_kind_of_type(&before, type))
+        return UAS_GOOD;
+    node_set family = {.arena = stage->commit->arena};
+    TRY(node_set_add(&family, type));
+    TRY(node_set_close(&family, 0, &di->snapshot, di->nodes.has_subtype, UAS_FORWARD));
+    for (size_t i = 0; i < family.count; i++) {
+        for (reference_walk walk = walk_references(&di->snapshot, family.nodes[i],
+                                                   di->nodes.has_type_definition, UAS_INVERSE);
+             walk_next(&walk);)
+            TRY(recheck(stage, walk.target, item));
+    }
+    return UAS_GOOD;
+}
+
 static uas_status follow_links(device_stage *stage)
 {
     const commit *commit = stage->commit;
@@ -260,8 +287,13 @@ static uas_status follow_links(device_stage *stage)
     relevance parts = NO_PARTS_MATTER;
     for (size_t i = 0; i < commit->link_count; i++) {
         const link_change *link = &commit->links[i];
-        if (link->type == nodes->has_type_definition || link->type == nodes->has_modelling_rule)
+        if (link->type == nodes->has_type_definition || link->type == nodes->has_modelling_rule) {
+            if (!link->added)
+                TRY(recheck(stage, link->source, link->item));
             continue;
+        }
+        if (!link->added && link->type == nodes->has_subtype)
+            TRY(recheck_instances(stage, link->target, link->item));
         if (link->type == nodes->has_component || link->type == nodes->has_property) {
             if (link->source != whole)
                 parts = relevance_of(stage, whole = link->source);
@@ -346,6 +378,8 @@ static uas_status derive(device_stage *stage)
         if ((change->verbs & UAS_VERB_VALUE_SET) && change->node &&
             change->node == change->old_node)
             TRY(follow_value(stage, change));
+        if (change->attributes & ATTRIBUTE_BIT(UAS_ATTR_BROWSE_NAME))
+            TRY(recheck(stage, change->node, change->item));
     }
     for (size_t i = 0; i < stage->unsettled.count; i++) {
         if (node_class_of(commit->after, stage->unsettled.nodes[i]) == UAS_CLASS_VARIABLE)

@@ -19,6 +19,23 @@ typedef struct standing {
     bool is_online;
 } standing;
 
+/* 8.2.2. The Lock may be that of what the device is a part of, or of its Network. */
+static uas_status check_lockable(const di_model *di, uas_handle device, uas_arena *arena)
+{
+    lock_reach cover = reach_of(di, arena);
+    TRY(reach_cover(&cover, device));
+    for (size_t i = 0; i < cover.nodes.count; i++) {
+        for (reference_walk walk = walk_references(&di->snapshot, cover.nodes.nodes[i],
+                                                   di->nodes.aggregates, UAS_FORWARD);
+             walk_next(&walk);) {
+            if (di_kind_of(di, walk.target) == DI_LOCK)
+                return UAS_GOOD;
+        }
+    }
+    return fail(UAS_BAD_METHOD_INVALID, "a transfer needs a lock, and %s has no Lock Object",
+                label_of(&di->snapshot, device).text);
+}
+
 static uas_status assess(const di_model *di, const uas_invocation *call, uas_handle object,
                          standing *found)
 {
@@ -26,6 +43,7 @@ static uas_status assess(const di_model *di, const uas_invocation *call, uas_han
     if (!found->device)
         return fail(UAS_BAD_METHOD_INVALID, "%s is not part of a device",
                     label_of(&di->snapshot, object).text);
+    TRY(check_lockable(di, found->device, call->arena));
     found->di_index = di->nodes.index;
     found->device_id = uas_node_id_of(&di->snapshot, found->device);
     found->is_online =

@@ -21,11 +21,19 @@ typedef struct browser {
     uas_reference last; /* the one that was described last */
 } browser;
 
+/* A type that a NodeSet named and never defined has no Permissions to hide it. */
+static bool is_hidden(const uas_snapshot *snapshot, uas_handle type)
+{
+    return !is_visible(snapshot, type) && record_of(snapshot, type);
+}
+
 /* Fills in all of `reference` that depends on its target. */
 static void describe(const uas_snapshot *snapshot, found target, uas_reference *reference)
 {
     const struct record *record = target.record;
     uint32_t type = type_definition_of(snapshot, record);
+    if (snapshot->caller && type && is_hidden(snapshot, find_slot(snapshot, type).handle))
+        type = 0;
     uas_node_id id = id_at(snapshot, slot_of(target.handle));
     reference->target = record->shape ? target.handle : 0;
     reference->target_id = (uas_expanded_node_id){.id = id};
@@ -135,7 +143,7 @@ static uas_cursor give_references(browser *browser, const struct record *record,
             run run = judge_run(snapshot, filter, at->high);
             end = end_of_run(at, cursor.end);
             key = run.is_wanted ? end[-1].high + 1 : after_run(at->high);
-            if (!run.is_wanted)
+            if (!run.is_wanted || (snapshot->caller && is_hidden(snapshot, run.type)))
                 continue;
             browser->last.reference_type = run.type;
             browser->last.reference_type_id = id_at(snapshot, slot_of(run.type));

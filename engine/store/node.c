@@ -180,6 +180,11 @@ bool node_is_leaf(const uas_snapshot *snapshot, uas_handle node)
     return record && links_are_inline(record);
 }
 
+static uas_handle if_visible(const uas_snapshot *snapshot, uas_handle node)
+{
+    return is_visible(snapshot, node) || !record_of(snapshot, node) ? node : 0;
+}
+
 uas_status uas_read_node(const uas_snapshot *snapshot, uas_handle node, uas_node_info *info)
 {
     const struct record *record = visible_record_of(snapshot, node);
@@ -188,13 +193,13 @@ uas_status uas_read_node(const uas_snapshot *snapshot, uas_handle node, uas_node
         return fail_unknown_handle();
     }
     const shape *shape = shape_of(snapshot, record);
-    uas_handle parent = node_model_parent(snapshot, node);
     *info = (uas_node_info){.id = id_at(snapshot, slot_of(node)),
                             .browse_name = name_of(snapshot, record),
                             .display_name = display_name_of(snapshot, record),
-                            .type_definition = node_type_definition(snapshot, node),
-                            .supertype = node_supertype(snapshot, node),
-                            .model_parent = parent && is_visible(snapshot, parent) ? parent : 0,
+                            .type_definition =
+                                if_visible(snapshot, node_type_definition(snapshot, node)),
+                            .supertype = if_visible(snapshot, node_supertype(snapshot, node)),
+                            .model_parent = if_visible(snapshot, node_model_parent(snapshot, node)),
                             .version = version_of(snapshot, slot_of(node), record),
                             .node_class = shape->node_class};
     if (shape->node_class & VALUE_CLASSES) {

@@ -1,5 +1,9 @@
-/* Checking the structures and enumerations in a value, to any depth. Only what a definition rules
- * out is refused: where there is none, or it is only assumed, anything passes. */
+/* Checking the structures, enumerations and formatted strings in a value, to any depth. Only what a
+ * definition rules out is refused: where there is none, or it is only assumed, anything passes. */
+#include <uaspace/node_ids.h>
+
+#include "engine/types/datatype.h"
+#include "engine/types/formats.h"
 #include "engine/types/layout.h"
 #include "engine/types/lexical.h"
 
@@ -81,6 +85,8 @@ static uas_status check_object(checker *check, const type_layout *expected,
         return UAS_GOOD;
     if (actual->kind == LAYOUT_DECIMAL && object->body.length < sizeof(int16_t))
         return fail(UAS_BAD_TYPE_MISMATCH, "a Decimal lacks its scale");
+    if (layout_is_subtype(actual, &(type_layout){.id = uas_numeric_id(0, UAS_ID_OptionSet)}))
+        TRY(option_set_check(object));
     return actual->kind == LAYOUT_STRUCTURE ? check_body(check, actual, object->body) : UAS_GOOD;
 }
 
@@ -110,6 +116,8 @@ static uas_status check_value(checker *check, const type_layout *expected, const
         !layout_takes_type(expected, type))
         return fail(UAS_BAD_TYPE_MISMATCH, "%s is not a kind of %s", uas_type_name(type),
                     layout_name(expected).text);
+    if (type == UAS_TYPE_STRING)
+        return check_string_format(expected, value);
     bool is_enumeration = type == UAS_TYPE_INT32 && expected->kind == LAYOUT_ENUMERATION &&
                           expected->definition.field_count > 0;
     if (!is_enumeration && (type < UAS_TYPE_EXTENSION_OBJECT || type > UAS_TYPE_VARIANT))

@@ -129,11 +129,16 @@ typedef struct uas_finding {
     const char *clause;  /**< "Part 3, 5.6.3"; static */
     const char *message; /**< names the node, the rule and the clause; may quote users' text */
     uas_status status;   /**< what a commit that broke the rule would fail with */
+
+    /** Not zero for advice: what the standard asks, but common practice breaks and nothing in a
+     *  space relies on. A commit lets that pass. */
+    size_t is_advice;
 } uas_finding;
 
-/** Checks every node of a snapshot against every rule, and visits each finding. Only loading a
- *  NodeSet lets such a node in. A finding is valid during its visit, and a result other than
- *  UAS_GOOD from `visit` ends the check and is returned. Allocates; never blocks. */
+/** Checks every node of a snapshot against every rule, and visits each finding. Apart from
+ *  advice, only a NodeSet or what an older release stored brings one in. A finding is valid during
+ * its visit, and a result other than UAS_GOOD from `visit` ends the check and is returned.
+ * Allocates; never blocks. */
 UAS_API uas_status uas_check_model(const uas_snapshot *snapshot,
                                    uas_status (*visit)(void *context, const uas_finding *finding),
                                    void *context);

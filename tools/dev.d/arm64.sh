@@ -1,7 +1,9 @@
 # The store's tests on ARM64, under qemu-user. That checks the code for the instruction set and its
 # data layout; the memory model stays the host's.
 
-ARM64_LIBRARIES=(liburcu-dev libexpat1-dev libxxhash-dev libjansson-dev libcriterion-dev)
+ARM64_LIBRARIES=(
+    liburcu-dev libexpat1-dev libxxhash-dev libjansson-dev libutf8proc-dev libcriterion-dev
+)
 ARM64_ROOT=$CACHE/arm64-$(cksum <<<"${ARM64_LIBRARIES[*]}" | cut -d' ' -f1)
 
 need_arm64() {

@@ -4,7 +4,7 @@
 BUILD_PACKAGES=(
     gcc g++ libc6-dev cmake:cmake ninja-build:ninja ccache:ccache pkgconf:pkg-config python3:python3
     npm:npm ca-certificates liburcu-dev libexpat1-dev libxxhash-dev libjansson-dev libjemalloc-dev
-    libuv1-dev libssl-dev libmicrohttpd-dev libncurses-dev libcriterion-dev
+    libutf8proc-dev libuv1-dev libssl-dev libmicrohttpd-dev libncurses-dev libcriterion-dev
     libbenchmark-dev liblmdb-dev valgrind
 )
 TEST_PACKAGES=(

@@ -40,7 +40,9 @@ static const struct {
 
 enum {
     NAMESPACE_WAYS = 16,
-    ROLE_WAYS = 31
+    ROLE_WAYS = 31,
+    URI_STRIDE = 32,
+    URI_MARKS = 128
 };
 
 typedef struct namespace_defaults {
@@ -55,6 +57,7 @@ typedef struct memo {
     uint64_t segment; /* its random identity: an address might come back as another space's */
     uint64_t commit;
     bool is_open;
+    bool has_odd_metadata; /* some defaults are not where metadata_by_name() looks */
     bool reads_freely;
     uint64_t reader; /* the serial of the caller that `reads_freely` is for */
     namespace_defaults namespaces[NAMESPACE_WAYS];
@@ -63,6 +66,7 @@ typedef struct memo {
         uint64_t caller;
         bool is_held;
     } roles[ROLE_WAYS];
+    uint32_t uri_offsets[URI_MARKS]; /* of every URI_STRIDE-th in the NamespaceArray */
 } memo;
 
 static _Thread_local memo remembered;
@@ -105,10 +109,72 @@ static stated_defaults read_model(const uas_snapshot *snapshot, uas_string uri)
     return stated;
 }
 
+static bool says_nothing(stated_defaults stated)
+{
+    return !lists_something(&stated.permissions) && !stated.restrictions;
+}
+
+static uas_string uri_of(const uas_snapshot *snapshot, const memo *mine, uint16_t index)
+{
+    uas_variant uris = uas_namespaces(snapshot);
+    uas_string uri = {0};
+    if (index >= uris.count)
+        return uri;
+    size_t mark = index / URI_STRIDE < URI_MARKS ? index / URI_STRIDE : URI_MARKS - 1;
+    uint32_t offset = mine->uri_offsets[mark];
+    uas_decoder array = uas_decoder_of((const char *)uris.as.data + offset, uris.size - offset);
+    for (size_t at = mark * URI_STRIDE; at <= index; at++)
+        uri = uas_decode_string(&array);
+    return uri;
+}
+
+static __attribute__((noinline)) void start_memo(const uas_snapshot *snapshot, memo *fresh)
+{
+    *fresh = (memo){.segment = snapshot->space->segment.control->header.identity[0],
+                    .commit = snapshot->commit,
+                    .is_open = true};
+    uas_variant uris = uas_namespaces(snapshot);
+    uas_decoder array = array_decoder(&uris, UAS_TYPE_STRING);
+    for (uint32_t index = 0; index < uris.count; index++) {
+        if (index % URI_STRIDE == 0 && index / URI_STRIDE < URI_MARKS)
+            fresh->uri_offsets[index / URI_STRIDE] = uris.size - (uint32_t)uas_decoder_left(&array);
+        uas_string uri = uas_decode_string(&array);
+        fresh->is_open = fresh->is_open && says_nothing(read_model(snapshot, uri));
+    }
+    uas_snapshot unbound = snapshot_without_caller(snapshot);
+    for (reference_walk walk = walk_references(
+             &unbound, uas_standard_node(&unbound, UAS_ID_Server_Namespaces),
+             uas_standard_node(&unbound, UAS_ID_HierarchicalReferences), UAS_FORWARD);
+         walk_next(&walk);) {
+        if (!metadata_has_defaults(&unbound, walk.target))
+            continue;
+        fresh->is_open &= says_nothing(read_metadata(&unbound, walk.target, (stated_defaults){0}));
+        uint16_t index = node_name(&unbound, walk.target).namespace_index;
+        fresh->has_odd_metadata |=
+            metadata_by_name(&unbound, index, uri_of(snapshot, fresh, index)) != walk.target;
+    }
+}
+
+static inline memo *memo_of(const uas_snapshot *snapshot)
+{
+    memo *mine = &remembered;
+    if (mine->commit != snapshot->commit ||
+        mine->segment != snapshot->space->segment.control->header.identity[0])
+        start_memo(snapshot, mine);
+    return mine;
+}
+
+bool namespaces_are_open(const uas_snapshot *snapshot)
+{
+    return memo_of(snapshot)->is_open;
+}
+
 static stated_defaults read_defaults(const uas_snapshot *snapshot, uint16_t index)
 {
-    uas_string uri = uas_namespace_uri(snapshot, index);
-    uas_handle metadata = namespace_metadata(snapshot, uri);
+    const memo *mine = memo_of(snapshot);
+    uas_string uri = uri_of(snapshot, mine, index);
+    uas_handle metadata = mine->has_odd_metadata ? namespace_metadata(snapshot, uri)
+                                                 : metadata_by_name(snapshot, index, uri);
     stated_defaults of_model = read_model(snapshot, uri);
     return metadata ? read_metadata(snapshot, metadata, of_model) : of_model;
 }
@@ -124,42 +190,6 @@ uas_status uas_read_namespace_defaults(const uas_snapshot *snapshot, uint16_t na
     *permissions = stated.permissions;
     *restrictions = stated.restrictions;
     return UAS_GOOD;
-}
-
-static bool says_nothing(stated_defaults stated)
-{
-    return !lists_something(&stated.permissions) && !stated.restrictions;
-}
-
-static __attribute__((noinline)) void start_memo(const uas_snapshot *snapshot, memo *fresh)
-{
-    *fresh = (memo){.segment = snapshot->space->segment.control->header.identity[0],
-                    .commit = snapshot->commit,
-                    .is_open = true};
-    uas_snapshot unbound = snapshot_without_caller(snapshot);
-    for (reference_walk walk = walk_references(
-             &unbound, uas_standard_node(&unbound, UAS_ID_Server_Namespaces),
-             uas_standard_node(&unbound, UAS_ID_HierarchicalReferences), UAS_FORWARD);
-         fresh->is_open && walk_next(&walk);)
-        fresh->is_open = says_nothing(read_metadata(&unbound, walk.target, (stated_defaults){0}));
-    uas_variant uris = uas_namespaces(snapshot);
-    for (uas_decoder array = array_decoder(&uris, UAS_TYPE_STRING);
-         fresh->is_open && uas_decoder_left(&array);)
-        fresh->is_open = says_nothing(read_model(snapshot, uas_decode_string(&array)));
-}
-
-static inline memo *memo_of(const uas_snapshot *snapshot)
-{
-    memo *mine = &remembered;
-    if (mine->commit != snapshot->commit ||
-        mine->segment != snapshot->space->segment.control->header.identity[0])
-        start_memo(snapshot, mine);
-    return mine;
-}
-
-bool namespaces_are_open(const uas_snapshot *snapshot)
-{
-    return memo_of(snapshot)->is_open;
 }
 
 static namespace_defaults *defaults_of(const uas_snapshot *snapshot, uint16_t index)

@@ -85,28 +85,57 @@ static reference_walk walk_list(const uas_snapshot *unbound, uint32_t list)
                          UAS_FORWARD);
 }
 
+uas_string metadata_uri(const uas_snapshot *snapshot, uas_handle metadata)
+{
+    uas_variant stated = standard_property_value(snapshot, metadata, "NamespaceUri");
+    return stated.type == UAS_TYPE_STRING && stated.rank == 0 && stated.size
+               ? (uas_string){stated.as.data, stated.size}
+               : node_name(snapshot, metadata).name;
+}
+
+bool metadata_has_defaults(const uas_snapshot *snapshot, uas_handle metadata)
+{
+    return standard_property_value(snapshot, metadata, "DefaultRolePermissions").type ||
+           standard_property_value(snapshot, metadata, "DefaultAccessRestrictions").type;
+}
+
 uas_handle namespace_metadata(const uas_snapshot *snapshot, uas_string uri)
 {
     uas_snapshot unbound = snapshot_without_caller(snapshot);
+    uas_handle first = 0;
     for (reference_walk walk = walk_list(&unbound, UAS_ID_Server_Namespaces); walk_next(&walk);) {
-        uas_variant stated = standard_property_value(&unbound, walk.target, "NamespaceUri");
-        uas_string its = stated.type == UAS_TYPE_STRING && stated.rank == 0 && stated.size
-                             ? (uas_string){stated.as.data, stated.size}
-                             : node_name(&unbound, walk.target).name;
-        if (uas_string_equal(its, uri))
+        if (!uas_string_equal(metadata_uri(&unbound, walk.target), uri))
+            continue;
+        if (metadata_has_defaults(&unbound, walk.target))
             return walk.target;
+        first = first ? first : walk.target;
     }
-    return 0;
+    return first;
+}
+
+uas_handle metadata_by_name(const uas_snapshot *snapshot, uint16_t index, uas_string uri)
+{
+    uas_snapshot unbound = snapshot_without_caller(snapshot);
+    uas_handle named = node_child(&unbound, uas_standard_node(&unbound, UAS_ID_Server_Namespaces),
+                                  uas_standard_node(&unbound, UAS_ID_HierarchicalReferences),
+                                  (uas_qualified_name){index, uri});
+    return named && uas_string_equal(metadata_uri(&unbound, named), uri) ? named : 0;
 }
 
 uas_handle role_by_name(const uas_snapshot *snapshot, uas_string name)
 {
     uas_snapshot unbound = snapshot_without_caller(snapshot);
-    for (reference_walk walk = walk_list(&unbound, UAS_ID_Server_ServerCapabilities_RoleSet);
-         walk_next(&walk);) {
-        if (uas_string_equal(node_name(&unbound, walk.target).name, name) &&
-            is_role(&unbound, walk.target))
-            return walk.target;
+    const uas_path_step step = {.name.name = name, .any_namespace = true};
+    uas_handle alike[16];
+    size_t count = 0;
+    if (!name.length ||
+        uas_translate(&unbound,
+                      uas_standard_node(&unbound, UAS_ID_Server_ServerCapabilities_RoleSet), &step,
+                      1, alike, sizeof alike / sizeof *alike, &count) != UAS_GOOD)
+        return 0;
+    for (size_t i = 0; i < count; i++) {
+        if (is_role(&unbound, alike[i]))
+            return alike[i];
     }
     return 0;
 }

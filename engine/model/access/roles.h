@@ -25,8 +25,17 @@ bool role_maps(const uas_snapshot *snapshot, uas_handle role, const uas_identity
 uas_status role_rules(const uas_snapshot *snapshot, uas_handle role, uas_arena *arena,
                       uas_role_rules *rules);
 
-/* The NamespaceMetadata Object of the namespace with that URI, or 0. */
+/* The NamespaceMetadata Object of the namespace with that URI, or 0. Of several, it is the first
+ * that has defaults. This reads them all. */
 uas_handle namespace_metadata(const uas_snapshot *snapshot, uas_string uri);
+
+/* The one that is named as Part 5 asks, by its namespace's index and URI, or 0. No scan. */
+uas_handle metadata_by_name(const uas_snapshot *snapshot, uint16_t index, uas_string uri);
+
+/* The URI that a NamespaceMetadata Object is for, and whether either of its defaults has a value.
+ */
+uas_string metadata_uri(const uas_snapshot *snapshot, uas_handle metadata);
+bool metadata_has_defaults(const uas_snapshot *snapshot, uas_handle metadata);
 
 /* Whether changing `node` could change who may do what: it is a Role or a NamespaceMetadata Object,
  * a Property of one, or one of the two Objects that list them. */

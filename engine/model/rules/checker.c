@@ -15,13 +15,19 @@ uas_status broken(checker *check, uas_handle node, uas_status status, const char
     va_start(arguments, format);
     vsnprintf(message + length, sizeof message - length, format, arguments);
     va_end(arguments);
-    uas_finding finding = {
-        node,  uas_node_id_of(check->snapshot, node), check->rule->name, check->clause, message,
-        status};
+    if (!node_class_of(check->snapshot, node) && check->subject->target_class)
+        node = check->subject->target; /* a far end has no NodeId of this space */
+    uas_finding finding = {node,
+                           uas_node_id_of(check->snapshot, node),
+                           check->rule->name,
+                           check->clause,
+                           message,
+                           status,
+                           check->rule->is_advice};
     return check->report(check, &finding);
 }
 
-uas_status check_rule(checker *check, const rule *rule, const subject *subject)
+static uas_status check_rule(checker *check, const rule *rule, const subject *subject)
 {
     check->rule = rule;
     check->subject = subject;
@@ -46,17 +52,62 @@ uas_status check_node(checker *check, uas_handle node, uint64_t triggers)
     return check_table(check, node_rules, &subject, subject.node_class, triggers);
 }
 
+static subject subject_of(checker *check, uas_handle source, uas_handle type, uas_handle target)
+{
+    return (subject){source, node_class_of(check->snapshot, source), type, family_of(check, type),
+                     target, node_class_of(check->snapshot, target), false};
+}
+
 uas_status check_reference(checker *check, uas_handle source, uas_handle type, uas_handle target,
                            bool cannot_loop)
 {
-    if (type == check->standard->has_type_definition)
+    if (type == check->standard->has_type_definition && node_class_of(check->snapshot, source))
         return UAS_GOOD; /* its source's rules say all */
-    subject subject = {
-        source, node_class_of(check->snapshot, source), type,       family_of(check, type),
-        target, node_class_of(check->snapshot, target), cannot_loop};
-    if (!subject.node_class || !subject.target_class)
+    subject subject = subject_of(check, source, type, target);
+    subject.cannot_loop = cannot_loop;
+    if (!subject.node_class && !subject.target_class)
         return UAS_GOOD;
-    return check_table(check, reference_rules, &subject, subject.family, ON_ANYTHING);
+    return check_table(
+        check, subject.node_class && subject.target_class ? reference_rules : far_reference_rules,
+        &subject, subject.family, ON_ANYTHING);
+}
+
+uas_status check_references_at(checker *check, uas_handle node, uas_handle type)
+{
+    for (reference_walk walk = walk_references(check->snapshot, node, type, UAS_BOTH_DIRECTIONS);
+         walk_next(&walk);) {
+        if (walk.is_forward)
+            TRY(check_reference(check, node, walk.type, walk.target, false));
+        else if (!node_class_of(check->snapshot, walk.target))
+            TRY(check_reference(check, walk.target, walk.type, node, false));
+    }
+    return UAS_GOOD;
+}
+
+static bool is_there(const checker *check, const subject *it)
+{
+    if (it->node_class && it->target_class)
+        return uas_has_reference(check->snapshot, it->node, it->type, it->target);
+    const bool from_here = it->node_class != 0;
+    for (reference_walk walk = walk_references(check->snapshot, from_here ? it->node : it->target,
+                                               it->type, from_here ? UAS_FORWARD : UAS_INVERSE);
+         walk_next(&walk);) {
+        if (walk.type == it->type && walk.target == (from_here ? it->target : it->node))
+            return true;
+    }
+    return false;
+}
+
+uas_status check_again(checker *check, const rule *rule, const subject *other)
+{
+    if (!other->type)
+        return node_class_of(check->snapshot, other->node) ? check_rule(check, rule, other)
+                                                           : UAS_GOOD;
+    subject subject = subject_of(check, other->node, other->type, other->target);
+    if (subject.node_class != other->node_class || subject.target_class != other->target_class ||
+        !(rule->scope & subject.family) || !is_there(check, &subject))
+        return UAS_GOOD;
+    return check_rule(check, rule, &subject);
 }
 
 uint32_t family_of(checker *check, uas_handle reference_type)

@@ -1,4 +1,4 @@
-/* The rules of Part 3 are small functions, listed in two tables: one for nodes and one for
+/* The rules of Part 3 are small functions, listed in tables for nodes and for
  * References. A checker runs them on a snapshot. A commit and uas_check_model() differ only in
  * which nodes and References they hand it, and in what they do with a finding. */
 #ifndef ENGINE_MODEL_RULES_CHECKER_H
@@ -30,7 +30,8 @@ enum family {
     IS_DEPRECATION = 1 << 19
 };
 
-/* A node, or a Reference from `node` to `target`. */
+/* A node, or a Reference from `node` to `target`. An end that is on another server, or that a
+ * NodeSet named and never defined, is a far end, and has the NodeClass 0. */
 typedef struct subject {
     uas_handle node;
     uint32_t node_class;
@@ -58,6 +59,7 @@ typedef struct rule {
 /* Each ends with a rule that has no name. */
 extern const rule node_rules[];
 extern const rule reference_rules[];
+extern const rule far_reference_rules[]; /* for a Reference with a far end */
 
 struct checker {
     hierarchy *types;
@@ -101,11 +103,17 @@ static inline bool existed(const checker *check, uas_handle node)
 /* Runs the rules that `triggers` can break. */
 uas_status check_node(checker *check, uas_handle node, uint64_t triggers);
 
-/* Runs the rules for a Reference. One with an end that is not in the space keeps them all. */
+/* Runs the rules for a Reference. One with a far end keeps those that its other end can break. */
 uas_status check_reference(checker *check, uas_handle source, uas_handle type, uas_handle target,
                            bool cannot_loop);
 
-uas_status check_rule(checker *check, const rule *rule, const subject *subject);
+/* Runs the rules for the References of `type` or a subtype, or of any type for 0, that lead from
+ * `node` or from a far end to it. Doing so for every node checks each Reference once. */
+uas_status check_references_at(checker *check, uas_handle node, uas_handle type);
+
+/* Runs one rule for the same node or Reference as `other`, which may be of another snapshot. Does
+ * nothing if this snapshot lacks it, or if the rule is not for it here. */
+uas_status check_again(checker *check, const rule *rule, const subject *other);
 
 uint32_t family_of(checker *check, uas_handle reference_type);
 
@@ -131,7 +139,6 @@ uas_status rule_references_join_same_nodes(checker *check, const subject *subjec
 uas_status rule_exposes_an_array(checker *check, const subject *subject);
 
 /* data_types.c */
-uas_status rule_used_data_type_stays(checker *check, const subject *subject);
 uas_status rule_enumeration_only_restricts(checker *check, const subject *subject);
 uas_status rule_structure_has_encoding(checker *check, const subject *subject);
 uas_status rule_has_definition(checker *check, const subject *subject);
@@ -146,7 +153,10 @@ uas_status rule_no_loops(checker *check, const subject *subject);
 uas_status rule_view_has_no_loops(checker *check, const subject *subject);
 
 /* values.c */
+uas_status rule_value_fits(checker *check, const subject *subject);
 uas_status rule_value_within_limit(checker *check, const subject *subject);
+uas_status rule_allow_nulls(checker *check, const subject *subject);
+uas_status rule_enum_values_unique(checker *check, const subject *subject);
 
 /* The number of characters in UTF-8 text. */
 size_t count_characters(uas_string text);

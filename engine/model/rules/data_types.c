@@ -1,54 +1,8 @@
 /* The rules for DataTypes (5.8 and clause 8). */
 #include <uaspace/node_ids.h>
 #include <uaspace/structure.h>
-#include <uaspace/variant.h>
 
 #include "engine/model/rules/checker.h"
-
-static bool is_data_type_used(const checker *check, uas_handle data_type)
-{
-    handle_list family = {0};
-    handles_add(check->types->memory, &family, data_type);
-    for (size_t i = 0; i < family.count; i++) {
-        uas_node_id id = uas_node_id_of(check->snapshot, family.items[i]);
-        if (data_type_uses(check->snapshot, &id))
-            return true;
-        for (reference_walk walk = walk_references(check->snapshot, family.items[i],
-                                                   check->standard->has_subtype, UAS_FORWARD);
-             walk_next(&walk);) {
-            if (node_supertype(check->snapshot, walk.target) == family.items[i])
-                handles_add(check->types->memory, &family, walk.target);
-        }
-    }
-    return false;
-}
-
-static bool has_other_definition(const checker *check, uas_handle data_type)
-{
-    uas_variant old =
-        shape_get(node_shape(check->before, data_type), UAS_ATTR_DATA_TYPE_DEFINITION);
-    uas_variant new =
-        shape_get(node_shape(check->snapshot, data_type), UAS_ATTR_DATA_TYPE_DEFINITION);
-    return old.type != UAS_TYPE_NULL && !uas_variant_equal(&old, &new);
-}
-
-/* Values are kept encoded, and clients keep definitions. An enumeration's encoding never changes.
- */
-uas_status rule_used_data_type_stays(checker *check, const subject *subject)
-{
-    uas_handle type = subject->node;
-    if (!existed(check, type))
-        return UAS_GOOD;
-    uas_handle supertype = node_supertype(check->before, type);
-    bool is_moved = supertype && supertype != node_supertype(check->snapshot, type);
-    bool is_redefined = uas_is_subtype(check->snapshot, type, check->standard->structure) &&
-                        has_other_definition(check, type);
-    if (!(is_moved || is_redefined) || !is_data_type_used(check, type))
-        return UAS_GOOD;
-    return broken(check, type, UAS_BAD_INVALID_STATE,
-                  "Variables use it, so its %s cannot change; define a new DataType",
-                  is_moved ? "supertype" : "DataTypeDefinition");
-}
 
 static bool read_enumeration(const checker *check, uas_handle type, uas_definition *definition)
 {

@@ -58,11 +58,22 @@ static const allowed_ends allowed[] = {
     {IS_HAS_DESCRIPTION, 0, "Part 3 2010, HasDescription", {{OBJECT, VARIABLE}}},
 };
 
+/* A far end may be of any NodeClass. */
+static bool is_among(uint32_t node_class, uint32_t classes)
+{
+    return node_class ? node_class & classes : classes;
+}
+
+static const char *class_name(uint32_t node_class)
+{
+    return node_class ? uas_node_class_name(node_class) : "node";
+}
+
 static bool is_allowed(const allowed_ends *row, const subject *it)
 {
     for (size_t i = 0; i < sizeof row->pairings / sizeof *row->pairings; i++) {
-        if (row->pairings[i].sources & it->node_class &&
-            row->pairings[i].targets & it->target_class)
+        if (is_among(it->node_class, row->pairings[i].sources) &&
+            is_among(it->target_class, row->pairings[i].targets))
             return true;
     }
     return false;
@@ -73,9 +84,8 @@ static uas_status refuse(checker *check, const subject *it, const char *clause, 
     check->clause = clause;
     return broken(check, it->node, UAS_BAD_REFERENCE_NOT_ALLOWED,
                   "%s cannot lead from this %s to the %s %s%s",
-                  name_label(node_name(check->snapshot, it->type)).text,
-                  uas_node_class_name(it->node_class), uas_node_class_name(it->target_class),
-                  LABEL(check, it->target), why);
+                  name_label(node_name(check->snapshot, it->type)).text, class_name(it->node_class),
+                  class_name(it->target_class), LABEL(check, it->target), why);
 }
 
 /* Some ReferenceTypes ask for a type at one end, besides a NodeClass. */
@@ -83,12 +93,15 @@ static uas_status check_end_types(checker *check, const subject *it)
 {
     const uas_snapshot *snapshot = check->snapshot;
     const standard_nodes *standard = check->standard;
+    if (it->family & IS_HAS_ENCODING && it->node_class &&
+        !uas_is_subtype(snapshot, it->node, standard->structure))
+        return refuse(check, it, "Part 3, 7.14", ": only a structure has encodings");
+    if (!it->target_class)
+        return UAS_GOOD;
     uas_handle target_type = node_type_definition(snapshot, it->target);
     if (it->family & IS_HAS_MODELLING_RULE &&
         !uas_is_subtype(snapshot, target_type, standard->modelling_rule_type))
         return refuse(check, it, "Part 3, 7.12", ", which is not of ModellingRuleType");
-    if (it->family & IS_HAS_ENCODING && !uas_is_subtype(snapshot, it->node, standard->structure))
-        return refuse(check, it, "Part 3, 7.14", ": only a structure has encodings");
     if (it->family & IS_HAS_ENCODING &&
         !uas_is_subtype(snapshot, target_type, standard->encoding_type))
         return refuse(check, it, "Part 3, 7.14", ", which is not of DataTypeEncodingType");

@@ -19,9 +19,7 @@ static uas_status check_all(checker *check)
 {
     for (uas_handle node = 0; (node = uas_next_node(check->snapshot, node));) {
         TRY(check_node(check, node, ON_ANYTHING));
-        for (reference_walk walk = walk_references(check->snapshot, node, 0, UAS_FORWARD);
-             walk_next(&walk);)
-            TRY(check_reference(check, node, walk.type, walk.target, false));
+        TRY(check_references_at(check, node, 0));
     }
     return scratch_status(check->types->memory);
 }

@@ -1,7 +1,9 @@
 /* The rules for one node (clauses 5 to 8), and their table. */
 #include <uaspace/node_ids.h>
+#include <uaspace/structure.h>
 #include <uaspace/variant.h>
 
+#include "engine/model/access/structures.h"
 #include "engine/model/rules/checker.h"
 
 static size_t count_references(const checker *check, uas_handle node, uas_handle type,
@@ -64,27 +66,41 @@ static uas_status display_name_length(checker *check, const subject *it)
     return UAS_GOOD;
 }
 
+/* The bits of a WriteMask that stand for no Attribute of that NodeClass. */
+static uint32_t unused_write_bits(uint32_t node_class)
+{
+    const uint32_t value_for_variable_type = 1U << 21;
+    uint32_t used = node_class == UAS_CLASS_VARIABLE_TYPE ? value_for_variable_type : 0;
+    for (uint32_t id = 1; id <= UAS_ATTR_ACCESS_LEVEL_EX; id++) {
+        const uas_attribute_info *info = uas_attribute_by_id(id);
+        if (info && id != UAS_ATTR_VALUE && info->node_classes & node_class)
+            used |= info->write_mask;
+    }
+    return ~used;
+}
+
 /* Namespace 0 names more bits of AccessLevelEx than the 2020 edition does, so that is left out. */
 static uas_status reserved_bits_are_zero(checker *check, const subject *it)
 {
     static const struct {
         uint32_t attribute;
-        uint32_t reserved;
+        uint32_t reserved; /* 0 where that depends on the NodeClass */
         const char *clause;
     } masks[] = {{UAS_ATTR_ACCESS_LEVEL, 0x80, "Part 3, 8.57"},
                  {UAS_ATTR_EVENT_NOTIFIER, 0xF2, "Part 3, 8.59"},
-                 {UAS_ATTR_WRITE_MASK, 0xFC000000, "Part 3, 8.60"}};
+                 {UAS_ATTR_WRITE_MASK, 0, "Part 3, 8.60"}};
     const shape *shape = node_shape(check->snapshot, it->node);
     for (size_t i = 0; i < sizeof masks / sizeof *masks; i++) {
         if (!shape_has(shape, masks[i].attribute))
             continue;
         uas_variant value = shape_get(shape, masks[i].attribute);
         uint32_t bits = value.type == UAS_TYPE_BYTE ? value.as.byte : value.as.uint32;
+        bits &= masks[i].reserved ? masks[i].reserved : unused_write_bits(it->node_class);
         check->clause = masks[i].clause;
-        if (bits & masks[i].reserved)
+        if (bits)
             TRY(broken(check, it->node, UAS_BAD_NODE_ATTRIBUTES_INVALID,
                        "its %s has the reserved bits 0x%X",
-                       uas_attribute_by_id(masks[i].attribute)->name, bits & masks[i].reserved));
+                       uas_attribute_by_id(masks[i].attribute)->name, bits));
     }
     return UAS_GOOD;
 }
@@ -174,6 +190,50 @@ static uas_status data_type_exists(checker *check, const subject *it)
     uas_node_id id = shape_data_type(shape);
     return broken(check, it->node, UAS_BAD_DATA_TYPE_ID_UNKNOWN, "there is no DataType %s",
                   id_text(&id).text);
+}
+
+/* A commit sees to the deletion of a field's DataType, but a structure may come before that. */
+static uas_status field_types_exist(checker *check, const subject *it)
+{
+    uas_variant value =
+        shape_get(node_shape(check->snapshot, it->node), UAS_ATTR_DATA_TYPE_DEFINITION);
+    uas_definition definition;
+    if (value.type == UAS_TYPE_NULL ||
+        uas_definition_decode(&value, check->types->memory->arena, &definition) != UAS_GOOD ||
+        definition.kind == UAS_ENUMERATION)
+        return UAS_GOOD;
+    for (const uas_field *field = definition.fields;
+         field < definition.fields + definition.field_count; field++) {
+        uas_handle type = 0;
+        uas_find_many(check->snapshot, &field->data_type, 1, &type);
+        if (node_class_of(check->snapshot, type) != UAS_CLASS_DATA_TYPE)
+            TRY(broken(check, it->node, UAS_BAD_DATA_TYPE_ID_UNKNOWN,
+                       "there is no DataType %s for its field %s", id_text(&field->data_type).text,
+                       name_label((uas_qualified_name){0, field->name}).text));
+    }
+    return UAS_GOOD;
+}
+
+/* Access */
+
+/* A Role that is made under that NodeId later would find these Permissions waiting. */
+static uas_status permitted_roles_exist(checker *check, const subject *it)
+{
+    uas_data_value defaults;
+    uas_variant list = shape_get(node_shape(check->snapshot, it->node), UAS_ATTR_ROLE_PERMISSIONS);
+    if (names_equal(node_name(check->snapshot, it->node), uas_name(0, "DefaultRolePermissions")) &&
+        node_value(check->snapshot, it->node, &defaults) == UAS_GOOD)
+        list = defaults.value;
+    uas_role_permission entry;
+    uas_handle role = 0;
+    for (uas_decoder array = array_decoder(&list, UAS_TYPE_EXTENSION_OBJECT);
+         next_role_permission(&array, &entry);) {
+        if (entry.role.namespace_index != 0 &&
+            !uas_find_many(check->snapshot, &entry.role, 1, &role))
+            TRY(broken(check, it->node, UAS_BAD_NODE_ID_UNKNOWN,
+                       "it grants Permissions to %s, which is no Role", id_text(&entry.role).text));
+    }
+    return UAS_GOOD;
 }
 
 /* Types */
@@ -303,7 +363,9 @@ const rule node_rules[] = {
     {"browse-name-length", "Part 3, 8.3", browse_name_length, ALL_CLASSES, ON_NAME, false},
     {"display-name-length", "Part 3, 5.2.5", display_name_length, ALL_CLASSES, ON_NAME, false},
     {"standard-type-is-fixed", "Part 3, 6.5", standard_type_is_fixed, TYPE_CLASSES,
-     ON_SUPERTYPE | ON_VALUE_FORM | ON(IS_ABSTRACT) | ON(SYMMETRIC) | ON(BROWSE_NAME), false},
+     ON_SUPERTYPE | ON_VALUE_FORM | ON(IS_ABSTRACT) | ON(SYMMETRIC) | ON(BROWSE_NAME) |
+         ON(DATA_TYPE_DEFINITION),
+     false},
 
     {"one-type-definition", "Part 3, 7.13", one_type_definition, ALL_CLASSES, ON_TYPE_DEFINITION,
      false},
@@ -313,6 +375,7 @@ const rule node_rules[] = {
      false},
     {"dimensions-match-rank", "Part 3, 5.6.2", dimensions_match_rank, VALUE_CLASSES, ON_VALUE_FORM,
      false},
+    {"value-fits", "Part 3, 5.6.2", rule_value_fits, VALUE_CLASSES, ON(DATA_TYPE), false},
     {"narrows-its-type", "Part 3, 6.2.7", rule_narrows_type, VALUE_CLASSES,
      ON_VALUE_FORM | ON_TYPE_DEFINITION | ON_SUPERTYPE | ON_INHERITANCE, false},
     {"mandatory-children", "Part 3, 6.4.4.5.2", rule_mandatory_children, INSTANCE_CLASSES,
@@ -321,10 +384,8 @@ const rule node_rules[] = {
      ON_CHILDREN | ON_TYPE_DEFINITION, false},
 
     {"one-supertype", "Part 3, 7.10", one_supertype, TYPE_CLASSES, ON_SUPERTYPE, false},
-    {"used-data-type-stays", "Part 3, 5.8.4", rule_used_data_type_stays, UAS_CLASS_DATA_TYPE,
-     ON_SUPERTYPE | ON(DATA_TYPE_DEFINITION), false},
     {"enumeration-only-restricts", "Part 3, 8.14", rule_enumeration_only_restricts,
-     UAS_CLASS_DATA_TYPE, ON_SUPERTYPE | ON(DATA_TYPE_DEFINITION), false},
+     UAS_CLASS_DATA_TYPE, ON_SUPERTYPE | ON(DATA_TYPE_DEFINITION) | ON_INHERITANCE, false},
     {"reference-type-name-unique", "Part 3, 5.3.2", reference_type_name_unique,
      UAS_CLASS_REFERENCE_TYPE, ON(BROWSE_NAME), false},
     {"reference-type-has-kind", "Part 3, 7.4", reference_type_has_kind, UAS_CLASS_REFERENCE_TYPE,
@@ -336,6 +397,8 @@ const rule node_rules[] = {
 
     {"is-a-part", "Part 3, 5.6.2", is_a_part, UAS_CLASS_VARIABLE | UAS_CLASS_METHOD, 0, true},
     {"data-type-exists", "Part 3, 5.8.1", data_type_exists, VALUE_CLASSES, 0, true},
+    {"field-types-exist", "Part 3, 8.51", field_types_exist, UAS_CLASS_DATA_TYPE, 0, true},
+    {"permitted-roles-exist", "Part 3, 5.2.9", permitted_roles_exist, ALL_CLASSES, 0, true},
     {"structure-has-encoding", "Part 3, 5.8.3", rule_structure_has_encoding, UAS_CLASS_DATA_TYPE, 0,
      true},
     {"has-definition", "Part 3, 5.8.3", rule_has_definition, UAS_CLASS_DATA_TYPE, 0, true},

@@ -1,10 +1,12 @@
 /* The rules for one Reference (clauses 4 to 7), and their table. */
+#include <uaspace/binary.h>
+
 #include "engine/model/rules/checker.h"
 
 static uas_status reference_type_is_concrete(checker *check, const subject *it)
 {
     if (!node_flag(check->snapshot, it->type, UAS_ATTR_IS_ABSTRACT) ||
-        checked_place(check, it->node)->is_in_type)
+        checked_place(check, it->node_class ? it->node : it->target)->is_in_type)
         return UAS_GOOD;
     return broken(check, it->node, UAS_BAD_REFERENCE_TYPE_ID_INVALID,
                   "its Reference to %s is of the abstract %s; use a concrete subtype",
@@ -63,6 +65,27 @@ static uas_status property_has_property_type(checker *check, const subject *it)
                   is_linked_as_one ? "it is a Property of %s, so its type must be PropertyType"
                                    : "it is of PropertyType, so it cannot be a component of %s",
                   LABEL(check, it->node));
+}
+
+static bool is_on_another_server(const checker *check, uas_handle end)
+{
+    uas_node_id id = uas_node_id_of(check->snapshot, end);
+    if (id.kind != ID_REMOTE)
+        return false;
+    uas_expanded_node_id remote;
+    uas_decoder in = uas_decoder_of(id.as.string.data, id.as.string.length);
+    uas_decode_expanded_node_id(&in, &remote);
+    return remote.server_index != 0;
+}
+
+static uas_status property_is_local(checker *check, const subject *it)
+{
+    uas_handle far = it->node_class ? it->target : it->node;
+    if (!is_on_another_server(check, far))
+        return UAS_GOOD;
+    return broken(check, it->node_class ? it->node : it->target, UAS_BAD_REFERENCE_NOT_ALLOWED,
+                  "a node and its Properties are in one server, and %s is in another",
+                  LABEL(check, far));
 }
 
 /* Another target of `type` from the same source, with the same BrowseName, or 0. */
@@ -147,6 +170,8 @@ static uas_status encoding_is_unique(checker *check, const subject *it)
                           "its encoding %s belongs to %s as well", LABEL(check, it->target),
                           LABEL(check, walk.target));
     }
+    if (!it->node_class || !it->target_class)
+        return UAS_GOOD;
     return refuse_namesake(check, it, check->standard->has_encoding, "encodings");
 }
 
@@ -200,6 +225,8 @@ const rule reference_rules[] = {
     {"property-suits-data-type", "Part 3, 5.8.3", rule_property_suits_data_type, IS_HAS_PROPERTY, 0,
      false},
     {"value-within-limit", "Part 3, 5.6.4", rule_value_within_limit, IS_HAS_PROPERTY, 0, false},
+    {"allow-nulls", "Part 3, 5.6.2", rule_allow_nulls, IS_HAS_PROPERTY, 0, false},
+    {"enum-values-unique", "Part 3, 8.40", rule_enum_values_unique, IS_HAS_PROPERTY, 0, false},
     {"encoding-is-unique", "Part 3, 5.8.3", encoding_is_unique, IS_HAS_ENCODING, 0, false},
 
     {"base-type-declares-nothing", "Part 3, 6.5", base_type_declares_nothing,
@@ -216,4 +243,15 @@ const rule reference_rules[] = {
     {"notifier-can-be-subscribed-to", "Part 3, 7.17", notifier_can_be_subscribed_to,
      IS_HAS_EVENT_SOURCE, 0, true},
     {"reference-is-unique", "Part 3, 4.3.4", reference_is_unique, IS_REFERENCE, 0, true},
+    {0}};
+
+const rule far_reference_rules[] = {
+    {"reference-type-is-concrete", "Part 3, 5.3.2", reference_type_is_concrete, IS_REFERENCE, 0,
+     false},
+    {"property-is-leaf", "Part 3, 5.6.3", property_is_leaf, IS_HIERARCHICAL, 0, false},
+    {"reference-ends", "Part 3, 7", rule_reference_ends, IS_REFERENCE, 0, false},
+    {"property-is-local", "Part 3, 4.4.2", property_is_local, IS_HAS_PROPERTY, 0, false},
+    {"property-has-property-type", "Part 3, 5.6.3", property_has_property_type,
+     IS_HAS_PROPERTY | IS_HAS_COMPONENT, 0, false},
+    {"encoding-is-unique", "Part 3, 5.8.3", encoding_is_unique, IS_HAS_ENCODING, 0, false},
     {0}};

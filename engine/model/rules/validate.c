@@ -5,6 +5,10 @@
 #include "engine/model/rules/checker.h"
 #include "engine/model/types/evolution.h"
 
+enum {
+    MAX_SUPERTYPE_STEPS = 256
+};
+
 /* The last new leaf that passed without any declaration having a say. The next one that is like it
  * needs no rule to be run: this is all that most nodes of a large batch cost. */
 typedef struct leaf_memo {
@@ -22,6 +26,7 @@ typedef struct validator {
     table touched; /* the triggers that each node has been checked for */
     leaf_memo leaf;
     hierarchy old_types;
+    affected_list reference_types; /* that were there, and have changed */
 } validator;
 
 /* Findings */
@@ -52,13 +57,11 @@ static hierarchy *old_types(validator *valid)
 
 static bool was_so_before(validator *valid, const uas_finding *finding)
 {
-    const uas_snapshot *before = valid->check.before;
     const subject *it = valid->check.subject;
-    if (it->type ? !uas_has_reference(before, it->node, it->type, it->target)
-                 : !node_class_of(before, it->node))
+    if (!existed(&valid->check, it->node_class ? it->node : it->target))
         return false;
     comparison old = {checker_of(old_types(valid), compare), finding->message, false};
-    check_rule(&old.check, valid->check.rule, it);
+    check_again(&old.check, valid->check.rule, it);
     return old.is_found;
 }
 
@@ -88,19 +91,23 @@ static uas_status check_references(checker *check, uas_handle node, uas_handle t
     return UAS_GOOD;
 }
 
-/* Nothing lists the References of a type, so this reads the whole space. */
-static uas_status check_uses(checker *check, uas_handle reference_type)
+static uas_status check_subtypes(checker *check, uas_handle type)
 {
-    for (uas_handle node = 0; (node = uas_next_node(check->snapshot, node));) {
-        for (reference_walk walk =
-                 walk_references(check->snapshot, node, reference_type, UAS_FORWARD);
-             walk_next(&walk);)
-            TRY(check_reference(check, node, walk.type, walk.target, false));
+    handle_list below = {0};
+    handles_add(check->types->memory, &below, type);
+    for (size_t i = 0; i < below.count; i++) {
+        for (reference_walk walk = walk_references(check->snapshot, below.items[i],
+                                                   check->standard->has_subtype, UAS_FORWARD);
+             walk_next(&walk);) {
+            if (walk.target == type ||
+                node_supertype(check->snapshot, walk.target) != below.items[i])
+                continue;
+            TRY(check_node(check, walk.target, ON_INHERITANCE));
+            if (node_class_of(check->snapshot, type) == UAS_CLASS_DATA_TYPE)
+                TRY(check_references(check, walk.target, 0, UAS_FORWARD));
+            handles_add(check->types->memory, &below, walk.target);
+        }
     }
-    for (reference_walk walk = walk_references(check->snapshot, reference_type,
-                                               check->standard->has_subtype, UAS_FORWARD);
-         walk_next(&walk);)
-        TRY(check_node(check, walk.target, ON_INHERITANCE));
     return UAS_GOOD;
 }
 
@@ -120,8 +127,9 @@ static uas_status check_typed_ends(checker *check, uas_handle node, uint32_t nod
                             UAS_INVERSE);
 }
 
-static uas_status check_changed(checker *check, uas_handle node, uint64_t triggers)
+static uas_status check_changed(validator *valid, uas_handle node, uint64_t triggers)
 {
+    checker *check = &valid->check;
     const standard_nodes *standard = check->standard;
     TRY(check_node(check, node, triggers));
     uint32_t node_class = node_class_of(check->snapshot, node);
@@ -129,6 +137,9 @@ static uas_status check_changed(checker *check, uas_handle node, uint64_t trigge
         triggers & (ON_PARENTS | ON_VALUE_FORM | ON_TYPE_DEFINITION | ON_MODELLING_RULE |
                     ATTRIBUTE_BIT(UAS_ATTR_BROWSE_NAME)))
         TRY(check_references(check, node, standard->hierarchical, UAS_INVERSE));
+    else if (triggers & ATTRIBUTE_BIT(UAS_ATTR_VALUE) &&
+             node_name(check->snapshot, node).namespace_index == 0) /* it may be a limit */
+        TRY(check_references(check, node, standard->has_property, UAS_INVERSE));
     if (triggers & (ON_TYPE_DEFINITION | ON_SUPERTYPE | ON_INHERITANCE) && existed(check, node))
         TRY(check_typed_ends(check, node, node_class));
     if (triggers & ON_LINKS)
@@ -139,8 +150,13 @@ static uas_status check_changed(checker *check, uas_handle node, uint64_t trigge
         TRY(check_references(check, node, standard->hierarchical, UAS_FORWARD));
     if (node_class == UAS_CLASS_REFERENCE_TYPE &&
         triggers & (ON_SUPERTYPE | ATTRIBUTE_BIT(UAS_ATTR_IS_ABSTRACT) |
-                    ATTRIBUTE_BIT(UAS_ATTR_SYMMETRIC)))
-        TRY(check_uses(check, node));
+                    ATTRIBUTE_BIT(UAS_ATTR_SYMMETRIC))) {
+        PUSH(check->types->memory, &valid->reference_types, (affected_node){node, valid->item});
+        TRY(check_subtypes(check, node));
+    }
+    if (node_class == UAS_CLASS_DATA_TYPE &&
+        triggers & (ON_SUPERTYPE | ATTRIBUTE_BIT(UAS_ATTR_DATA_TYPE_DEFINITION)))
+        TRY(check_subtypes(check, node));
     return UAS_GOOD;
 }
 
@@ -157,7 +173,7 @@ static uas_status touch(validator *valid, uas_handle node, uint64_t triggers)
     uint64_t *done = *slot;
     triggers &= ~*done;
     *done |= triggers;
-    return triggers ? check_changed(&valid->check, node, triggers) : UAS_GOOD;
+    return triggers ? check_changed(valid, node, triggers) : UAS_GOOD;
 }
 
 /* `parent` has lost `child`, or that has another name. A namesake may now stand for its member. */
@@ -312,6 +328,15 @@ static uas_status check_links(validator *valid)
 
 /* What plans left open */
 
+/* A request may add a NodeVersion to what its type declares. */
+static uas_status check_node_version(checker *check, uas_handle node)
+{
+    const uas_handle has_property = check->standard->has_property;
+    uas_handle property =
+        node_child(check->snapshot, node, has_property, uas_name(0, "NodeVersion"));
+    return property ? check_reference(check, node, has_property, property, true) : UAS_GOOD;
+}
+
 static uas_status check_planned(validator *valid)
 {
     const model_work *work = valid->work;
@@ -320,8 +345,10 @@ static uas_status check_planned(validator *valid)
         uas_handle node;
         valid->item = asked->item;
         if (uas_find(valid->check.snapshot, asked->id, &node) == UAS_GOOD &&
-            work_origin_of(valid->work, node) == NODE_PLANNED)
-            TRY(check_changed(&valid->check, node, asked->triggers));
+            work_origin_of(valid->work, node) == NODE_PLANNED) {
+            TRY(check_changed(valid, node, asked->triggers));
+            TRY(check_node_version(&valid->check, node));
+        }
     }
     for (size_t i = 0; i < work->joins.count; i++) {
         const planned_join *join = &work->joins.items[i];
@@ -392,6 +419,62 @@ static uas_status check_type_changes(validator *valid)
     return UAS_GOOD;
 }
 
+/* What changes to ReferenceTypes reach. Nothing lists the References of a type, so this reads the
+ * whole space, once. */
+
+static uas_status check_whole_space(checker *check)
+{
+    for (uas_handle node = 0; (node = uas_next_node(check->snapshot, node));) {
+        bool is_own = uas_node_id_of(check->snapshot, node).namespace_index != 0;
+        TRY(check_node(check, node,
+                       ON_CHILDREN | ON_TYPE_DEFINITION | ON_MODELLING_RULE |
+                           (is_own ? ON_SUPERTYPE : 0)));
+        TRY(check_references_at(check, node, 0));
+    }
+    return UAS_GOOD;
+}
+
+/* The changed ReferenceType that `type` is or derives from, or NULL. */
+static const affected_node *changed_above(const checker *check, const table *changed,
+                                          uas_handle type)
+{
+    const affected_node *found = NULL;
+    for (unsigned depth = 0; type && !found && depth < MAX_SUPERTYPE_STEPS; depth++) {
+        found = table_get(changed, key_of(type, 0));
+        type = node_supertype(check->snapshot, type);
+    }
+    return found;
+}
+
+/* A Reference that has another supertype may make or unmake a child or a declaration, which any
+ * rule of any node may depend on. */
+static uas_status check_uses(validator *valid)
+{
+    checker *check = &valid->check;
+    table changed = {0};
+    for (size_t i = 0; i < valid->reference_types.count; i++) {
+        affected_node *type = &valid->reference_types.items[i];
+        *table_slot(check->types->memory, &changed, key_of(type->node, 0)) = type;
+    }
+    const uas_handle filter = changed.count == 1 ? valid->reference_types.items[0].node : 0;
+    for (uas_handle node = 0; (node = uas_next_node(check->snapshot, node));) {
+        for (reference_walk walk =
+                 walk_references(check->snapshot, node, filter, UAS_BOTH_DIRECTIONS);
+             walk_next(&walk);) {
+            const affected_node *cause = changed_above(check, &changed, walk.type);
+            if (!cause)
+                continue;
+            valid->item = cause->item;
+            if (node_supertype(check->before, cause->node) !=
+                node_supertype(check->snapshot, cause->node))
+                return check_whole_space(check);
+            TRY(check_reference(check, walk.is_forward ? node : walk.target, walk.type,
+                                walk.is_forward ? walk.target : node, false));
+        }
+    }
+    return UAS_GOOD;
+}
+
 uas_status model_validate(commit *commit)
 {
     const model_layer *layer = commit->space->layers[LAYER_MODEL];
@@ -408,6 +491,8 @@ uas_status model_validate(commit *commit)
     TRY(check_planned(&valid));
     if (work->kinds != 1U << OP_ADD_NODE || types_have_changed(commit))
         TRY(check_type_changes(&valid));
+    if (valid.reference_types.count > 0)
+        TRY(check_uses(&valid));
     TRY(scratch_status(&work->memory));
     work_return_catalog(work);
     return UAS_GOOD;
