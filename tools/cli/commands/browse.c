@@ -18,6 +18,7 @@ typedef struct browsing {
     uas_browse_options options;
     uint64_t limit; /* of References a node */
     uint64_t depth;
+    bool is_cut_short; /* by MAX_DEPTH */
     uas_json json;
     uas_arena arena;       /* for one line of a tree */
     cli_node_set expanded; /* whose children a tree has shown */
@@ -88,6 +89,9 @@ static bool has_children(const browsing *walk, uas_handle node)
  */
 static bool should_expand(browsing *walk, uas_handle node, uint64_t level)
 {
+    if (level == MAX_DEPTH && has_children(walk, node) &&
+        cli_node_set_find(&walk->expanded, node) == SIZE_MAX)
+        walk->is_cut_short = true;
     return level < walk->depth && has_children(walk, node) &&
            cli_node_set_add(&walk->expanded, node);
 }
@@ -191,6 +195,9 @@ static int run_browse(cli_args *args)
     CLI_TRY(cli_find_node(snapshot, args->operands[1], &node));
 
     int code = print_references(&walk, node, as_tree, args->json);
+    if (walk.is_cut_short && !cli_flag(args, "depth"))
+        cli_warn("the tree goes on below the %d levels that are shown; browse from a lower node",
+                 MAX_DEPTH);
     uas_encoder_free(&walk.json.out);
     uas_arena_free(&walk.arena);
     cli_node_set_free(&walk.expanded);

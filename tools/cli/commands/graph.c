@@ -6,7 +6,6 @@
 
 enum {
     DEFAULT_LIMIT = 200,
-    MAX_DEPTH = 256,
     LONGEST_VALUE = 40,
     LONGEST_NAME = 200
 };
@@ -285,10 +284,10 @@ static int run_graph(cli_args *args)
                      .draws_types = cli_flag(args, "types"),
                      .shows_values = cli_flag(args, "values")};
     uas_snapshot *snapshot = NULL;
-    uint64_t depth = MAX_DEPTH;
+    uint64_t depth = UINT32_MAX;
     uas_handle top = 0;
     uas_node_info info;
-    CLI_TRY(cli_number_option(args, "depth", 0, MAX_DEPTH, &depth));
+    CLI_TRY(cli_number_option(args, "depth", 0, UINT32_MAX, &depth));
     CLI_TRY(cli_number_option(args, "limit", 1, UINT32_MAX, &graph.limit));
     CLI_TRY(cli_begin_reading(args, &snapshot));
     CLI_TRY(cli_find_node(snapshot, args->operands[1], &top));

@@ -1,0 +1,54 @@
+/* The numbers of docs/command-line.md. */
+#include <unistd.h>
+
+#include "tests/cli/shell.h"
+#include "tests/support/named.h"
+
+TestSuite(limits, .init = fixture_setup, .fini = fixture_teardown);
+
+/* Objects L1 to L`count`, each below the one before. Gives the path of the last. */
+static const char *add_chain(size_t count)
+{
+    const char *path = "/Objects";
+    for (size_t i = 1; i <= count; i++) {
+        named_object(i > 1 ? test_format("L%zu", i - 1) : "i=85", test_format("L%zu", i), false);
+        path = test_format("%s/L%zu", path, i);
+    }
+    named_commit();
+    return path;
+}
+
+Test(limits, tree_says_where_it_stops)
+{
+    add_chain(258);
+    const test_result whole = assert_exit(uaspace("browse", "ns=1;s=L2", "--tree"), 0);
+    assert_contains(whole.out, "L258");
+    assert_text(whole.err, "");
+    const test_result cut = assert_exit(uaspace("browse", "ns=1;s=L1", "--tree"), 0);
+    assert_lacks(cut.out, "L258");
+    assert_contains(cut.err, "goes on below the 256 levels");
+    assert_contains(uaspace("browse", "ns=1;s=L1", "--tree", "--json").err, "256 levels");
+    assert_misused(uaspace("browse", "ns=1;s=L1", "--depth", "257"), "256");
+}
+
+Test(limits, graph_is_bound_by_its_nodes_alone)
+{
+    add_chain(300);
+    assert_text(assert_exit(uaspace("graph", "ns=1;s=L101"), 0).err, "");
+    assert_contains(uaspace("graph", "ns=1;s=L100").err, "only the nearest 200 nodes");
+    assert_contains(output_of("graph", "ns=1;s=L1", "--limit", "300"), "L300");
+}
+
+Test(limits, path_may_have_any_number_of_steps)
+{
+    assert_text(output_of("read", add_chain(300), "--attribute", "DisplayName"), "L300\n");
+}
+
+Test(limits, batch_file_has_a_largest_size)
+{
+    const char *path = test_write_file(test_temp_dir(), "large", "");
+    cr_assert_eq(truncate(path, (256 << 20) + 1), 0);
+    assert_contains(assert_exit(uaspace("batch", path), 1).err, "256.0 MiB");
+    cr_assert_eq(truncate(path, 256 << 20), 0);
+    assert_lacks(uaspace("batch", path).err, "larger than the limit");
+}

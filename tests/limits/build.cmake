@@ -1,0 +1,3 @@
+if(TARGET uaspace_program)
+  add_dependencies(${target} uaspace_program)
+endif()
