@@ -1,4 +1,4 @@
-/* Bytes as text: Guids and base64. */
+/* Bytes as text: Guids, hexadecimal and base64. */
 #include "engine/types/lexical.h"
 
 bool parse_guid(uas_string text, uas_guid *guid)
@@ -33,6 +33,47 @@ void print_guid(uas_encoder *out, const uas_guid *guid)
               guid->data3, last[0], last[1], last[2], last[3], last[4], last[5], last[6], last[7]);
 }
 
+bool looks_hexadecimal(uas_string text)
+{
+    if (!take_prefix(&text, "0x") && !take_prefix(&text, "0X"))
+        return false;
+    for (size_t i = 0; i < text.length; i++) {
+        if (hex_value(text.data[i]) < 0 && !is_space(text.data[i]))
+            return false;
+    }
+    return true;
+}
+
+uas_status parse_hexadecimal(uas_string text, uas_arena *arena, uas_string *bytes)
+{
+    uint8_t *data = uas_arena_alloc(arena, text.length / 2);
+    if (!data)
+        return fail_no_memory();
+    size_t size = 0;
+    for (uas_string rest = string_from(text, 2); (rest = string_trim(rest)).length;
+         rest = string_from(rest, 2)) {
+        if (rest.length < 2 || hex_value(rest.data[1]) < 0)
+            return fail(UAS_BAD_TYPE_MISMATCH, "\"%s\" needs two hexadecimal digits for each byte",
+                        excerpt(text).text);
+        data[size++] = (uint8_t)(hex_value(rest.data[0]) * 16 + hex_value(rest.data[1]));
+    }
+    *bytes = (uas_string){(const char *)data, size};
+    return UAS_GOOD;
+}
+
+void print_typed_bytes(uas_encoder *out, uas_string bytes)
+{
+    const size_t start = out->size;
+    print_base64(out, bytes);
+    if (out->status != UAS_GOOD || out->size == start ||
+        !looks_hexadecimal((uas_string){(const char *)out->data + start, out->size - start}))
+        return;
+    uas_encoder_rewind(out, start);
+    print_text(out, "0x");
+    for (size_t i = 0; i < bytes.length; i++)
+        uas_print(out, "%02X", (unsigned char)bytes.data[i]);
+}
+
 static const char alphabet[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
 
 enum {
@@ -43,6 +84,10 @@ enum {
 
 uas_status parse_base64(uas_string text, uas_arena *arena, uas_string *bytes)
 {
+    /* Whole base64 comes in fours, so this was meant as hexadecimal. */
+    if (text.length % 4 != 0 && looks_hexadecimal(text))
+        return fail(UAS_BAD_TYPE_MISMATCH, "\"%s\" is hexadecimal, but base64 is needed here",
+                    excerpt(text).text);
     /* One more than a digit's value. */
     uint8_t meanings[256] = {
         [' '] = SKIPPED, ['\t'] = SKIPPED, ['\n'] = SKIPPED, ['\r'] = SKIPPED, ['='] = PADDING};

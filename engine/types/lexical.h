@@ -100,6 +100,13 @@ void print_date_time(uas_encoder *out, uas_date_time time);
 bool parse_guid(uas_string text, uas_guid *guid);
 void print_guid(uas_encoder *out, const uas_guid *guid);
 
+/* "0x" and hexadecimal digits, perhaps with spaces. Only such text may be parsed as that. */
+bool looks_hexadecimal(uas_string text);
+uas_status parse_hexadecimal(uas_string text, uas_arena *arena, uas_string *bytes);
+
+/* Base64, or hexadecimal for the few values whose base64 would be taken for that. */
+void print_typed_bytes(uas_encoder *out, uas_string bytes);
+
 /* Skips white space, and does without the padding. UAS_BAD_TYPE_MISMATCH if it is not base64. */
 uas_status parse_base64(uas_string text, uas_arena *arena, uas_string *bytes);
 void print_base64(uas_encoder *out, uas_string bytes);

@@ -59,9 +59,12 @@ static uas_status unknown_name(const type_layout *layout, uas_string name)
 
 static uas_status parse_bit_names(const type_layout *layout, uas_string text, uas_scalar *value)
 {
+    /* A comma needs no quotes in a shell. */
+    const bool has_bars = text.length && memchr(text.data, '|', text.length);
+    const char separator = has_bars || layout_field_named(layout, string_trim(text)) ? '|' : ',';
     for (bool has_more = true; has_more;) {
         uas_string name = text;
-        has_more = take_until(&text, '|', &name);
+        has_more = take_until(&text, separator, &name);
         const uas_field *bit = layout_field_named(layout, string_trim(name));
         if (!bit || bit->value < 0 || bit->value >= 8 * (int64_t)uas_type_size(layout->type))
             return unknown_name(layout, name);
@@ -131,7 +134,7 @@ static unsigned take_type_prefix(uas_string *text)
 static uas_status parse_plain(layout_resolver *resolver, const type_layout *layout, unsigned type,
                               uas_string text, uas_variant *value)
 {
-    uas_scalar scalar;
+    uas_scalar scalar = {.type = UAS_TYPE_BYTE_STRING};
     if (type == UAS_TYPE_VARIANT) {
         type = infer_number_type(layout, text);
         if (uas_string_equal(text, uas_str("true")) || uas_string_equal(text, uas_str("false")))
@@ -146,7 +149,9 @@ static uas_status parse_plain(layout_resolver *resolver, const type_layout *layo
         *value = uas_time(uas_now());
         return UAS_GOOD;
     }
-    if (layout_names_numbers(layout))
+    if (type == UAS_TYPE_BYTE_STRING && looks_hexadecimal(string_trim(text)))
+        TRY(parse_hexadecimal(string_trim(text), resolver->arena, &scalar.as.string));
+    else if (layout_names_numbers(layout))
         TRY(parse_named_number(layout, text, &scalar));
     else
         TRY(uas_parse_scalar(resolver->source.context, type, text, resolver->arena, &scalar));
@@ -219,7 +224,10 @@ void uas_print_value(uas_encoder *out, const uas_snapshot *snapshot, const uas_n
     if (value->rank == 0 && print_by_data_type(out, snapshot, data_type, value))
         return;
     if (!has_only_json(value->type) && uas_variant_get(value, value->type, &scalar)) {
-        uas_print_scalar(out, snapshot, &scalar);
+        if (scalar.type == UAS_TYPE_BYTE_STRING)
+            print_typed_bytes(out, scalar.as.string);
+        else
+            uas_print_scalar(out, snapshot, &scalar);
         return;
     }
     uas_json json = {.out = *out, .snapshot = snapshot};

@@ -195,6 +195,7 @@ CLI_COMMAND(set) = {
                "batch, with a \"write\" after them.",
     .examples = "uaspace set plant /Objects/Line1 Description 'The bottling line'\n"
                 "uaspace set plant /Objects/Line1 DisplayName 'Linie 1' --locale de\n"
+                "uaspace set plant /Objects/Line1/Speed AccessLevel CurrentRead,CurrentWrite\n"
                 "uaspace set plant /Objects/Line1/Speed Retained true",
     .options = CLI_OPTIONS({"locale", "LOCALE", "the locale of a text; others stay", CLI_ONCE},
                            {"remove", NULL, "remove an optional Attribute", CLI_ONCE},
@@ -218,9 +219,13 @@ static int parse_write(cli_args *args, cli_change *change, const cli_node **node
                        uas_data_value *value)
 {
     uas_scalar status;
-    uas_scalar time;
+    uas_variant time = uas_time(0);
+    const uas_node_id time_type = uas_numeric_id(0, UAS_TYPE_DATE_TIME);
     CLI_TRY(parse_scalar_option(args, "status", UAS_TYPE_STATUS_CODE, &status));
-    CLI_TRY(parse_scalar_option(args, "time", UAS_TYPE_DATE_TIME, &time));
+    if (cli_flag(args, "time"))
+        CLI_TRY(cli_check(uas_parse_value(NULL, &time_type, UAS_RANK_SCALAR,
+                                          uas_str(cli_text_option(args, "time", "")), &args->arena,
+                                          &time)));
     *value = (uas_data_value){.status = status.as.status_code, .source_time = time.as.date_time};
     CLI_TRY(cli_change_find(change, args->operands[1], 0, node));
     CLI_TRY(cli_change_parse_value(change, *node, args->operands[2], &value->value));
@@ -284,7 +289,7 @@ CLI_COMMAND(write) = {
     .options = CLI_OPTIONS(
         {"range", "RANGE", "replace only these elements, such as 2:4 or 0,1:2", CLI_ONCE},
         {"status", "STATUSCODE", "the value's quality (default Good)", CLI_ONCE},
-        {"time", "TIME", "its source timestamp, in ISO 8601 (default now)", CLI_ONCE},
+        {"time", "TIME", "its source timestamp: ISO 8601, or now (the default)", CLI_ONCE},
         {"locale", "LOCALE", "the locale of a LocalizedText", CLI_ONCE}, CLI_ROLE_OPTION),
     .group = CLI_GROUP_CHANGING,
     .run = run_write,

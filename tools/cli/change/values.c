@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
+#include <uaspace/binary.h>
 #include <uaspace/node_ids.h>
 #include <uaspace/text.h>
 
@@ -91,6 +92,22 @@ static bool find_enum_field(const cli_node *type, const char *text, uas_variant 
     return false;
 }
 
+/* The standard allows it, but it is nearly always a slip. */
+static void warn_of_inverted_range(cli_scope *scope, const cli_node *node, const uas_variant *value)
+{
+    uas_scalar scalar;
+    const uas_extension_object *object = &scalar.as.extension_object;
+    if (!uas_variant_get(value, UAS_TYPE_EXTENSION_OBJECT, &scalar) ||
+        !uas_node_id_is(&object->type_id, UAS_ID_Range_Encoding_DefaultBinary))
+        return;
+    uas_decoder in = uas_decoder_of(object->body.data, object->body.length);
+    const double low = uas_decode_double(&in), high = uas_decode_double(&in);
+    if (in.status == UAS_GOOD && low > high)
+        cli_warn("%s has its Low, %.15g, above its High, %.15g",
+                 node->name.name.length ? cli_show_name(&scope->arena, node->name, 0) : "the Range",
+                 low, high);
+}
+
 int cli_change_parse_value(cli_change *change, const cli_node *node, const char *text,
                            uas_variant *value)
 {
@@ -119,6 +136,8 @@ int cli_change_parse_value(cli_change *change, const cli_node *node, const char 
 
     uas_status status = uas_parse_value(scope->snapshot, type ? &type->id : &node->data_type,
                                         node->value_rank, uas_str(text), &scope->arena, value);
+    if (status == UAS_GOOD)
+        warn_of_inverted_range(scope, node, value);
     return cli_check(status);
 }
 
@@ -151,6 +170,23 @@ static int parse_node_attribute(cli_change *change, cli_node *node, uint32_t att
     return cli_check(uas_variant_make(UAS_TYPE_NODE_ID, &target->id, &change->scope.arena, value));
 }
 
+/* The standard's DataType of an Attribute, which names the bits of those that are masks. */
+static uint32_t data_type_of(const uas_attribute_info *info)
+{
+    static const uint32_t types[][2] = {
+        {UAS_ATTR_ACCESS_LEVEL, UAS_ID_AccessLevelType},
+        {UAS_ATTR_ACCESS_LEVEL_EX, UAS_ID_AccessLevelExType},
+        {UAS_ATTR_ACCESS_RESTRICTIONS, UAS_ID_AccessRestrictionType},
+        {UAS_ATTR_EVENT_NOTIFIER, UAS_ID_EventNotifierType},
+        {UAS_ATTR_ROLE_PERMISSIONS, UAS_ID_RolePermissionType},
+        {UAS_ATTR_WRITE_MASK, UAS_ID_AttributeWriteMask}};
+    for (size_t i = 0; i < sizeof types / sizeof *types; i++) {
+        if (types[i][0] == info->id)
+            return types[i][1];
+    }
+    return info->type;
+}
+
 int cli_change_parse_attribute(cli_change *change, cli_node *node, const uas_attribute_info *info,
                                const char *text, uas_variant *value)
 {
@@ -167,8 +203,7 @@ int cli_change_parse_attribute(cli_change *change, cli_node *node, const uas_att
             scope->snapshot, uas_str(text), node->name.namespace_index, &scope->arena, &name)));
         return cli_check(uas_variant_make(UAS_TYPE_QUALIFIED_NAME, &name, &scope->arena, value));
     }
-    bool is_permissions = info->id == UAS_ATTR_ROLE_PERMISSIONS;
-    uas_node_id type = uas_numeric_id(0, is_permissions ? UAS_ID_RolePermissionType : info->type);
+    uas_node_id type = uas_numeric_id(0, data_type_of(info));
     CLI_TRY(cli_check(uas_parse_value(scope->snapshot, &type, info->is_array ? 1 : UAS_RANK_SCALAR,
                                       uas_str(text), &scope->arena, value)));
     if (info->id == UAS_ATTR_VALUE_RANK)

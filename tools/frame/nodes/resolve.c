@@ -88,16 +88,40 @@ static uas_status resolve_id(cli_scope *scope, const char *text, const cli_node 
     return *node ? UAS_GOOD : refuse(scope, UAS_BAD_NODE_ID_UNKNOWN, "there is no node %s", text);
 }
 
-static const char *suggest_child(cli_scope *scope, const cli_node *parent, uas_string typed)
+/* A name as it must be typed in a path, with a word on why if that differs. */
+static const char *suggest_step(cli_scope *scope, uas_string name)
+{
+    const char *plain = cli_format(&scope->arena, "%.*s", (int)name.length, name.data);
+    if (!strpbrk(plain, "&/"))
+        return cli_format(&scope->arena, "; did you mean %s?", plain);
+    char *escaped = cli_allocate(&scope->arena, 2 * name.length + 1, 1), *end = escaped;
+    for (const char *next = plain; *next; *end++ = *next++) {
+        if (*next == '&' || *next == '/')
+            *end++ = '&';
+    }
+    return cli_format(&scope->arena,
+                      "; did you mean %s? A name in a path has && for & and &/ for /", escaped);
+}
+
+/* `path` is what was typed from the step `typed` on. */
+static const char *suggest_child(cli_scope *scope, const cli_node *parent, uas_string typed,
+                                 const char *path)
 {
     cli_suggestion suggestion = {.typed = typed};
     cli_browser children;
     cli_browser_start(&children, scope->snapshot, parent->handle,
                       cli_references(scope->snapshot, UAS_ID_HierarchicalReferences, UAS_FORWARD));
+    const size_t length = strlen(path);
     const uas_reference *child = NULL;
-    for (size_t i = 0; i < MAX_SUGGESTION_CANDIDATES && (child = cli_browser_next(&children)); i++)
-        cli_consider(&suggestion, child->browse_name.name);
-    return cli_format(&scope->arena, "%s", cli_did_you_mean(&suggestion, ""));
+    for (size_t i = 0; i < MAX_SUGGESTION_CANDIDATES && (child = cli_browser_next(&children));
+         i++) {
+        const uas_string name = child->browse_name.name;
+        if (name.length && name.length <= length && memcmp(path, name.data, name.length) == 0 &&
+            (name.length == length || path[name.length] == '/'))
+            return suggest_step(scope, name);
+        cli_consider(&suggestion, name);
+    }
+    return suggestion.best[0] ? suggest_step(scope, uas_str(suggestion.best)) : "";
 }
 
 /* Follows `rest`, which is the end of `text`, from `*node` on. */
@@ -106,6 +130,7 @@ static uas_status follow_path(cli_scope *scope, const char *text, const char *re
 {
     while (*rest) {
         int walked = rest - text > 1 ? (int)(rest - text) - 1 : 1;
+        const char *from = rest;
         uas_path_step step = cli_scope_take_step(scope, &rest);
         const cli_node *child = cli_scope_child(scope, *node, &step);
         if (child == &cli_ambiguous)
@@ -117,7 +142,7 @@ static uas_status follow_path(cli_scope *scope, const char *text, const char *re
             return refuse(scope, UAS_BAD_NO_MATCH, "%.*s has no child \"%s\"%s", walked, text,
                           cli_show_name(&scope->arena, step.name, 0),
                           step.any_namespace && !scope->is_quiet
-                              ? suggest_child(scope, *node, step.name.name)
+                              ? suggest_child(scope, *node, step.name.name, from)
                               : "");
         *node = child;
     }
