@@ -249,11 +249,14 @@ uas_status uas_raise_event(uas_space *space, const uas_new_event *event,
     raising.snapshot = snapshot;
     raising.arena = &arena;
     uas_status status = encode_event(&raising, &out);
+    bool is_audit =
+        status == UAS_GOOD &&
+        uas_is_subtype(snapshot, raising.type, uas_standard_node(snapshot, UAS_ID_AuditEventType));
     uas_snapshot_end(snapshot);
     uas_arena_free(&arena);
 
     if (status == UAS_GOOD)
-        status = feed_post(space, out.data, out.size);
+        status = feed_post(space, is_audit ? LANE_AUDIT : LANE_EVENTS, out.data, out.size);
     uas_encoder_free(&out);
     if (status == UAS_GOOD && event_id)
         memcpy(event_id, raising.id, sizeof raising.id);

@@ -6,12 +6,23 @@
 #include "shm/fault.h"
 #include "tests/events/listening.h"
 
-static void setup(void)
+static void add_line(void)
 {
-    fixture_setup_with(&UAS_INIT(uas_create_options, .feed_size = 256 << 10));
     named_object(OBJECTS, "Line", true);
     named_set("Line", UAS_ATTR_EVENT_NOTIFIER, uas_byte(1));
     named_commit();
+}
+
+static void setup(void)
+{
+    fixture_setup_with(&UAS_INIT(uas_create_options, .feed_size = 256 << 10));
+    add_line();
+}
+
+static void setup_roomy(void)
+{
+    fixture_setup();
+    add_line();
 }
 
 TestSuite(resuming, .init = setup, .fini = listening_teardown);
@@ -119,6 +130,33 @@ Test(resuming, a_flood_of_commits_costs_no_raised_event_and_is_never_passed_in_s
     assert_heard(server, "base");
 }
 
+Test(resuming, audit_events_push_out_no_other_and_only_auditors_hear_of_their_loss)
+{
+    uas_caller *visitor = named_caller("visitor", UAS_ID_WellKnownRole_Operator);
+    uas_caller *auditor = named_caller("auditor", UAS_ID_WellKnownRole_SecurityAdmin);
+    uas_subscription *plain = listen_to(SERVER, visitor), *auditing = listen_to(SERVER, auditor);
+    uas_event_position start = uas_subscription_position(plain);
+    raise_from("Line", "first");
+    add_cell("Cell");
+    flood(5000, UAS_ID_AuditWriteUpdateEventType);
+    raise_from("Line", "second");
+    flood(5000, UAS_ID_AuditWriteUpdateEventType);
+    raise_from("Line", "third");
+    assert_heard(plain, "first; Line:r; second; third");
+    assert_heard(auditing, "first; Line:r; second; overflow; third");
+
+    uas_subscription *resumed = resume_at(start);
+    uas_subscription_set_caller(resumed, visitor);
+    assert_heard(resumed, "first; Line:r; second; third");
+    uas_unsubscribe(resumed);
+
+    flood(1, UAS_ID_AuditWriteUpdateEventType);
+    assert_heard(plain, "");
+    assert_heard(auditing, "flood");
+    uas_caller_free(visitor);
+    uas_caller_free(auditor);
+}
+
 static int raise_one(void *message)
 {
     raise_from("Line", message);
@@ -135,7 +173,7 @@ Test(resuming, raising_does_not_wait_for_the_commit_lock)
 }
 
 enum {
-    RACED = 200 /* so that no ring runs over */
+    RACED = 1000
 };
 
 static int raise_many(void *type)
@@ -162,7 +200,8 @@ static void take(uas_subscription *subscription, uint8_t id[UAS_EVENT_ID_SIZE], 
     memcpy(id, field_of(event, "EventId").as.data, UAS_EVENT_ID_SIZE);
 }
 
-Test(resuming, one_that_keeps_up_and_one_that_comes_late_get_the_same_order)
+Test(one_order, for_one_that_keeps_up_and_one_that_comes_late, .init = setup_roomy,
+     .fini = listening_teardown)
 {
     static uint8_t ids[3 * RACED][UAS_EVENT_ID_SIZE];
     uint32_t plain = UAS_ID_BaseEventType, audit = UAS_ID_AuditEventType;

@@ -46,6 +46,6 @@ void feed_keep_readable(uas_feed *feed);
 
 /* Puts bytes into the feed after the latest commit that can be seen. Waits only for other posters.
  * Refuses more than a quarter of the feed with UAS_BAD_ENCODING_LIMITS_EXCEEDED. */
-uas_status feed_post(uas_space *space, const void *bytes, size_t size);
+uas_status feed_post(uas_space *space, feed_lane lane, const void *bytes, size_t size);
 
 #endif

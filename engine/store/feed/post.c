@@ -71,9 +71,8 @@ static uas_status post(uas_space *space, feed_lane lane, uint8_t *record, size_t
     return UAS_GOOD;
 }
 
-uas_status feed_post(uas_space *space, const void *bytes, size_t size)
+uas_status feed_post(uas_space *space, feed_lane lane, const void *bytes, size_t size)
 {
-    feed_lane lane = LANE_EVENTS;
     shm *segment = &space->segment;
     TRY(store_check_writable(space));
     size_t most = ring_of(segment)->size / 4;
