@@ -3,6 +3,7 @@
 #   tests/FOLDER/test_*.c   one Criterion program, tests/test_FOLDER, with the folder's other files
 #   tests/threads/NAME.c    a plain program, tests/threads_NAME, for ThreadSanitizer
 #   tests/fuzz/fuzz_NAME.c  a libFuzzer target, tests/fuzz_NAME
+#   tests/growth/           the program that tests/growth/guard.py counts with, tests/growth_probe
 
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 configure_file(cmake/templates/test_paths.h.in ${UASPACE_GENERATED}/tests/paths.h @ONLY)
@@ -72,4 +73,14 @@ if(UASPACE_TOOLS)
     target_link_libraries(${name} PRIVATE uaspace_test_support uaspace_tools)
     add_dependencies(uaspace_fuzzers ${name})
   endforeach()
+endif()
+
+# It has an allocator of its own, as a sanitizer does.
+if(UASPACE_TESTS AND UASPACE_TOOLS AND NOT UASPACE_SANITIZE)
+  add_executable(growth_probe)
+  uaspace_add_folders(growth_probe tests/growth)
+  target_compile_options(growth_probe PRIVATE -Wno-missing-field-initializers -Wno-missing-braces)
+  target_link_libraries(growth_probe PRIVATE $<TARGET_OBJECTS:uaspace_tools> uaspace_test_support
+                                             uaspace_tools)
+  add_dependencies(growth_probe uaspace_program)
 endif()

@@ -1,0 +1,120 @@
+"""Guards against costs that grow faster than their job, by counting.
+
+Every step runs on every shape at a size N and at 10 N. It fails if the larger takes more than 15
+times the instructions or the peak memory. What a step costs at the least size is taken off both,
+so that the work on namespace 0 hides nothing.
+"""
+
+import argparse
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from shapes import ROOT, SHAPES, TYPE, Step, batch, command, on_every_shape
+
+FACTOR = 10
+MOST_GROWTH = 15
+LEAST_SIZE = 4
+TWO_WORDS = ("role", "view", "device")
+
+# For random hash seeds, and for buffers that double: a share of the least cost, and a sum.
+NOISE_SHARE = 0.1
+NOISE = {"instructions": 500_000, "bytes": 2 << 20}
+
+Costs = dict[tuple[str, str], int]  # by step and unit
+
+
+def script(name: str, size: int, folder: Path) -> Iterator[list[str]]:
+    """The lines for the probe."""
+    space, copy, data, xml = (str(folder / part) for part in ("space", "copy", "data", "1.xml"))
+
+    def line(step: Step, on: str = space, output: str = os.devnull) -> list[str]:
+        words = list(step.words)
+        if step.lines is not None:
+            file = folder / f"{step.label}.batch"
+            file.write_text("".join(text + "\n" for text in step.lines))
+            words = ["batch", str(file)]
+        words.insert(2 if words[0] in TWO_WORDS else 1, on)
+        return [step.label, str(step.exit_code), output, *words]
+
+    create = ["create", "--max-size", "128M", "--namespace", "urn:growth"]
+    start = [
+        f"add /Objects R --id {ROOT} --type FolderType --versioned",
+        f"add {ROOT} Spare --type Double --value 0",
+        f"define BaseObjectType T --id {TYPE}",
+    ]
+    yield line(Step("", [*create, "--data-dir", data]))
+    yield line(batch("", start))
+    yield from (line(step) for step in SHAPES[name][0](size))
+    if name != "namespaces":  # the file would need all the others
+        yield line(command("export --namespace 1"), output=xml)
+        yield line(Step("", create), on=copy)
+        yield line(Step("load", ["load", xml]), on=copy)
+    yield from (line(step) for step in on_every_shape())
+    yield line(Step("", ["destroy"]))
+    yield line(Step("restore", [*create, "--data-dir", data]))
+    yield line(Step("", ["services", str(size)]))
+    yield line(command(f"permit {ROOT} Operator=Browse,Read --recursive"))
+    yield line(command(f"delete {ROOT}"))
+
+
+def measure(probe: str, name: str, size: int) -> Costs:
+    costs = {}
+    with tempfile.TemporaryDirectory(dir="/dev/shm", prefix="uaspace-growth-") as temporary:
+        folder = Path(temporary)
+        steps = folder / "steps"
+        steps.write_text("".join("\t".join(line) + "\n" for line in script(name, size, folder)))
+        options = ["--tool=callgrind", "--dump-line=no", f"--callgrind-out-file={folder}/counts.%p"]
+        run = subprocess.run(["valgrind", "-q", *options, probe, steps], capture_output=True, text=True, check=False)
+        if run.returncode:
+            sys.exit(f"{name} at {size}: {run.stderr[-1500:]}")
+        for dump in sorted(folder.glob("counts.*.*"), key=lambda path: int(path.suffix[1:])):
+            text = dump.read_text()
+            label = re.search(r"^desc: Trigger: Client Request: (.+) (-?\d+)$", text, re.MULTILINE)
+            total = re.search(r"^totals: (\d+)", text, re.MULTILINE)
+            if label and total:
+                costs[label[1], "instructions"] = int(total[1])
+                costs[label[1], "bytes"] = int(label[2])
+    return costs
+
+
+def check(probe: str, name: str, is_verbose: bool) -> tuple[int, int]:
+    """Prints what grows too fast, and gives how many costs passed and failed."""
+    size = SHAPES[name][1]
+    least, small, large = (measure(probe, name, n) for n in (LEAST_SIZE, size, FACTOR * size))
+    if not least or not least.keys() == small.keys() == large.keys():
+        sys.exit(f"{name}: the three runs did not count the same steps")
+    # The runs add unequal amounts to the least size.
+    most = MOST_GROWTH / FACTOR * (FACTOR * size - LEAST_SIZE) / (size - LEAST_SIZE)
+    failed = 0
+    for (step, unit), base in least.items():
+        added, tenfold = max(small[step, unit] - base, 0), large[step, unit] - base
+        is_too_much = tenfold > most * added + NOISE_SHARE * base + NOISE[unit]
+        failed += is_too_much
+        if is_too_much or is_verbose:
+            figures = f"{base:,} + {added:,} at {size}, + {tenfold:,} at {FACTOR * size}"
+            print(f"{'FAILED' if is_too_much else 'ok':7}{name}: {step}: {unit}: {figures}", flush=True)
+    return len(least) - failed, failed
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("probe")
+    parser.add_argument("shapes", nargs="*", metavar="SHAPE", help=", ".join(SHAPES))
+    parser.add_argument("--verbose", action="store_true")
+    parser.add_argument("--jobs", type=int, default=1)
+    arguments = parser.parse_args()
+    with ThreadPoolExecutor(arguments.jobs) as pool:
+        tallies = list(pool.map(lambda name: check(arguments.probe, name, arguments.verbose), arguments.shapes or SHAPES))
+    passed, failed = (sum(column) for column in zip(*tallies))
+    print(f"{passed} passed, {failed} failed")
+    return int(failed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,194 @@
+"""The shapes in which a space can grow. Each has the Object R, and the nodes N0, N1, and so on."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+ROOT = "ns=1;s=R"
+TYPE = "ns=1;s=T"
+
+
+@dataclass
+class Step:
+    """A command without its space. With `lines` it is a batch of those."""
+
+    label: str
+    words: list[str] = field(default_factory=list)
+    lines: Iterable[str] | None = None
+    exit_code: int = 0
+
+
+Shape = Callable[[int], Iterator[Step]]
+SHAPES: dict[str, tuple[Shape, int]] = {}
+
+
+def shape(small: int) -> Callable[[Shape], Shape]:
+    """Registers a shape, with the size that is compared with ten times as much."""
+
+    def register(steps: Shape) -> Shape:
+        SHAPES[steps.__name__] = steps, small
+        return steps
+
+    return register
+
+
+def node(i: int) -> str:
+    return f"ns=1;s=N{i}"
+
+
+def add(parent: str, i: int, options: str) -> str:
+    return f"add {parent} N{i} --id {node(i)} {options}"
+
+
+def batch(label: str, *parts: Iterable[str], exit_code: int = 0) -> Step:
+    return Step(label, lines=[line for part in parts for line in part], exit_code=exit_code)
+
+
+def command(text: str, label: str = "") -> Step:
+    return Step(label or text.replace("ns=1;s=", ""), text.split())
+
+
+@shape(100)
+def wide(n: int) -> Iterator[Step]:
+    yield batch("build", (add(ROOT, i, "--type Double --value 1") for i in range(n)))
+    yield batch("write all by path", (f"write /Objects/R/N{i} 2" for i in range(n)))
+    yield batch("set all", (f"set {node(i)} Description Text{i}" for i in range(n)))
+    yield batch("link all", (f"link /Objects Organizes {node(i)}" for i in range(n)))
+    yield batch("unlink all", (f"unlink /Objects Organizes {node(i)}" for i in range(n)))
+
+
+@shape(20)
+def deep(n: int) -> Iterator[Step]:
+    options = "--type FolderType --versioned"
+    yield batch("build", (add(node(i - 1) if i else ROOT, i, options) for i in range(n)))
+
+
+@shape(100)
+def failing_items(n: int) -> Iterator[Step]:
+    yield batch("build", (add(ROOT, i, "--type Double") for i in range(n)))
+    links = (f"link {ROOT} {'HasComponent' if i % 2 else 'Organizes'} {node(i)}" for i in range(n))
+    yield batch("every second link exists", links, exit_code=1)
+    loops = (f"link {node(i)} HasComponent {ROOT}" for i in range(n))
+    yield batch("every link breaks a rule", loops, exit_code=1)
+    yield batch("every name is mistyped", (f"write /Objects/R/M{i} 1" for i in range(n)), exit_code=1)
+
+
+@shape(50)
+def declarations(n: int) -> Iterator[Step]:
+    declared = (add("U", i, "--type Double --rule Mandatory") for i in range(n))
+    yield batch("build", [f"define {TYPE} U"], declared)
+    yield command(f"add {ROOT} Instance --type U")
+    yield command("describe U")
+
+
+@shape(100)
+def subtypes(n: int) -> Iterator[Step]:
+    yield batch("build", (f"define {TYPE} N{i} --id {node(i)}" for i in range(n)))
+    yield batch("declare by bare name", (f"add N{i} V --type Double --rule Mandatory" for i in range(n)))
+    yield batch("instantiate by bare name", (f"add {ROOT} I{i} --type N{i}" for i in range(n)))
+    yield command(f"graph {TYPE} --subtypes --limit 100000")
+
+
+@shape(20)
+def chain_of_types(n: int) -> Iterator[Step]:
+    types = (f"define {node(i - 1) if i else TYPE} N{i} --id {node(i)}" for i in range(n))
+    yield batch("build", types, (f"add N{i} V{i} --type Double --rule Mandatory" for i in range(n)))
+    yield command(f"add {ROOT} Instance --type N{n - 1}", "instantiate the last")
+    yield command(f"describe N{n - 1}", "describe the last")
+
+
+@shape(100)
+def instances(n: int) -> Iterator[Step]:
+    yield command(f"add {TYPE} Flow --type AnalogItemType --data-type Double --rule Mandatory")
+    yield batch("build", (add(ROOT, i, f"--type {TYPE}") for i in range(n)))
+    yield command(f"add {TYPE} Maybe --type Double --rule Optional")
+    yield command(f"add {TYPE} Must --type Double --rule Mandatory")
+    yield command(f"delete {TYPE}.Must")
+
+
+@shape(20)
+def views(n: int) -> Iterator[Step]:
+    yield batch("build", (f"view add N{i} {ROOT} --id {node(i)}" for i in range(n)))
+    yield batch("versioned adds", (f"add {ROOT} X{i} --type FolderType --versioned" for i in range(200)))
+
+
+@shape(100)
+def exclusions(n: int) -> Iterator[Step]:
+    options = "--type FolderType --versioned"
+    yield batch("build", (add(ROOT, i, options) for i in range(n)))
+    yield batch("more", (f"add {ROOT} X{i} {options}" for i in range(n)))
+    excluded = " ".join(f"--exclude {node(i)}" for i in range(0, n, 5))
+    yield command(f"view add Some {ROOT} {excluded}", "view add with exclusions")
+    yield command(f"browse {ROOT} --view Some")
+    yield batch("delete in the View", (f"delete {ROOT}.X{i}" for i in range(n)))
+
+
+@shape(20)
+def roles(n: int) -> Iterator[Step]:
+    yield batch("build", (add(ROOT, i, "--type Double") for i in range(n)))
+    for i in range(n - 1):
+        yield Step("", ["role", "add", f"Role{i}", "--user", f"user{i}"])
+    yield command("role add Last --user last")
+    grants = " ".join(f"Role{i}=Browse,Read" for i in range(n - 1))
+    yield command(f"permit {ROOT}.Spare Last=Browse,Read {grants}", "permit each Role")
+    yield command(f"read {ROOT}.Spare --all --role Last")
+    yield command("role list")
+    yield command("role remove Last")
+
+
+@shape(100)
+def namespaces(n: int) -> Iterator[Step]:
+    others = (f"add {ROOT} X{i} --type Double --id nsu=urn:space{i};i=1" for i in range(n))
+    yield batch("build", (add(ROOT, i, "--type Double") for i in range(n)), others)
+
+
+@shape(100)
+def structures(n: int) -> Iterator[Step]:
+    yield batch("define", (f"define Structure S{i} --field a:Int32" for i in range(n)))
+    yield batch("build", (add(ROOT, i, f'--type S{i} --value {{"a":1}}') for i in range(n)))
+
+
+@shape(100)
+def enumeration(n: int) -> Iterator[Step]:
+    yield batch("define", ["define Enumeration E " + " ".join(f"--field F{i}" for i in range(n))])
+    yield batch("build", (add(ROOT, i, f"--type E --value F{i}") for i in range(n)))
+
+
+@shape(100)
+def reference_types(n: int) -> Iterator[Step]:
+    yield batch("define", (f"define Organizes K{i} --inverse-name IK{i}" for i in range(n)))
+    yield batch("build", (add(ROOT, i, f"--type FolderType --reference K{i}") for i in range(n)))
+
+
+@shape(20)
+def devices(n: int) -> Iterator[Step]:
+    yield Step("", ["load", "DI"])
+    yield batch("define", ["define DeviceType Pump"])
+    options = "--type Pump --parameter Speed:Double=1 --online"
+    yield batch("build", (f"device add N{i} --id {node(i)} {options}" for i in range(n)))
+    yield command(f"device add Last {options}")
+
+
+def on_every_shape() -> Iterator[Step]:
+    """What follows a shape's own steps. guard.py adds those that need files."""
+    for text in (
+        "check",
+        "stat",
+        "namespaces",
+        "models",
+        f"browse {ROOT} --all --role Observer",
+        f"browse {ROOT} --tree",
+        "find Spare",
+        f"graph {ROOT} --limit 100000 --values",
+        f"describe {TYPE}",
+        f"read {ROOT} --all",
+        f"write {ROOT}.Spare 1",
+        f"set {ROOT} Description Text",
+        f"add {ROOT} One --type {TYPE} --versioned",
+        f"link {ROOT}.One Organizes {ROOT}.Spare",
+        f"unlink {ROOT}.One Organizes {ROOT}.Spare",
+        f"define {TYPE} Subtype",
+        f"view add All {ROOT}",
+        f"raise {ROOT}.One",
+        "checkpoint",
+    ):
+        yield command(text)
