@@ -7,6 +7,7 @@
 #include <uaspace/model.h>
 #include <uaspace/text.h>
 
+#include "tools/cli/dictionary/dictionary.h"
 #include "tools/frame/frame.h"
 #include "tools/frame/show/show.h"
 
@@ -279,6 +280,7 @@ int cli_run_lines(cli_args *args, const char *file, cli_line *lines)
     int code = build_and_commit(&work, space, &commit);
     uas_batch_free(work.change.batch);
     CLI_TRY(code);
+    cli_dictionaries_follow(space, lines);
 
     if (args->json)
         return print_json_result(&work, space, commit);
