@@ -144,7 +144,8 @@ static uas_status plan_parameter(builder *builder, const uas_new_parameter *para
         .value = *value,
     };
     if (is_new || parameter->read_only) {
-        uint8_t level = UAS_ACCESS_READ | (parameter->read_only ? 0 : UAS_ACCESS_WRITE);
+        const uint8_t writing = UAS_ACCESS_WRITE | UAS_ACCESS_TIMESTAMP_WRITE;
+        uint8_t level = UAS_ACCESS_READ | (parameter->read_only ? 0 : writing);
         attributes[child.attribute_count++] =
             (uas_attribute_value){UAS_ATTR_ACCESS_LEVEL, uas_byte(level)};
     }

@@ -289,6 +289,20 @@ static int choose_children(addition *add)
     return CLI_OK;
 }
 
+/* Some clients send a SourceTimestamp with every write. What a type declares keeps the AccessLevel
+ * of its declaration. */
+static void accept_timestamps(const addition *add, cli_attributes *attributes)
+{
+    if (add->node.node_class != UAS_CLASS_VARIABLE || add->is_declared || add->instance.placeholder)
+        return;
+    for (size_t i = 0; i < attributes->count; i++)
+        if (attributes->items[i].attribute == UAS_ATTR_ACCESS_LEVEL ||
+            attributes->items[i].attribute == UAS_ATTR_ACCESS_LEVEL_EX)
+            return;
+    cli_attributes_add(attributes, UAS_ATTR_ACCESS_LEVEL,
+                       uas_byte(UAS_ACCESS_READ | UAS_ACCESS_WRITE | UAS_ACCESS_TIMESTAMP_WRITE));
+}
+
 static int stage_instance(addition *add)
 {
     static const char *const for_methods[] = {"input", "output", NULL};
@@ -311,6 +325,7 @@ static int stage_instance(addition *add)
     uas_node_id declared_data_type = add->node.data_type;
     CLI_TRY(cli_change_parse_attributes(args, add->change, &add->node,
                                         add->has_shape ? &add->shape : NULL, &attributes));
+    accept_timestamps(add, &attributes);
     if (!uas_node_id_equal(&add->node.data_type, &declared_data_type))
         instance->data_type = add->node.data_type;
     instance->id = add->node.id;
