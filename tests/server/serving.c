@@ -124,6 +124,81 @@ uas_status write_value(client *asker, uas_node_id id, uas_variant value)
     return response.results[0];
 }
 
+uas_data_value read_of(uas_node_id id, uint32_t attribute)
+{
+    ua_read_value_id wanted = {.node_id = id, .attribute_id = attribute};
+    ua_read_request body = {0, UA_TIMESTAMPS_TO_RETURN_BOTH, &wanted, 1};
+    ua_read_response response;
+    assert_good(CLIENT_CALL(&user, read, &body, &response));
+    return response.results[0];
+}
+
+uas_status write_whole(uas_node_id id, uas_data_value value)
+{
+    ua_write_value operation = {.node_id = id, .attribute_id = UAS_ATTR_VALUE, .value = value};
+    ua_write_response response;
+    assert_good(CLIENT_CALL(&user, write, (&(ua_write_request){&operation, 1}), &response));
+    return response.results[0];
+}
+
+uas_node_id register_node(client *asker, uas_node_id id)
+{
+    ua_register_nodes_request body = {&id, 1};
+    ua_register_nodes_response response;
+    assert_good(CLIENT_CALL(asker, register_nodes, &body, &response));
+    id = response.registered_node_ids[0];
+    if (id.kind == UAS_KIND_OPAQUE)
+        id.as.string.data =
+            memcpy(test_keep(malloc(id.as.string.length)), id.as.string.data, id.as.string.length);
+    return id;
+}
+
+ua_call_method_result call_with(uas_node_id object, uas_node_id method, uas_variant *inputs,
+                                uint32_t count)
+{
+    ua_call_request body = {&(ua_call_method_request){object, method, inputs, count}, 1};
+    ua_call_response response;
+    assert_good(CLIENT_CALL(&user, call, &body, &response));
+    return response.results[0];
+}
+
+ua_browse_result children_of(uas_node_id id, uint32_t page_size)
+{
+    ua_browse_description wanted = {.node_id = id,
+                                    .reference_type_id = STANDARD(HierarchicalReferences),
+                                    .include_subtypes = true,
+                                    .result_mask = UA_BROWSE_RESULT_MASK_ALL};
+    ua_browse_request body = {.requested_max_references_per_node = page_size,
+                              .nodes_to_browse = &wanted,
+                              .nodes_to_browse_count = 1};
+    ua_browse_response first;
+    assert_good(CLIENT_CALL(&user, browse, &body, &first));
+    ua_browse_result all = first.results[0];
+    while (all.continuation_point.length > 0) {
+        ua_browse_next_request more = {false, &all.continuation_point, 1};
+        ua_browse_next_response next;
+        assert_good(CLIENT_CALL(&user, browse_next, &more, &next));
+        assert_good(next.results->status_code);
+        uint32_t count = all.references_count + next.results->references_count;
+        ua_reference_description *joined = uas_arena_alloc(&user.arena, count * sizeof *joined);
+        for (uint32_t i = 0; i < count; i++)
+            joined[i] = i < all.references_count
+                            ? all.references[i]
+                            : next.results->references[i - all.references_count];
+        all = (ua_browse_result){UAS_GOOD, next.results->continuation_point, joined, count};
+    }
+    return all;
+}
+
+void unwrap_element(const uas_variant *value, uint32_t index, const codec_type *type, void *result)
+{
+    uas_scalar element;
+    uas_elements all = uas_elements_of(value);
+    for (uint32_t i = 0; i <= index; i++)
+        cr_assert(uas_elements_next(&all, &element), "there is no element %u", i);
+    assert_good(codec_unwrap(&element.as.extension_object, type, &user.arena, result));
+}
+
 void assert_served(client *asker)
 {
     uas_data_value value;
@@ -153,16 +228,38 @@ uint32_t create_subscription(void)
     return response.subscription_id;
 }
 
+ua_create_monitored_items_response create_items(uint32_t subscription_id, uas_node_id id,
+                                                uint32_t attribute,
+                                                ua_monitoring_parameters parameters, uint32_t count)
+{
+    ua_monitored_item_create_request *items = test_keep(calloc(count, sizeof *items));
+    for (uint32_t i = 0; i < count; i++, parameters.client_handle++)
+        items[i] = (ua_monitored_item_create_request){
+            {.node_id = id, .attribute_id = attribute}, UA_MONITORING_MODE_REPORTING, parameters};
+    ua_create_monitored_items_request body = {subscription_id, UA_TIMESTAMPS_TO_RETURN_BOTH, items,
+                                              count};
+    ua_create_monitored_items_response response;
+    assert_good(CLIENT_CALL(&user, create_monitored_items, &body, &response));
+    return response;
+}
+
 ua_monitored_item_create_result create_item(uint32_t subscription_id, uas_node_id id,
                                             uint32_t attribute, ua_monitoring_parameters parameters)
 {
-    ua_monitored_item_create_request item = {
-        {.node_id = id, .attribute_id = attribute}, UA_MONITORING_MODE_REPORTING, parameters};
-    ua_create_monitored_items_request body = {subscription_id, UA_TIMESTAMPS_TO_RETURN_BOTH, &item,
-                                              1};
-    ua_create_monitored_items_response response;
-    assert_good(CLIENT_CALL(&user, create_monitored_items, &body, &response));
-    return response.results[0];
+    return create_items(subscription_id, id, attribute, parameters, 1).results[0];
+}
+
+uas_extension_object filter_selecting(const char *const *names)
+{
+    uas_qualified_name paths[8];
+    ua_simple_attribute_operand fields[COUNT_OF(paths)];
+    uint32_t count = 0;
+    for (; names[count]; count++) {
+        paths[count] = uas_name(0, names[count]);
+        fields[count] = (ua_simple_attribute_operand){
+            STANDARD(BaseEventType), &paths[count], 1, UAS_ATTR_VALUE, {0}};
+    }
+    return wrap(&ua_event_filter_type, &(ua_event_filter){fields, count, {0}});
 }
 
 ua_publish_response await_message(void)
@@ -173,4 +270,19 @@ ua_publish_response await_message(void)
                response.notification_message.notification_data_count > 0);
     assert_good(status);
     return response;
+}
+
+void raise_event(uint16_t severity)
+{
+    uas_new_event event = {sizeof event, uas_numeric_id(0, UAS_ID_DeviceFailureEventType),
+                           .message.text = uas_str("Pump 7 is hot"), .severity = severity};
+    must(uas_raise_event(fixture.space, &event, NULL));
+}
+
+ua_event_notification_list await_events(void)
+{
+    ua_event_notification_list list;
+    assert_good(codec_unwrap(await_message().notification_message.notification_data,
+                             &ua_event_notification_list_type, &user.arena, &list));
+    return list;
 }

@@ -29,7 +29,11 @@ void serving_teardown(void);
 #define start_usual_server() start_server("--workers", "1")
 void start_server_with(const char *const *options);
 
-#define ID(name) uas_string_id(1, name)
+#define ID(name)       uas_string_id(1, name)
+#define STANDARD(name) uas_numeric_id(0, UAS_ID_##name)
+
+/* Runs a command on the fixture's space, which must succeed. */
+#define change_space(verb, ...) assert_exit(run_uaspace(verb, fixture.name, __VA_ARGS__), 0)
 
 void add_variable(uas_batch *batch, uas_node_id parent, const char *name, uas_variant value);
 
@@ -48,6 +52,19 @@ uas_status post_read(client *asker, uas_node_id id);
 uas_status read_value(client *asker, uas_node_id id, uas_data_value *value);
 uas_status write_value(client *asker, uas_node_id id, uas_variant value);
 
+/* As `user`. Each asserts that the service as a whole succeeds. */
+uas_data_value read_of(uas_node_id id, uint32_t attribute);
+uas_status write_whole(uas_node_id id, uas_data_value value);
+uas_node_id register_node(client *asker, uas_node_id id);
+ua_call_method_result call_with(uas_node_id object, uas_node_id method, uas_variant *inputs,
+                                uint32_t count);
+
+/* The hierarchical children of a node, asked for `page_size` at a time, or all at once for 0. */
+ua_browse_result children_of(uas_node_id id, uint32_t page_size);
+
+/* Decodes element `index` of a value that holds structures. */
+void unwrap_element(const uas_variant *value, uint32_t index, const codec_type *type, void *result);
+
 /* Asserts that the server answers `asker`. */
 void assert_served(client *asker);
 
@@ -64,6 +81,22 @@ uint32_t create_subscription(void);
 ua_monitored_item_create_result create_item(uint32_t subscription_id, uas_node_id id,
                                             uint32_t attribute,
                                             ua_monitoring_parameters parameters);
+
+/* A filter without a where clause that selects these fields of BaseEventType. */
+#define select_fields(...) filter_selecting(TEST_ARGV(__VA_ARGS__))
+uas_extension_object filter_selecting(const char *const *names);
+
+/* Makes `count` items alike in one request, with the client handles 0 and up. */
+ua_create_monitored_items_response create_items(uint32_t subscription_id, uas_node_id id,
+                                                uint32_t attribute,
+                                                ua_monitoring_parameters parameters,
+                                                uint32_t count);
+
+/* Raises a DeviceFailureEvent on the Server object. */
+void raise_event(uint16_t severity);
+
+/* The next message with notifications, which must be Events. */
+ua_event_notification_list await_events(void);
 
 /* Publishes, and acknowledges nothing, until a message has notifications. */
 ua_publish_response await_message(void);

@@ -55,13 +55,6 @@ static uas_extension_object filter_of(const char *selected, ua_content_filter wh
     return wrap(&ua_event_filter_type, &(ua_event_filter){&select, 1, where});
 }
 
-static void raise_event(uint16_t severity)
-{
-    uas_new_event event = {sizeof event, uas_numeric_id(0, UAS_ID_DeviceFailureEventType),
-                           .message.text = uas_str("Pump 7 is hot"), .severity = severity};
-    must(uas_raise_event(fixture.space, &event, NULL));
-}
-
 Test(event_items, where_clause_has_the_standards_operators_conversions_and_logic)
 {
     const uas_extension_object severity = field("Severity");
@@ -166,14 +159,6 @@ Test(event_items, wrong_filter_is_refused_element_by_element)
                   UAS_BAD_NOT_READABLE);
 }
 
-static ua_event_notification_list await_events(void)
-{
-    ua_event_notification_list list;
-    assert_good(codec_unwrap(await_message().notification_message.notification_data,
-                             &ua_event_notification_list_type, &user.arena, &list));
-    return list;
-}
-
 Test(event_items, overflow_event_stands_where_the_lost_events_were)
 {
     start_usual_server();
@@ -208,4 +193,73 @@ Test(event_items, overflow_event_stands_where_the_lost_events_were)
     cr_assert_eq(list.events_count, COUNT_OF(severities));
     for (uint32_t i = 0; i < list.events_count; i++)
         cr_assert_eq(list.events[i].event_fields->as.uint16, severities[i]);
+}
+
+static uint32_t type_in(const ua_event_field_list *event)
+{
+    uas_scalar type;
+    cr_assert(uas_variant_get(&event->event_fields[0], UAS_TYPE_NODE_ID, &type));
+    return type.as.node_id.as.numeric;
+}
+
+static uas_status refresh(uint32_t subscription_id, uint32_t item)
+{
+    uas_variant inputs[] = {uas_uint32(subscription_id), uas_uint32(item)};
+    return call_with(STANDARD(ConditionType),
+                     item ? STANDARD(ConditionType_ConditionRefresh2)
+                          : STANDARD(ConditionType_ConditionRefresh),
+                     inputs, item ? 2 : 1)
+        .status_code;
+}
+
+Test(event_items, condition_refresh_starts_and_ends_whatever_the_where_clause)
+{
+    start_usual_server();
+    uint32_t id = create_subscription();
+    assert_status(refresh(id, 0), UAS_BAD_NOTHING_TO_DO);
+    ua_simple_attribute_operand selected[] = {field_named("EventType"), field_named("EventId")};
+    ua_event_filter none = {selected, 2, WHERE(STEP(IS_NULL, field("Time")))};
+    ua_monitoring_parameters parameters = {.filter = wrap(&ua_event_filter_type, &none)};
+    ua_create_monitored_items_response items =
+        create_items(id, STANDARD(Server), UAS_ATTR_EVENT_NOTIFIER, parameters, 2);
+
+    assert_good(refresh(id, 0));
+    ua_event_notification_list list = await_events();
+    cr_assert_eq(list.events_count, 4);
+    for (uint32_t i = 0; i < 4; i++) {
+        cr_assert_eq(list.events[i].client_handle, i / 2);
+        cr_assert_eq(type_in(&list.events[i]),
+                     i % 2 ? UAS_ID_RefreshEndEventType : UAS_ID_RefreshStartEventType);
+        cr_assert(uas_variant_equal(&list.events[i].event_fields[1],
+                                    &list.events[i % 2].event_fields[1]));
+    }
+    assert_good(refresh(id, items.results[1].monitored_item_id));
+    list = await_events();
+    cr_assert(list.events_count == 2 && list.events[0].client_handle == 1);
+    assert_status(refresh(id, 12345), UAS_BAD_MONITORED_ITEM_ID_INVALID);
+    assert_status(refresh(id + 100, 0), UAS_BAD_SUBSCRIPTION_ID_INVALID);
+    assert_good(client_create_session(&user, HOUR_MS));
+    assert_good(client_activate_session(&user));
+    assert_status(refresh(id, 0), UAS_BAD_USER_ACCESS_DENIED);
+}
+
+Test(event_items, item_gets_no_event_from_before_it_was_made)
+{
+    start_usual_server();
+    uint32_t id = create_subscription();
+    ua_monitoring_parameters parameters = {.filter = select_fields("Severity")};
+    uint32_t seen[8] = {0};
+    for (uint16_t i = 0; i < COUNT_OF(seen); i++) {
+        parameters.client_handle = i;
+        assert_good(
+            create_item(id, STANDARD(Server), UAS_ATTR_EVENT_NOTIFIER, parameters).status_code);
+        raise_event(i + 1);
+    }
+    for (uint32_t left = COUNT_OF(seen) * (COUNT_OF(seen) + 1) / 2; left > 0;) {
+        ua_event_notification_list list = await_events();
+        for (uint32_t i = 0; i < list.events_count; i++, left--) {
+            uint32_t handle = list.events[i].client_handle;
+            cr_assert_eq(list.events[i].event_fields->as.uint16, handle + ++seen[handle]);
+        }
+    }
 }

@@ -25,6 +25,8 @@ Test(sessions, services_need_an_activated_session_that_is_still_open)
                   UAS_BAD_REQUEST_TOO_LARGE);
     assert_good(client_create_session(&other, HOUR_MS));
     assert_status(read_value(&other, ID("A"), &value), UAS_BAD_SESSION_NOT_ACTIVATED);
+    assert_status(client_activate_session(&other), UAS_BAD_SESSION_ID_INVALID);
+    assert_good(client_create_session(&other, HOUR_MS));
     assert_good(client_activate_session(&other));
     assert_served(&other);
     assert_good(CLIENT_CALL(&other, close_session, &(ua_close_session_request){true},

@@ -1,4 +1,6 @@
 /* Subscriptions and data items, request by request. */
+#include <signal.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "tests/server/serving.h"
@@ -368,4 +370,59 @@ Test(subscriptions, item_follows_its_permissions_among_thousands)
         set_permissions(name, UAS_PERMIT_BROWSE | UAS_PERMIT_READ);
         assert_next(test_format("%u=-1", i));
     }
+}
+
+Test(subscriptions, session_may_have_more_publish_requests_than_subscriptions)
+{
+    enum {
+        COUNT = 100
+    };
+    start_usual_server();
+    ua_create_subscription_request slow = {HOUR_MS, 3, 1, 0, true, 0};
+    for (int i = 0; i < COUNT; i++)
+        assert_good(
+            CLIENT_CALL(&user, create_subscription, &slow, &(ua_create_subscription_response){0}));
+    for (int i = 0; i < 2 * COUNT; i++)
+        assert_good(client_post(&user, &ua_publish_request_type, &(ua_publish_request){0}));
+    assert_served(&user); /* and no refusal came first */
+    assert_status(CLIENT_CALL(&user, publish, &(ua_publish_request){0}, &(ua_publish_response){0}),
+                  UAS_BAD_TOO_MANY_PUBLISH_REQUESTS);
+}
+
+/* A busy machine can only make a message late, so the earliest of several shows the true beat. */
+static int64_t earliest_offset_ms(uas_date_time origin, int64_t interval_ms)
+{
+    enum {
+        COUNT = 6
+    };
+    int64_t earliest = interval_ms;
+    for (int i = 0; i < COUNT; i++)
+        assert_good(client_post(&user, &ua_publish_request_type, &(ua_publish_request){0}));
+    for (int i = 0; i < COUNT; i++) {
+        ua_publish_response response;
+        assert_good(client_await(&user, &ua_publish_response_type, &response));
+        int64_t offset =
+            (response.notification_message.publish_time - origin) / 10000 % interval_ms;
+        earliest = i > 0 && offset < earliest ? offset : earliest;
+    }
+    return earliest;
+}
+
+Test(subscriptions, late_cycle_does_not_delay_those_after_it)
+{
+    enum {
+        INTERVAL_MS = 200
+    };
+    start_usual_server();
+    ua_create_subscription_request body = {INTERVAL_MS, UINT32_MAX, 1, 0, true, 0};
+    uas_date_time origin = uas_now() - 10 * 10000;
+    assert_good(
+        CLIENT_CALL(&user, create_subscription, &body, &(ua_create_subscription_response){0}));
+    int64_t before = earliest_offset_ms(origin, INTERVAL_MS);
+    kill(served.worker, SIGSTOP);
+    usleep(INTERVAL_MS * 1500);
+    kill(served.worker, SIGCONT);
+    int64_t after = earliest_offset_ms(origin, INTERVAL_MS);
+    cr_assert(llabs(after - before) < INTERVAL_MS / 4, "the beat moved from %ld to %ld ms",
+              (long)before, (long)after);
 }

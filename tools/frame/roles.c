@@ -117,43 +117,47 @@ bool cli_role_has(const uas_role_rules *rules, uas_identity_rule rule)
     return lists(&identity_kind, (rule_list){rules->identities, rules->identity_count}, &rule);
 }
 
-static int merge(uas_arena *arena, const rule_kind *kind, rule_list *list, rule_list change,
-                 bool adds)
+static uas_status merge(uas_arena *arena, const rule_kind *kind, rule_list *list, rule_list change,
+                        const role_change *how)
 {
+    bool adds = how->adds;
     char *items = uas_arena_alloc(arena, (list->count + change.count + 1) * kind->size);
     if (!items)
-        return cli_fail(UAS_BAD_OUT_OF_MEMORY, "no memory for the rules");
+        return UAS_BAD_OUT_OF_MEMORY;
     rule_list merged = {items, 0};
     for (size_t i = 0; i < list->count; i++)
         if (adds || !lists(kind, change, item_at(kind, *list, i)))
             memcpy(items + merged.count++ * kind->size, item_at(kind, *list, i), kind->size);
     for (size_t i = 0; i < change.count; i++) {
         const void *item = item_at(kind, change, i);
+        if (adds && how->is_strict && lists(kind, *list, item))
+            return UAS_BAD_ALREADY_EXISTS;
         if (adds && !lists(kind, merged, item))
             memcpy(items + merged.count++ * kind->size, item, kind->size);
         if (!adds && !lists(kind, *list, item))
-            return cli_fail(UAS_BAD_NOT_FOUND,
-                            "the Role has no such rule; \"uaspace role list\" shows its rules");
+            return UAS_BAD_NOT_FOUND;
     }
     *list = merged;
-    return CLI_OK;
+    return UAS_GOOD;
 }
 
-static int merge_rules(uas_arena *arena, uas_role_rules *rules, const uas_role_rules *change,
-                       bool adds)
+static uas_status merge_rules(uas_arena *arena, uas_role_rules *rules, role_change *how)
 {
+    const uas_role_rules *change = how->rules;
+    bool adds = how->adds;
     rule_list users = {rules->identities, rules->identity_count};
     rule_list uris = {rules->applications, rules->application_count};
     rule_list urls = {rules->endpoints, rules->endpoint_count};
-    CLI_TRY(merge(arena, &identity_kind, &users,
-                  (rule_list){change->identities, change->identity_count}, adds));
-    CLI_TRY(merge(arena, &application_kind, &uris,
-                  (rule_list){change->applications, change->application_count}, adds));
-    CLI_TRY(merge(arena, &endpoint_kind, &urls,
-                  (rule_list){change->endpoints, change->endpoint_count}, adds));
-    if (users.count &&
-        ((rules->application_count && !uris.count) || (rules->endpoint_count && !urls.count)))
-        cli_warn("that was the last of its list, and an empty list passes everyone");
+    uas_status status = merge(arena, &identity_kind, &users,
+                              (rule_list){change->identities, change->identity_count}, how);
+    if (status == UAS_GOOD)
+        status = merge(arena, &application_kind, &uris,
+                       (rule_list){change->applications, change->application_count}, how);
+    if (status == UAS_GOOD)
+        status = merge(arena, &endpoint_kind, &urls,
+                       (rule_list){change->endpoints, change->endpoint_count}, how);
+    how->has_emptied_list = users.count && ((rules->application_count && !uris.count) ||
+                                            (rules->endpoint_count && !urls.count));
     *rules = (uas_role_rules){
         .struct_size = sizeof *rules,
         .identities = users.items,
@@ -165,43 +169,57 @@ static int merge_rules(uas_arena *arena, uas_role_rules *rules, const uas_role_r
         .exclude_applications = change->exclude_applications ? adds : rules->exclude_applications,
         .exclude_endpoints = change->exclude_endpoints ? adds : rules->exclude_endpoints,
     };
-    return CLI_OK;
+    return status;
 }
 
-static int stage_change(uas_space *space, uas_batch *batch, uas_arena *arena, uas_string name,
-                        const uas_role_rules *change, bool adds)
+static uas_status stage_change(const uas_snapshot *snapshot, uas_batch *batch, uas_arena *arena,
+                               role_change *change)
 {
-    cli_role *roles = NULL;
-    size_t count = 0;
-    CLI_TRY(cli_read_roles(space, arena, &roles, &count));
-    size_t at = 0;
-    while (at < count && !uas_string_equal(roles[at].name, name))
-        at++;
     uas_role_rules rules = {.struct_size = sizeof rules};
-    if (at < count) {
-        rules = roles[at].rules;
-        CLI_TRY(cli_check(uas_batch_require_role(batch, name, &rules)));
+    uas_handle role = 0;
+    uas_status status = change->is_strict ? UAS_BAD_NODE_ID_UNKNOWN : UAS_GOOD;
+    if (uas_find_role(snapshot, change->name, &role) == UAS_GOOD)
+        status = uas_read_role(snapshot, role, arena, &rules);
+    if (status == UAS_GOOD && role)
+        status = uas_batch_require_role(batch, change->name, &rules);
+    if (status == UAS_GOOD)
+        status = merge_rules(arena, &rules, change);
+    return status == UAS_GOOD ? uas_batch_set_role(batch, change->name, &rules) : status;
+}
+
+static uas_status attempt_change(uas_space *space, uas_batch *batch, uas_arena *arena,
+                                 role_change *change)
+{
+    uas_snapshot *snapshot = NULL;
+    uas_batch_clear(batch);
+    uas_status status = uas_snapshot_begin(space, &snapshot);
+    if (status == UAS_GOOD)
+        status = stage_change(snapshot, batch, arena, change);
+    uas_snapshot_end(snapshot);
+    return status == UAS_GOOD ? uas_batch_commit(batch, NULL) : status;
+}
+
+uas_status role_apply_change(uas_space *space, uas_arena *arena, role_change *change)
+{
+    uas_batch *batch = NULL;
+    uas_status status = uas_batch_new(space, &batch);
+    for (int attempt = 0; batch && attempt < MAX_ATTEMPTS; attempt++) {
+        status = attempt_change(space, batch, arena, change);
+        if (status != UAS_BAD_INVALID_STATE && status != UAS_BAD_NODE_ID_EXISTS)
+            break;
     }
-    CLI_TRY(merge_rules(arena, &rules, change, adds));
-    return cli_check(uas_batch_set_role(batch, name, &rules));
+    uas_batch_free(batch);
+    return status;
 }
 
 int cli_change_role(uas_space *space, uas_arena *arena, uas_string name,
                     const uas_role_rules *change, bool adds)
 {
-    uas_batch *batch = NULL;
-    CLI_TRY(cli_check(uas_batch_new(space, &batch)));
-    int code = CLI_OK;
-    for (int attempt = 1; code == CLI_OK; attempt++) {
-        uas_batch_clear(batch);
-        code = stage_change(space, batch, arena, name, change, adds);
-        uas_status status = code == CLI_OK ? uas_batch_commit(batch, NULL) : UAS_GOOD;
-        bool has_raced = status == UAS_BAD_INVALID_STATE || status == UAS_BAD_NODE_ID_EXISTS;
-        if (status == UAS_GOOD)
-            break;
-        if (!has_raced || attempt == MAX_ATTEMPTS)
-            code = cli_check(status);
-    }
-    uas_batch_free(batch);
-    return code;
+    role_change wanted = {.name = name, .rules = change, .adds = adds};
+    uas_status status = role_apply_change(space, arena, &wanted);
+    if (status == UAS_BAD_NOT_FOUND)
+        return cli_fail(status, "the Role has no such rule; \"uaspace role list\" shows its rules");
+    if (status == UAS_GOOD && wanted.has_emptied_list)
+        cli_warn("that was the last of its list, and an empty list passes everyone");
+    return cli_check(status);
 }

@@ -30,9 +30,6 @@ static void begin_stopping(server *host)
     if (host->is_stopping)
         return;
     host->is_stopping = true;
-    uv_close((uv_handle_t *)&host->listener, NULL);
-    uv_close((uv_handle_t *)&host->stop_signal, NULL);
-    reverse_stop(host);
     calls_stop(host);
     while (!TAILQ_EMPTY(&host->sessions))
         session_close(TAILQ_FIRST(&host->sessions), UAS_BAD_SHUTDOWN);
@@ -42,11 +39,41 @@ static void begin_stopping(server *host)
     uv_unref((uv_handle_t *)&host->sweeper);
 }
 
+static bool has_clients(const server *host)
+{
+    const session *user = TAILQ_FIRST(&host->sessions);
+    while (user && !(user->connection && user->caller))
+        user = TAILQ_NEXT(user, link);
+    return user != NULL;
+}
+
+static void stop_when_due(server *host)
+{
+    if (host->shutdown_reason && (server_now(host) >= host->shutdown_time || !has_clients(host)))
+        begin_stopping(host);
+}
+
+/* Takes no new client, and serves the others for a little longer, so that they can learn of the
+ * shutdown from the ServerStatus (Part 5, 12.10). */
+static void announce_shutdown(server *host, const char *reason, uint32_t delay_ms)
+{
+    if (host->shutdown_reason)
+        return;
+    host->shutdown_reason = reason;
+    host->shutdown_time = server_now(host) + delay_ms;
+    uv_close((uv_handle_t *)&host->listener, NULL);
+    uv_close((uv_handle_t *)&host->stop_signal, NULL);
+    reverse_stop(host);
+    subscriptions_report_server_object(host);
+    stop_when_due(host);
+}
+
 static void on_stop_signal(uv_poll_t *handle, int status, int events)
 {
     (void)status;
     (void)events;
-    begin_stopping(handle->loop->data);
+    server *host = handle->loop->data;
+    announce_shutdown(host, "The server was told to stop", host->config->shutdown_delay_ms);
 }
 
 static void show_gauges(server *host)
@@ -69,7 +96,8 @@ static void on_sweep(uv_timer_t *timer)
         uas_encoder_free(&host->wire);
     }
     if (uas_space_is_destroyed(host->space))
-        begin_stopping(host);
+        announce_shutdown(host, "The address space was destroyed", 0);
+    stop_when_due(host);
 }
 
 static void on_connection(uv_stream_t *listener, int status)

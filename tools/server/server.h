@@ -32,6 +32,8 @@ typedef struct server_config {
     uint32_t max_sessions;
     uint32_t max_items;
     uint32_t stall_timeout_ms;
+    uint32_t shutdown_delay_ms;
+    bool ignores_timestamps; /* of a Write, if the node does not take them */
     struct security_config *security;
 } server_config;
 
@@ -39,7 +41,8 @@ typedef struct server_config {
     {                                                                                              \
         .max_message_size = DEFAULT_MAX_MESSAGE_SIZE, .max_connections = DEFAULT_MAX_CONNECTIONS,  \
         .max_sessions = DEFAULT_MAX_SESSIONS, .max_items = DEFAULT_MAX_ITEMS,                      \
-        .stall_timeout_ms = DEFAULT_STALL_TIMEOUT_MS                                               \
+        .stall_timeout_ms = DEFAULT_STALL_TIMEOUT_MS,                                              \
+        .shutdown_delay_ms = DEFAULT_SHUTDOWN_DELAY_MS                                             \
     }
 
 typedef struct server {
@@ -48,6 +51,8 @@ typedef struct server {
     char *application_uri;
     uas_date_time start_time;
     bool is_auditing;
+    const char *shutdown_reason; /* NULL until a shutdown is announced */
+    uint64_t shutdown_time;      /* from which on it is stopping */
     bool is_stopping;
 
     uv_loop_t loop;

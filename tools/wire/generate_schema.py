@@ -31,6 +31,8 @@ OTHER_TYPES = """
     DataChangeFilter DeadbandType Range EventFilter EventFilterResult ElementOperand LiteralOperand
     DataChangeNotification EventNotificationList StatusChangeNotification BrowseResultMask
     ServerStatusDataType ServerDiagnosticsSummaryDataType TimeZoneDataType
+    SessionDiagnosticsDataType SessionSecurityDiagnosticsDataType SubscriptionDiagnosticsDataType
+    IdentityMappingRuleType EndpointType
 """.split()
 
 # The C type of each built-in type, and the fewest bytes that it takes on the wire.

@@ -17,7 +17,9 @@ static void on_done(uv_work_t *work, int status)
     request *asked = work->data;
     TAILQ_REMOVE(&asked->session->jobs, asked, link);
     start_first(asked->session);
-    request_finish(asked, asked->after_job ? asked->after_job(asked) : UAS_GOOD);
+    uas_status result = asked->after_job ? asked->after_job(asked) : UAS_GOOD;
+    if (result != ANSWER_LATER)
+        request_finish(asked, result);
 }
 
 static void start_first(session *user)

@@ -10,8 +10,8 @@
 
 /* Runs `job` on another thread, where it may use the space and the request's caller, body,
  * response, state and arena, but not its snapshot. Then, on the loop, finishes the request with
- * the result of `after`, or with UAS_GOOD if that is NULL. If the Session closes before the job's
- * turn, neither runs. Returns ANSWER_LATER. */
+ * the result of `after`, unless that is ANSWER_LATER, or with UAS_GOOD if it is NULL. If the
+ * Session closes before the job's turn, neither runs. Returns ANSWER_LATER. */
 uas_status job_start(request *asked, void (*job)(request *asked),
                      uas_status (*after)(request *asked));
 

@@ -25,12 +25,17 @@ static int read_limits(const cli_args *args, server_config *config)
 {
     uint64_t size = config->max_message_size;
     uint64_t timeout = config->stall_timeout_ms;
+    uint64_t delay = config->shutdown_delay_ms;
+    CLI_TRY(cli_duration_option(args, "shutdown-delay", &delay));
     CLI_TRY(cli_size_option(args, "max-message-size", &size));
     CLI_TRY(cli_duration_option(args, "stall-timeout", &timeout));
     if (size < MAX_CHUNK_SIZE || size > LARGEST_MESSAGE_SIZE)
         return cli_usage_error(args, "--max-message-size must be from 64K to 512M");
     if (timeout < SECOND_MS || timeout > HOUR_MS)
         return cli_usage_error(args, "--stall-timeout must be from 1s to 1h");
+    if (delay > MAX_SHUTDOWN_DELAY_MS)
+        return cli_usage_error(args, "--shutdown-delay must be from 0s to 5s");
+    config->shutdown_delay_ms = (uint32_t)delay;
     config->max_message_size = (uint32_t)size;
     config->stall_timeout_ms = (uint32_t)timeout;
     CLI_TRY(read_count(args, "max-connections", MOST_CLIENTS, &config->max_connections));
@@ -82,6 +87,7 @@ static int run_serve(cli_args *args)
     format_url(address, url, sizeof url);
     config.space_name = args->operands[0];
     config.url = url;
+    config.ignores_timestamps = cli_flag(args, "ignore-timestamps");
     CLI_TRY(reverse_configure(args, &config));
     CLI_TRY(security_configure(args, space, &config));
     return supervise(&config, space, sockets, workers, announce, args);
@@ -105,6 +111,10 @@ CLI_COMMAND(serve) = {
          CLI_ONCE},
         {"workers", "N", "how many server processes share the port (default 1)", CLI_ONCE},
         REVERSE_OPTION, SECURITY_OPTIONS,
+        {"ignore-timestamps", NULL, "write the value alone where its timestamps would be refused",
+         CLI_ONCE},
+        {"shutdown-delay", "DURATION", "how long clients are warned of a shutdown (default 1s)",
+         CLI_ONCE},
         {"max-message-size", "SIZE", "the largest request or response (default 16M)", CLI_ONCE},
         {"max-connections", "N", "connections to each worker (default 1000)", CLI_ONCE},
         {"max-sessions", "N", "Sessions in each worker (default 1000)", CLI_ONCE},

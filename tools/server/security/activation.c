@@ -121,6 +121,7 @@ static uas_status remember_client(session *user, const request *asked, const cha
                                      .mode = terms->mode,
                                      .client = terms->peer.thumbprint};
     memcpy(user->activation->nonce, response->server_nonce.data, NONCE_SIZE);
+    CHECK(diagnostics_note_client(user, body));
     return uas_arena_keep_string(&user->arena, &user->activation->application_uri);
 }
 

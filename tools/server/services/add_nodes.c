@@ -1,5 +1,7 @@
 /* AddNodes (Part 4, 5.8.2). An Object or Variable is instantiated, with all that its type declares
  * as Mandatory. */
+#include <stdlib.h>
+
 #include <uaspace/browse.h>
 #include <uaspace/model.h>
 
@@ -50,6 +52,8 @@ typedef struct planned_node {
 typedef struct add_state {
     planned_node *plans;
     uas_status *results;
+    const uas_new_node **types; /* that the request adds, by NodeId */
+    size_t type_count;
 } add_state;
 
 static uas_status set_attribute(planned_node *plan, uint32_t attribute, const uas_variant *value)
@@ -98,6 +102,21 @@ static uas_status decode_fields(uas_decoder *in, uint32_t specified, const uint8
     return UAS_GOOD;
 }
 
+/* A structure that its sender left as it was made has only zeros, and the lengths -1 of nulls. */
+static bool is_blank(uas_string body)
+{
+    static const char null_length[] = {-1, -1, -1, -1};
+    size_t nulls = 0;
+    for (size_t at = 0; at < body.length; at++) {
+        if (body.length - at >= sizeof null_length &&
+            memcmp(body.data + at, null_length, sizeof null_length) == 0 && nulls++ == 0)
+            at += sizeof null_length - 1;
+        else if (body.data[at] != 0)
+            return false;
+    }
+    return true;
+}
+
 static uas_status decode_attributes(const uas_extension_object *object, const attribute_set *set,
                                     planned_node *plan)
 {
@@ -108,6 +127,9 @@ static uas_status decode_attributes(const uas_extension_object *object, const at
         return UAS_BAD_NODE_ATTRIBUTES_INVALID;
     uas_decoder in = codec_decoder(object->body);
     uint32_t specified = uas_decode_uint32(&in);
+    /* Some clients fill in every field and never the mask. */
+    if (specified == 0 && !is_generic && !is_blank(object->body))
+        specified = UINT32_MAX;
     CHECK(decode_fields(&in, specified, common_attributes, COUNT_OF(common_attributes), plan));
     if (!is_generic)
         return decode_fields(&in, specified, set->attributes, COUNT_OF(set->attributes), plan);
@@ -125,20 +147,46 @@ static bool is_instance(const uas_new_node *node)
     return node->node_class == UAS_CLASS_OBJECT || node->node_class == UAS_CLASS_VARIABLE;
 }
 
-/* Whether the parent has, or an earlier item gives it, such a child by the same ReferenceType. */
-static bool is_name_taken(const request *asked, uint32_t index)
+static int compare_names(const uas_new_node *a, const uas_new_node *b)
+{
+    /* A BrowseName sorts as the NodeId with its namespace and text does. */
+    const uas_node_id names[] = {
+        {a->browse_name.namespace_index, UAS_KIND_STRING, {.string = a->browse_name.name}},
+        {b->browse_name.namespace_index, UAS_KIND_STRING, {.string = b->browse_name.name}}};
+    int order = uas_node_id_compare(&names[0], &names[1]);
+    order = order ? order : uas_node_id_compare(&a->parent, &b->parent);
+    return order ? order : uas_node_id_compare(&a->reference_type, &b->reference_type);
+}
+
+static int by_name_then_position(const void *first, const void *second)
+{
+    const planned_node *a = *(const planned_node *const *)first;
+    const planned_node *b = *(const planned_node *const *)second;
+    int order = compare_names(&a->node, &b->node);
+    return order ? order : (a > b) - (a < b);
+}
+
+/* Of the items that give one parent the same child by the same ReferenceType, keeps the first. */
+static uas_status refuse_repeated_names(request *asked, uint32_t count)
 {
     const add_state *state = asked->state;
-    const uas_new_node *node = &state->plans[index].node;
-    for (uint32_t i = 0; i < index; i++) {
-        const uas_new_node *other = &state->plans[i].node;
-        if (state->results[i] == UAS_GOOD &&
-            uas_string_equal(other->browse_name.name, node->browse_name.name) &&
-            other->browse_name.namespace_index == node->browse_name.namespace_index &&
-            uas_node_id_equal(&other->parent, &node->parent) &&
-            uas_node_id_equal(&other->reference_type, &node->reference_type))
-            return true;
-    }
+    const planned_node **sorted = request_allocate(asked, count, sizeof *sorted);
+    size_t size = 0;
+    if (!sorted)
+        return UAS_BAD_OUT_OF_MEMORY;
+    for (uint32_t i = 0; i < count; i++)
+        if (state->results[i] == UAS_GOOD)
+            sorted[size++] = &state->plans[i];
+    qsort(sorted, size, sizeof *sorted, by_name_then_position);
+    for (size_t i = 1; i < size; i++)
+        if (compare_names(&sorted[i - 1]->node, &sorted[i]->node) == 0)
+            state->results[sorted[i] - state->plans] = UAS_BAD_BROWSE_NAME_DUPLICATED;
+    return UAS_GOOD;
+}
+
+/* Whether the parent has such a child by the same ReferenceType. */
+static bool is_name_taken(const request *asked, const uas_new_node *node)
+{
     uas_path_step step = {.name = node->browse_name, .exact_type = true};
     uas_handle parent = 0;
     uas_handle child = 0;
@@ -182,6 +230,17 @@ static uas_status check_reference_type(const uas_snapshot *snapshot, const uas_n
     return uas_is_subtype(snapshot, type, hierarchical) ? UAS_GOOD : UAS_BAD_REFERENCE_NOT_ALLOWED;
 }
 
+static uas_node_id default_type(const uas_snapshot *snapshot, const uas_new_node *node)
+{
+    uas_handle reference_type = 0;
+    if (node->node_class != UAS_CLASS_VARIABLE)
+        return uas_numeric_id(0, is_instance(node) ? UAS_ID_BaseObjectType : 0);
+    bool is_property =
+        uas_find(snapshot, &node->reference_type, &reference_type) == UAS_GOOD &&
+        uas_is_subtype(snapshot, reference_type, uas_standard_node(snapshot, UAS_ID_HasProperty));
+    return uas_numeric_id(0, is_property ? UAS_ID_PropertyType : UAS_ID_BaseDataVariableType);
+}
+
 static uas_status plan_node(request *asked, ua_add_nodes_item *item, uint32_t index)
 {
     planned_node *plan = &((add_state *)asked->state)->plans[index];
@@ -210,12 +269,33 @@ static uas_status plan_node(request *asked, ua_add_nodes_item *item, uint32_t in
                                 .reference_type = item->reference_type_id,
                                 .type_definition = item->type_definition.id,
                                 .attributes = plan->attributes};
-    if (is_instance(&plan->node) == uas_node_id_is_null(&plan->node.type_definition))
+    if (uas_node_id_is_null(&plan->node.type_definition))
+        plan->node.type_definition = default_type(asked->snapshot, &plan->node);
+    else if (!is_instance(&plan->node))
         return UAS_BAD_TYPE_DEFINITION_INVALID;
     if (decode_attributes(&item->node_attributes, set, plan) != UAS_GOOD)
         return UAS_BAD_NODE_ATTRIBUTES_INVALID;
     CHECK(choose_id(asked, &item->requested_new_node_id, &plan->node));
-    return is_name_taken(asked, index) ? UAS_BAD_BROWSE_NAME_DUPLICATED : UAS_GOOD;
+    return is_name_taken(asked, &plan->node) ? UAS_BAD_BROWSE_NAME_DUPLICATED : UAS_GOOD;
+}
+
+static int by_id(const void *first, const void *second)
+{
+    return uas_node_id_compare(&(*(const uas_new_node *const *)first)->id,
+                               &(*(const uas_new_node *const *)second)->id);
+}
+
+static uas_status list_new_types(request *asked, uint32_t count)
+{
+    add_state *state = asked->state;
+    state->types = request_allocate(asked, count, sizeof *state->types);
+    if (!state->types)
+        return UAS_BAD_OUT_OF_MEMORY;
+    for (uint32_t i = 0; i < count; i++)
+        if (state->results[i] == UAS_GOOD && !is_instance(&state->plans[i].node))
+            state->types[state->type_count++] = &state->plans[i].node;
+    qsort(state->types, state->type_count, sizeof *state->types, by_id);
+    return UAS_GOOD;
 }
 
 /* The type decides the NodeClass of an instance, so it must be the one that the client expects. */
@@ -226,10 +306,11 @@ static uas_status check_type_definition(const request *asked, const uas_new_node
     uas_handle type = 0;
     if (uas_find(asked->snapshot, &node->type_definition, &type) == UAS_GOOD)
         uas_read_node(asked->snapshot, type, &info);
-    uint32_t count = ((const ua_add_nodes_request *)asked->body)->nodes_to_add_count;
-    for (uint32_t i = 0; i < count && info.node_class == UAS_CLASS_UNSPECIFIED; i++)
-        if (uas_node_id_equal(&state->plans[i].node.id, &node->type_definition))
-            info.node_class = state->plans[i].node.node_class;
+    const uas_new_node *key = &(uas_new_node){.id = node->type_definition};
+    const uas_new_node *const *added =
+        bsearch(&key, state->types, state->type_count, sizeof *state->types, by_id);
+    if (added)
+        info.node_class = (*added)->node_class;
     uint32_t wanted =
         node->node_class == UAS_CLASS_OBJECT ? UAS_CLASS_OBJECT_TYPE : UAS_CLASS_VARIABLE_TYPE;
     return info.node_class == wanted ? UAS_GOOD : UAS_BAD_TYPE_DEFINITION_INVALID;
@@ -279,6 +360,8 @@ uas_status service_add_nodes(request *asked)
     ALLOCATE_RESULTS(asked, response->results, count);
     for (uint32_t i = 0; i < count; i++)
         state->results[i] = plan_node(asked, &body->nodes_to_add[i], i);
+    CHECK(refuse_repeated_names(asked, count));
+    CHECK(list_new_types(asked, count));
     for (uint32_t i = 0; i < count; i++)
         if (state->results[i] == UAS_GOOD && is_instance(&state->plans[i].node))
             state->results[i] = check_type_definition(asked, &state->plans[i].node);

@@ -5,6 +5,7 @@
 #include <uaspace/browse.h>
 #include <uaspace/views.h>
 
+#include "tools/server/services/diagnostic_nodes.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/registered.h"
 #include "tools/server/sessions/session.h"
@@ -21,6 +22,8 @@ typedef struct browsing {
     uas_handle node;
     uas_browse_options options;
     uas_cursor cursor;
+    uas_node_id diagnostic_id; /* if it has References of diagnostic_nodes.h, which come last */
+    uas_cursor diagnostic_cursor;
     uint32_t result_mask;
     uint32_t max_references;
 } browsing;
@@ -127,6 +130,22 @@ static void encode_reference(uas_encoder *out, const uas_reference *reference, u
         &(mask & UA_BROWSE_RESULT_MASK_TYPE_DEFINITION ? reference : &blank)->type_definition_id);
 }
 
+static bool has_ended(const browsing *position)
+{
+    return position->cursor == UAS_CURSOR_END && position->diagnostic_cursor == UAS_CURSOR_END;
+}
+
+static uas_status next_page(request *asked, browsing *position, uas_reference *page,
+                            size_t capacity, size_t *count)
+{
+    if (position->cursor != UAS_CURSOR_END)
+        return uas_browse(asked->snapshot, position->node, &position->options, &position->cursor,
+                          page, capacity, count);
+    return diagnostic_node_browse(asked->server, asked->snapshot, &position->diagnostic_id,
+                                  &position->options, &asked->arena, &position->diagnostic_cursor,
+                                  page, capacity, count);
+}
+
 /* Writes References for as long as the client wants more and the response has room. */
 static uas_status encode_references(browser *state, browsing *position, uint32_t *total)
 {
@@ -138,21 +157,20 @@ static uas_status encode_references(browser *state, browsing *position, uint32_t
     uas_reference page[PAGE_SIZE];
 
     for (uint32_t page_size = PAGE_SIZE;
-         page_size > 0 && position->cursor != UAS_CURSOR_END && *total < wanted;) {
+         page_size > 0 && !has_ended(position) && *total < wanted;) {
         if (state->has_advanced && request_is_out_of_time(asked))
             break;
-        uas_cursor cursor = position->cursor;
+        browsing further = *position;
         size_t size = out->size;
         size_t count = 0;
-        CHECK(uas_browse(asked->snapshot, position->node, &position->options, &cursor, page,
-                         clamp(wanted - *total, 0, page_size), &count));
+        CHECK(next_page(asked, &further, page, clamp(wanted - *total, 0, page_size), &count));
         for (size_t i = 0; i < count; i++)
             encode_reference(out, &page[i], position->result_mask);
         if (count > 0 && (out->status != UAS_GOOD || out->size + kept_free > limit)) {
             uas_encoder_rewind(out, size);
             page_size = (uint32_t)count / 2;
         } else {
-            position->cursor = cursor;
+            *position = further;
             *total += (uint32_t)count;
             state->has_advanced = true;
         }
@@ -179,7 +197,7 @@ static void encode_result(browser *state, uas_status status, browsing *position)
     if (status != UAS_GOOD || out->status != UAS_GOOD)
         return;
     status = encode_references(state, position, &count);
-    if (status == UAS_GOOD && position->cursor != UAS_CURSOR_END) {
+    if (status == UAS_GOOD && !has_ended(position)) {
         serial = save_point(state, position);
         status = serial ? UAS_GOOD : UAS_BAD_NO_CONTINUATION_POINTS;
     }
@@ -227,13 +245,29 @@ static uas_status find_view(const request *asked, const ua_view_description *wan
     return UAS_GOOD;
 }
 
+static uas_status find_node(const request *asked, const uas_node_id *id, browsing *position)
+{
+    bool is_stored = request_find_node(asked, id, &position->node) == UAS_GOOD;
+    if (!is_stored && !diagnostic_node_exists(asked->server, asked->snapshot, id))
+        return UAS_BAD_NODE_ID_UNKNOWN;
+    if (!is_stored && position->options.view)
+        return UAS_BAD_NODE_NOT_IN_VIEW;
+    position->cursor = is_stored ? UAS_CURSOR_START : UAS_CURSOR_END;
+    position->diagnostic_cursor = UAS_CURSOR_END;
+    if (!is_stored || (has_diagnostic_nodes(id) && !position->options.view)) {
+        position->diagnostic_id = *id;
+        position->diagnostic_cursor = UAS_CURSOR_START;
+    }
+    return UAS_GOOD;
+}
+
 static uas_status find_start(const request *asked, const ua_browse_description *wanted,
                              browsing *position)
 {
     position->result_mask = wanted->result_mask;
     position->options.direction = wanted->browse_direction;
     position->options.node_classes = wanted->node_class_mask;
-    CHECK(request_find_node(asked, &wanted->node_id, &position->node));
+    CHECK(find_node(asked, &wanted->node_id, position));
     if (uas_node_id_is_null(&wanted->reference_type_id))
         return UAS_GOOD;
     position->options.exact_type = !wanted->include_subtypes;

@@ -4,9 +4,11 @@
 
 #include <uaspace/methods.h>
 
+#include "tools/server/processes/job.h"
+#include "tools/server/services/server_methods.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/registered.h"
-#include "tools/server/subscriptions/subscription.h"
+#include "tools/server/sessions/session.h"
 
 typedef struct call_service {
     uv_poll_t poll;
@@ -17,11 +19,13 @@ typedef struct call_service {
 typedef struct running_call {
     request *asked;
     ua_call_method_result *result;
+    role_call *of_role; /* if it is for a job */
+    bool is_for_handler;
 } running_call;
 
 typedef struct call_state {
     uint32_t running;
-    size_t output_size;
+    size_t room; /* for outputs */
     running_call calls[];
 } call_state;
 
@@ -35,9 +39,9 @@ static uas_status keep_result(request *asked, const uas_call_result *given,
     ALLOCATE_RESULTS(asked, result->output_arguments, (uint32_t)given->output_count);
     for (size_t i = 0; i < given->output_count; i++) {
         size_t size = sizeof(uas_variant) + uas_variant_extent(&given->outputs[i]);
-        if (state->output_size + size > asked->server->config->max_message_size)
+        if (size > state->room)
             return UAS_BAD_RESPONSE_TOO_LARGE;
-        state->output_size += size;
+        state->room -= size;
         result->output_arguments[i] = given->outputs[i];
         CHECK(uas_arena_keep_variant(&asked->arena, &result->output_arguments[i]));
     }
@@ -115,61 +119,30 @@ void calls_stop(server *host)
     host->calls = NULL;
 }
 
-/* The Methods of the Server object that are about the Session's own Subscriptions (Part 5, 9.1 and
- * 9.2). Whoever may subscribe may call them. */
-
-static bool is_own_method(const ua_call_method_request *call)
+uas_status check_inputs(request *asked, const ua_call_method_request *call, const uint8_t *types,
+                        ua_call_method_result *result)
 {
-    return uas_node_id_is(&call->object_id, UAS_ID_Server) &&
-           (uas_node_id_is(&call->method_id, UAS_ID_Server_GetMonitoredItems) ||
-            uas_node_id_is(&call->method_id, UAS_ID_Server_ResendData));
-}
-
-static uas_status list_items(request *asked, const subscription *owner,
-                             ua_call_method_result *result)
-{
-    call_state *state = asked->state;
-    state->output_size += 2 * sizeof(uint32_t) * owner->items.size;
-    if (state->output_size > asked->server->config->max_message_size)
-        return UAS_BAD_RESPONSE_TOO_LARGE;
-    uint32_t *ids = request_allocate(asked, owner->items.size, sizeof *ids);
-    uint32_t *handles = request_allocate(asked, owner->items.size, sizeof *handles);
-    if (!ids || !handles)
-        return UAS_BAD_OUT_OF_MEMORY;
-    uint32_t count = subscription_list_items(owner, ids, handles);
-    ALLOCATE_RESULTS(asked, result->output_arguments, 2);
-    result->output_arguments[0] = uas_array(UAS_TYPE_UINT32, ids, count);
-    result->output_arguments[1] = uas_array(UAS_TYPE_UINT32, handles, count);
-    return UAS_GOOD;
-}
-
-static uas_status call_own_method(request *asked, const ua_call_method_request *call,
-                                  ua_call_method_result *result)
-{
-    if (call->input_arguments_count != 1)
-        return call->input_arguments_count ? UAS_BAD_TOO_MANY_ARGUMENTS : UAS_BAD_ARGUMENTS_MISSING;
-    const uas_variant *id = &call->input_arguments[0];
-    if (id->type != UAS_TYPE_UINT32 || id->rank != 0) {
-        ALLOCATE_RESULTS(asked, result->input_argument_results, 1);
-        result->input_argument_results[0] = UAS_BAD_TYPE_MISMATCH;
-        return UAS_BAD_INVALID_ARGUMENT;
+    uint32_t count = (uint32_t)strlen((const char *)types);
+    if (call->input_arguments_count != count)
+        return call->input_arguments_count > count ? UAS_BAD_TOO_MANY_ARGUMENTS
+                                                   : UAS_BAD_ARGUMENTS_MISSING;
+    for (uint32_t i = 0; i < count; i++) {
+        const uas_variant *input = &call->input_arguments[i];
+        if ((input->type == types[i] && input->rank == 0) ||
+            (input->type == UAS_TYPE_NULL && types[i] == UAS_TYPE_STRING))
+            continue;
+        if (!result->input_argument_results)
+            ALLOCATE_RESULTS(asked, result->input_argument_results, count);
+        result->input_argument_results[i] = UAS_BAD_TYPE_MISMATCH;
     }
-    if (request_is_out_of_time(asked))
-        return UAS_BAD_TOO_MANY_OPERATIONS;
-    subscription *owner = NULL;
-    CHECK(subscription_find(asked->session, id->as.uint32, &owner));
-    if (uas_node_id_is(&call->method_id, UAS_ID_Server_GetMonitoredItems))
-        return list_items(asked, owner, result);
-    subscription_resend(owner, asked->snapshot);
-    return UAS_GOOD;
+    return result->input_argument_results ? UAS_BAD_INVALID_ARGUMENT : UAS_GOOD;
 }
 
-static uas_status start_call(request *asked, ua_call_method_request *call, running_call *context)
+static uas_status start_call(request *asked, const ua_call_method_request *call,
+                             running_call *context)
 {
     if (asked->session->running_calls >= MAX_RUNNING_CALLS)
         return UAS_BAD_TOO_MANY_OPERATIONS;
-    request_expand_alias(asked, &call->object_id);
-    request_expand_alias(asked, &call->method_id);
     uas_call_request wanted = {
         .struct_size = sizeof wanted,
         .object = call->object_id,
@@ -186,6 +159,34 @@ static uas_status start_call(request *asked, ua_call_method_request *call, runni
     return UAS_GOOD;
 }
 
+static uas_status call_handlers(request *asked)
+{
+    const ua_call_request *body = asked->body;
+    call_state *state = asked->state;
+    for (uint32_t i = 0; i < body->methods_to_call_count; i++) {
+        running_call *call = &state->calls[i];
+        if (call->is_for_handler)
+            set_status(call->result, asked->session->is_closed
+                                         ? UAS_BAD_SESSION_CLOSED
+                                         : start_call(asked, &body->methods_to_call[i], call));
+    }
+    if (state->running == 0)
+        return UAS_GOOD;
+    TAILQ_INSERT_TAIL(&asked->server->calls->requests, asked, link);
+    return ANSWER_LATER;
+}
+
+static void change_roles(request *asked)
+{
+    const ua_call_request *body = asked->body;
+    const call_state *state = asked->state;
+    for (uint32_t i = 0; i < body->methods_to_call_count; i++) {
+        const running_call *call = &state->calls[i];
+        if (call->of_role && call->result->status_code == UAS_GOOD)
+            set_status(call->result, role_method_run(asked, call->of_role, call->result));
+    }
+}
+
 uas_status service_call(request *asked)
 {
     const ua_call_request *body = asked->body;
@@ -195,16 +196,21 @@ uas_status service_call(request *asked)
     if (!state)
         return UAS_BAD_OUT_OF_MEMORY;
     asked->state = state;
+    state->room = asked->server->config->max_message_size;
     ALLOCATE_RESULTS(asked, response->results, count);
+    bool changes_roles = false;
     for (uint32_t i = 0; i < count; i++) {
-        ua_call_method_request *call = &body->methods_to_call[i];
-        ua_call_method_result *result = &response->results[i];
-        state->calls[i] = (running_call){asked, result};
-        set_status(result, is_own_method(call) ? call_own_method(asked, call, result)
-                                               : start_call(asked, call, &state->calls[i]));
+        ua_call_method_request *wanted = &body->methods_to_call[i];
+        running_call *call = &state->calls[i];
+        uas_status status = UAS_GOOD;
+        *call = (running_call){.asked = asked, .result = &response->results[i]};
+        request_expand_alias(asked, &wanted->object_id);
+        request_expand_alias(asked, &wanted->method_id);
+        call->is_for_handler =
+            !subscription_method_call(asked, wanted, &state->room, call->result, &status) &&
+            !role_method_prepare(asked, wanted, call->result, &call->of_role, &status);
+        set_status(call->result, status);
+        changes_roles |= call->of_role && status == UAS_GOOD;
     }
-    if (state->running == 0)
-        return UAS_GOOD;
-    TAILQ_INSERT_TAIL(&asked->server->calls->requests, asked, link);
-    return ANSWER_LATER;
+    return changes_roles ? job_start(asked, change_roles, call_handlers) : call_handlers(asked);
 }

@@ -1,5 +1,7 @@
 /* DeleteNodes, AddReferences and DeleteReferences (Part 4, 5.8.3 to 5.8.5). The space keeps both
  * directions of a Reference as one, so both come and go together whatever the request's flags. */
+#include <stdlib.h>
+
 #include "tools/server/processes/job.h"
 #include "tools/server/services/commit.h"
 #include "tools/server/services/services.h"
@@ -27,6 +29,86 @@ uas_status service_delete_nodes(request *asked)
     for (uint32_t i = 0; i < body->nodes_to_delete_count; i++)
         request_expand_alias(asked, &body->nodes_to_delete[i].node_id);
     return job_start(asked, delete_nodes, NULL);
+}
+
+/* Both directions of a Reference in one request. Only the first item is committed, and its mirror
+ * image has the same result. */
+
+#define IS_MIRRORED UAS_GOOD_NO_DATA /* a result that keeps an item out of the commit */
+
+typedef struct named_reference {
+    const uas_node_id *source;
+    const uas_node_id *type;
+    const uas_node_id *target;
+    bool is_from_source; /* the item names the source first */
+    uint32_t index;
+} named_reference;
+
+/* Sorted, so that a mirror image follows the first of its Reference's items. */
+typedef struct reference_list {
+    uint32_t count;
+    named_reference items[];
+} reference_list;
+
+static uas_status begin_references(request *asked, uint32_t count)
+{
+    asked->state =
+        request_allocate(asked, 1, sizeof(reference_list) + count * sizeof(named_reference));
+    return asked->state ? UAS_GOOD : UAS_BAD_OUT_OF_MEMORY;
+}
+
+static bool is_symmetric(const uas_snapshot *snapshot, const uas_node_id *id)
+{
+    uas_handle type = 0;
+    uas_data_value read;
+    return uas_find(snapshot, id, &type) == UAS_GOOD &&
+           uas_read_attribute(snapshot, type, UAS_ATTR_SYMMETRIC, NULL, &read) == UAS_GOOD &&
+           read.value.as.boolean;
+}
+
+/* `named` has its ends as the item has them, and `is_from_source` as its IsForward. */
+static void note_reference(request *asked, named_reference named)
+{
+    reference_list *list = asked->state;
+    if (is_symmetric(asked->snapshot, named.type))
+        named.is_from_source = uas_node_id_compare(named.source, named.target) <= 0;
+    if (!named.is_from_source)
+        named = (named_reference){named.target, named.type, named.source, false, named.index};
+    list->items[list->count++] = named;
+}
+
+static int compare_references(const named_reference *a, const named_reference *b)
+{
+    int order = uas_node_id_compare(a->source, b->source);
+    order = order ? order : uas_node_id_compare(a->target, b->target);
+    return order ? order : uas_node_id_compare(a->type, b->type);
+}
+
+static int by_reference_then_position(const void *first, const void *second)
+{
+    const named_reference *a = first;
+    const named_reference *b = second;
+    int order = compare_references(a, b);
+    return order ? order : (a->index > b->index) - (a->index < b->index);
+}
+
+static void commit_references(request *asked, stage_function *stage, uas_status *results,
+                              uint32_t count)
+{
+    reference_list *list = asked->state;
+    const named_reference *end = list->items + list->count;
+    qsort(list->items, list->count, sizeof *list->items, by_reference_then_position);
+    for (const named_reference *first = list->items, *at = first; at < end; at++) {
+        first = compare_references(first, at) == 0 ? first : at;
+        if (at->is_from_source != first->is_from_source)
+            results[at->index] = IS_MIRRORED;
+    }
+    commit_items(asked, stage, results, count);
+    for (const named_reference *first = list->items, *at = first; at < end; at++) {
+        first = compare_references(first, at) == 0 ? first : at;
+        if (results[at->index] == IS_MIRRORED)
+            results[at->index] = results[first->index];
+    }
 }
 
 /* AddReferences */
@@ -90,7 +172,7 @@ static void add_references(request *asked)
     const ua_add_references_item *items =
         ((ua_add_references_request *)asked->body)->references_to_add;
     const ua_add_references_response *response = asked->response;
-    commit_items(asked, stage_add_reference, response->results, response->results_count);
+    commit_references(asked, stage_add_reference, response->results, response->results_count);
     for (uint32_t i = 0; i < response->results_count; i++)
         response->results[i] =
             as_seen_from(items[i].is_forward || is_remote(&items[i]), response->results[i]);
@@ -101,9 +183,13 @@ uas_status service_add_references(request *asked)
     const ua_add_references_request *body = asked->body;
     ua_add_references_response *response = asked->response;
     ALLOCATE_RESULTS(asked, response->results, body->references_to_add_count);
+    CHECK(begin_references(asked, body->references_to_add_count));
     for (uint32_t i = 0; i < body->references_to_add_count; i++) {
         ua_add_references_item *item = &body->references_to_add[i];
         response->results[i] = as_seen_from(item->is_forward, check_new_reference(asked, item));
+        if (response->results[i] == UAS_GOOD && !is_remote(item))
+            note_reference(asked, (named_reference){&item->source_node_id, &item->reference_type_id,
+                                                    &item->target_node_id.id, item->is_forward, i});
     }
     return job_start(asked, add_references, NULL);
 }
@@ -140,7 +226,7 @@ static uas_status stage_delete_reference(request *asked, uas_batch *batch, uint3
 static void delete_references(request *asked)
 {
     const ua_delete_references_response *response = asked->response;
-    commit_items(asked, stage_delete_reference, response->results, response->results_count);
+    commit_references(asked, stage_delete_reference, response->results, response->results_count);
 }
 
 uas_status service_delete_references(request *asked)
@@ -148,7 +234,13 @@ uas_status service_delete_references(request *asked)
     const ua_delete_references_request *body = asked->body;
     ua_delete_references_response *response = asked->response;
     ALLOCATE_RESULTS(asked, response->results, body->references_to_delete_count);
-    for (uint32_t i = 0; i < body->references_to_delete_count; i++)
-        response->results[i] = check_old_reference(asked, &body->references_to_delete[i]);
+    CHECK(begin_references(asked, body->references_to_delete_count));
+    for (uint32_t i = 0; i < body->references_to_delete_count; i++) {
+        ua_delete_references_item *item = &body->references_to_delete[i];
+        response->results[i] = check_old_reference(asked, item);
+        if (response->results[i] == UAS_GOOD && item->target_node_id.server_index == 0)
+            note_reference(asked, (named_reference){&item->source_node_id, &item->reference_type_id,
+                                                    &item->target_node_id.id, item->is_forward, i});
+    }
     return job_start(asked, delete_references, NULL);
 }

@@ -3,6 +3,9 @@
  * their cache misses overlap, and encode. Anything but a whole Value takes the general way. */
 #include "tools/server/services/read.h"
 
+#include <uaspace/node_ids.h>
+
+#include "tools/server/services/diagnostic_nodes.h"
 #include "tools/server/services/server_object.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/registered.h"
@@ -42,6 +45,27 @@ static uas_status check_encoding(const ua_read_value_id *wanted, const uas_varia
     return is_binary ? UAS_GOOD : UAS_BAD_DATA_ENCODING_UNSUPPORTED;
 }
 
+bool lacks_null(const uas_snapshot *snapshot, uas_handle node)
+{
+    uas_node_info info;
+    uas_handle data_type = 0;
+    if (uas_read_node(snapshot, node, &info) != UAS_GOOD || info.node_class != UAS_CLASS_VARIABLE ||
+        info.value_rank != UAS_RANK_SCALAR ||
+        uas_find(snapshot, &info.data_type, &data_type) != UAS_GOOD)
+        return false;
+    uas_type type = uas_builtin_type_of(snapshot, data_type);
+    return (type >= UAS_TYPE_BOOLEAN && type <= UAS_TYPE_DOUBLE) || type == UAS_TYPE_STATUS_CODE ||
+           uas_is_subtype(snapshot, data_type, uas_standard_node(snapshot, UAS_ID_Number));
+}
+
+/* For each dimension a zero, which stands for any length (Part 3, 5.6.2). */
+static uas_variant unknown_dimensions(int32_t value_rank)
+{
+    static const uint32_t zeros[UAS_MAX_DIMENSIONS];
+    bool has_dimensions = value_rank > 0 && value_rank <= UAS_MAX_DIMENSIONS;
+    return uas_array(UAS_TYPE_UINT32, zeros, has_dimensions ? (uint32_t)value_rank : 0);
+}
+
 /* Many clients read the optional Description and ArrayDimensions of every node that may have them,
  * and take a refusal for an error. They get an empty one. */
 static uas_status read_stored(const uas_snapshot *snapshot, uas_handle node, uint32_t attribute,
@@ -53,7 +77,7 @@ static uas_status read_stored(const uas_snapshot *snapshot, uas_handle node, uin
         return status;
     if (attribute == UAS_ATTR_ARRAY_DIMENSIONS) {
         CHECK(uas_read_attribute(snapshot, node, UAS_ATTR_VALUE_RANK, arena, value));
-        *value = (uas_data_value){0};
+        *value = (uas_data_value){.value = unknown_dimensions(value->value.as.int32)};
         return UAS_GOOD;
     }
     *value = (uas_data_value){0};
@@ -67,11 +91,19 @@ static uas_status read_or_fail(const server *host, const uas_snapshot *snapshot,
 {
     if (!is_standard_attribute(wanted->attribute_id))
         return UAS_BAD_ATTRIBUTE_ID_INVALID;
-    CHECK(read_stored(snapshot, node, wanted->attribute_id, arena, value));
+    uas_handle like = node;
+    if (!node)
+        CHECK(diagnostic_node_read(host, snapshot, &wanted->node_id, wanted->attribute_id, arena,
+                                   &like, value));
+    if (like)
+        CHECK(read_stored(snapshot, like, wanted->attribute_id, arena, value));
     if (wanted->attribute_id != UAS_ATTR_VALUE)
         value->source_time = value->server_time = 0;
-    else if (server_object_has(&wanted->node_id))
-        CHECK(server_object_read(host, snapshot, wanted->node_id.as.numeric, arena, value));
+    if (wanted->node_id.namespace_index == 0)
+        CHECK(server_object_overlay(host, snapshot, node, wanted->attribute_id, arena, value));
+    if (wanted->attribute_id == UAS_ATTR_VALUE && value->value.type == UAS_TYPE_NULL &&
+        !uas_is_bad(value->status) && lacks_null(snapshot, node))
+        value->status = UAS_BAD_WAITING_FOR_INITIAL_DATA;
     CHECK(check_encoding(wanted, &value->value));
     if (wanted->index_range.length == 0)
         return UAS_GOOD;
@@ -140,8 +172,10 @@ static void read_in_general(request *asked, const uint8_t *start, uas_arena *are
     uas_status status = request_is_out_of_time(asked)
                             ? UAS_BAD_TOO_MANY_OPERATIONS
                             : request_find_node(asked, &wanted.node_id, &node);
-    if (status == UAS_GOOD)
-        read_attribute(asked->server, asked->snapshot, node, &wanted, arena, value);
+    if (status == UAS_GOOD ||
+        (status == UAS_BAD_NODE_ID_UNKNOWN && wanted.node_id.kind == UAS_KIND_GUID))
+        read_attribute(asked->server, asked->snapshot, status == UAS_GOOD ? node : 0, &wanted,
+                       arena, value);
     else
         *value = (uas_data_value){.status = status};
 }
@@ -151,11 +185,11 @@ static void answer_group(request *asked, read_group *group, uint32_t timestamps,
     char buffer[KIB];
     uas_arena arena;
     uas_arena_init(&arena, buffer, sizeof buffer);
-    uas_date_time now = uas_now();
     uas_data_value *by_id = group->id_values;
     uas_data_value *by_handle = group->handle_values;
     uas_read_many(asked->snapshot, group->ids, group->id_count, by_id);
     uas_read_handles(asked->snapshot, group->handles, group->handle_count, by_handle);
+    uas_date_time now = uas_now();
 
     for (uint32_t i = 0; i < group->count; i++) {
         uas_data_value general;
@@ -168,6 +202,7 @@ static void answer_group(request *asked, read_group *group, uint32_t timestamps,
         if (__builtin_expect(!value || value->value.type == UAS_TYPE_NULL, 0)) {
             value = &general;
             read_in_general(asked, group->starts[i], &arena, value);
+            now = value->source_time > now ? uas_now() : now;
         }
         present_value(value, timestamps, now);
         uas_encode_data_value(out, value);

@@ -10,14 +10,19 @@ static inline bool is_standard_attribute(uint32_t attribute)
     return attribute >= UAS_ATTR_NODE_ID && attribute <= UAS_ATTR_ACCESS_LEVEL_EX;
 }
 
-/* Reads what `wanted` asks for from `node`, which has the NodeId given there.
+/* Whether a node is a scalar Variable of a type that has no null (Part 6, 5.1.2): a Boolean, a
+ * number, an enumeration or a StatusCode. */
+bool lacks_null(const uas_snapshot *snapshot, uas_handle node);
+
+/* Reads what `wanted` asks for from `node`, which has the NodeId given there. It is 0 if the space
+ * has no such node, which may then be one of diagnostic_nodes.h.
  * @return why there was nothing to read, which is then also the status of `value` */
 uas_status read_attribute(const server *host, const uas_snapshot *snapshot, uas_handle node,
                           const ua_read_value_id *wanted, uas_arena *arena, uas_data_value *value);
 
 /* Leaves in a value what a client is to get: no value with a Bad status (Part 4, 7.11.5), and the
- * timestamps that it asked for. `now` is the server's timestamp of what was never written. */
-static inline void present_value(uas_data_value *value, uint32_t timestamps, uas_date_time now)
+ * timestamps that it asked for. `known` is when the server knew the value to be current. */
+static inline void present_value(uas_data_value *value, uint32_t timestamps, uas_date_time known)
 {
     if (__builtin_expect(uas_is_bad(value->status), 0))
         value->value = uas_null();
@@ -25,8 +30,8 @@ static inline void present_value(uas_data_value *value, uint32_t timestamps, uas
         value->source_time = 0;
     if (timestamps != UA_TIMESTAMPS_TO_RETURN_SERVER && timestamps != UA_TIMESTAMPS_TO_RETURN_BOTH)
         value->server_time = 0;
-    else if (value->server_time == 0)
-        value->server_time = now;
+    else
+        value->server_time = known;
 }
 
 #endif

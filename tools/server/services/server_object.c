@@ -9,7 +9,14 @@
 
 #include "tools/server/subscriptions/subscription.h"
 
-#define PROFILE(name) "http://opcfoundation.org/UA-Profile/Server/" name
+#define PROFILE(name) uas_str("http://opcfoundation.org/UA-Profile/" name)
+#define DI_URI        "http://opcfoundation.org/UA/DI/"
+
+#define UNIX_EPOCH       INT64_C(116444736000000000)
+#define TICKS_PER_SECOND INT64_C(10000000)
+
+/* In seconds since 1970. The build writes it into a file of its own. */
+extern const long long server_build_time;
 
 /* All that can differ between servers or over time, as of one read. */
 typedef struct facts {
@@ -22,6 +29,8 @@ typedef struct facts {
     uas_variant locales;
     uas_variant no_structures;
     uas_variant no_names;
+    uas_variant no_strings;
+    uas_string application_uri;
     double min_sample_rate;
     uas_date_time never;
     uint32_t uris_version;
@@ -42,12 +51,15 @@ typedef struct variable {
 
 #define FACT(type, field)      UAS_TYPE_##type, false, offsetof(facts, field), NULL
 #define CONSTANT(type, number) UAS_TYPE_##type, true, number, NULL
+#define DIAGNOSTICS(kind)      UAS_TYPE_EXTENSION_OBJECT, true, kind, NULL
 #define STRUCTURE(name, field)                                                                     \
     UAS_TYPE_EXTENSION_OBJECT, false, offsetof(facts, field), &ua_##name##_type
 
 #define STATUS(name)     UAS_ID_Server_ServerStatus_##name
 #define CAPABILITY(name) UAS_ID_Server_ServerCapabilities_##name
 #define LIMIT(name)      UAS_ID_Server_ServerCapabilities_OperationLimits_##name
+#define HISTORY(name)    UAS_ID_HistoryServerCapabilities_##name
+#define SESSIONS(name)   UAS_ID_Server_ServerDiagnostics_SessionsDiagnosticsSummary_##name
 #define SUMMARY(name)    UAS_ID_Server_ServerDiagnostics_ServerDiagnosticsSummary_##name
 
 static const variable variables[] = {
@@ -107,7 +119,33 @@ static const variable variables[] = {
     {LIMIT(MaxNodesPerHistoryUpdateData), CONSTANT(UINT32, 0)},
     {LIMIT(MaxNodesPerHistoryUpdateEvents), CONSTANT(UINT32, 0)},
 
-    {UAS_ID_Server_ServerDiagnostics_EnabledFlag, CONSTANT(BOOLEAN, false)},
+    {HISTORY(AccessHistoryDataCapability), CONSTANT(BOOLEAN, false)},
+    {HISTORY(AccessHistoryEventsCapability), CONSTANT(BOOLEAN, false)},
+    {HISTORY(MaxReturnDataValues), CONSTANT(UINT32, 0)},
+    {HISTORY(MaxReturnEventValues), CONSTANT(UINT32, 0)},
+    {HISTORY(InsertDataCapability), CONSTANT(BOOLEAN, false)},
+    {HISTORY(ReplaceDataCapability), CONSTANT(BOOLEAN, false)},
+    {HISTORY(UpdateDataCapability), CONSTANT(BOOLEAN, false)},
+    {HISTORY(DeleteRawCapability), CONSTANT(BOOLEAN, false)},
+    {HISTORY(DeleteAtTimeCapability), CONSTANT(BOOLEAN, false)},
+    {HISTORY(InsertEventCapability), CONSTANT(BOOLEAN, false)},
+    {HISTORY(ReplaceEventCapability), CONSTANT(BOOLEAN, false)},
+    {HISTORY(UpdateEventCapability), CONSTANT(BOOLEAN, false)},
+    {HISTORY(DeleteEventCapability), CONSTANT(BOOLEAN, false)},
+    {HISTORY(InsertAnnotationCapability), CONSTANT(BOOLEAN, false)},
+    {HISTORY(ServerTimestampSupported), CONSTANT(BOOLEAN, false)},
+
+    {UAS_ID_ServerConfiguration_ApplicationUri, FACT(STRING, application_uri)},
+    {UAS_ID_ServerConfiguration_ProductUri, FACT(STRING, status.build_info.product_uri)},
+    {UAS_ID_ServerConfiguration_ApplicationType, CONSTANT(INT32, UA_APPLICATION_TYPE_SERVER)},
+    {UAS_ID_ServerConfiguration_SupportedPrivateKeyFormats, FACT(VARIANT, no_strings)},
+    {UAS_ID_ServerConfiguration_MulticastDnsEnabled, CONSTANT(BOOLEAN, false)},
+    {UAS_ID_ServerConfiguration_HasSecureElement, CONSTANT(BOOLEAN, false)},
+
+    {SESSIONS(SessionDiagnosticsArray), DIAGNOSTICS(OF_SESSION)},
+    {SESSIONS(SessionSecurityDiagnosticsArray), DIAGNOSTICS(OF_SESSION_SECURITY)},
+    {UAS_ID_Server_ServerDiagnostics_SubscriptionDiagnosticsArray, DIAGNOSTICS(OF_SUBSCRIPTION)},
+    {UAS_ID_Server_ServerDiagnostics_EnabledFlag, CONSTANT(BOOLEAN, true)},
     {UAS_ID_Server_ServerDiagnostics_ServerDiagnosticsSummary,
      STRUCTURE(server_diagnostics_summary_data_type, counts)},
     {SUMMARY(ServerViewCount), FACT(UINT32, counts.server_view_count)},
@@ -166,16 +204,55 @@ static uint32_t count_publishing_intervals(const server *host)
     return distinct;
 }
 
+/* The facets of Part 100 hold once the space has its model. */
+static uas_status list_profiles(const uas_snapshot *snapshot, uas_arena *arena, uas_variant *value)
+{
+    enum {
+        DI_FACETS = 2
+    };
+    const uas_string profiles[] = {
+        PROFILE("Server/Core2022Facet"),
+        PROFILE("Server/StandardDataChangeSubscription2017"),
+        PROFILE("Server/StandardEventSubscription"),
+        PROFILE("Server/Methods2021"),
+        PROFILE("Server/NodeManagement"),
+        PROFILE("Server/DataAccess"),
+        PROFILE("Server/ComplexTypes2017"),
+        PROFILE("Transport/uatcp-uasc-uabinary"),
+        PROFILE("DI/Server/Locking"),
+        PROFILE("DI/Server/DeviceIntegrationHost"),
+    };
+    uint16_t index = 0;
+    bool has_devices = uas_namespace_index(snapshot, uas_str(DI_URI), &index) == UAS_GOOD;
+    return uas_variant_make_array(UAS_TYPE_STRING, profiles,
+                                  COUNT_OF(profiles) - (has_devices ? 0 : DI_FACETS), arena, value);
+}
+
+/* The space's table, with this server first. */
+static uas_status list_servers(const server *host, const uas_snapshot *snapshot, uas_arena *arena,
+                               uas_variant *value)
+{
+    const uas_variant stored = uas_servers(snapshot);
+    uas_string own = uas_str(host->application_uri);
+    uas_variant first;
+    CHECK(uas_variant_make_array(UAS_TYPE_STRING, &own, 1, arena, &first));
+    return uas_variant_splice(&stored, uas_str("0"), &first, arena, value);
+}
+
+static void note_shutdown(const server *host, facts *now)
+{
+    uint64_t time = server_now(host);
+    uint64_t left_ms = host->shutdown_time > time ? host->shutdown_time - time : 0;
+    now->status.state = UA_SERVER_STATE_SHUTDOWN;
+    now->status.seconds_till_shutdown = (uint32_t)((left_ms + SECOND_MS - 1) / SECOND_MS);
+    now->status.shutdown_reason =
+        (uas_localized_text){uas_str("en"), uas_str(host->shutdown_reason)};
+    now->service_level = 0;
+}
+
 static uas_status gather(const server *host, const uas_snapshot *snapshot, uas_arena *arena,
                          facts *now)
 {
-    const uas_string profiles[] = {
-        uas_str(PROFILE("CoreFacet")),
-        uas_str(PROFILE("StandardDataChangeSubscription")),
-        uas_str(PROFILE("StandardEventSubscription")),
-        uas_str(PROFILE("Methods")),
-        uas_str(PROFILE("NodeManagement")),
-    };
     const uas_string locale = uas_str("en");
     *now = (facts){
         .status = {.start_time = host->start_time,
@@ -183,13 +260,14 @@ static uas_status gather(const server *host, const uas_snapshot *snapshot, uas_a
                    .state = UA_SERVER_STATE_RUNNING,
                    .build_info = {uas_str(PRODUCT_URI), uas_str(PRODUCT_NAME),
                                   uas_str(PRODUCT_NAME), uas_str(UAS_VERSION), uas_str(UAS_VERSION),
-                                  0}},
+                                  UNIX_EPOCH + server_build_time * TICKS_PER_SECOND}},
         .counts = host->counts,
         .time_zone = local_time_zone(),
         .namespaces = uas_namespaces(snapshot),
-        .servers = uas_servers(snapshot),
         .no_structures = uas_array(UAS_TYPE_EXTENSION_OBJECT, "", 0),
         .no_names = uas_array(UAS_TYPE_QUALIFIED_NAME, "", 0),
+        .no_strings = uas_array(UAS_TYPE_STRING, "", 0),
+        .application_uri = uas_str(host->application_uri),
         .min_sample_rate = MIN_INTERVAL_MS,
         .max_string_length = host->config->max_message_size - KIB,
         .max_sessions = host->config->max_sessions,
@@ -197,10 +275,12 @@ static uas_status gather(const server *host, const uas_snapshot *snapshot, uas_a
         .service_level = UINT8_MAX,
         .is_auditing = host->is_auditing,
     };
+    if (host->shutdown_reason)
+        note_shutdown(host, now);
+    CHECK(list_servers(host, snapshot, arena, &now->servers));
     now->uris_version = now->namespaces.count + now->servers.count; /* both only grow */
     CHECK(uas_variant_make_array(UAS_TYPE_STRING, &locale, 1, arena, &now->locales));
-    return uas_variant_make_array(UAS_TYPE_STRING, profiles, COUNT_OF(profiles), arena,
-                                  &now->profiles);
+    return list_profiles(snapshot, arena, &now->profiles);
 }
 
 uas_status server_object_read(const server *host, const uas_snapshot *snapshot, uint32_t number,
@@ -214,6 +294,8 @@ uas_status server_object_read(const server *host, const uas_snapshot *snapshot, 
         now.counts.publishing_interval_count = count_publishing_intervals(host);
     *value = (uas_data_value){.source_time = now.status.current_time,
                               .server_time = now.status.current_time};
+    if (wanted->is_constant && wanted->type == UAS_TYPE_EXTENSION_OBJECT)
+        return diagnostics_read_all(wanted->constant_or_offset, host, NULL, arena, &value->value);
     if (wanted->is_constant)
         return uas_variant_make(wanted->type, &wanted->constant_or_offset, arena, &value->value);
     const void *fact = (const char *)&now + wanted->constant_or_offset;

@@ -4,35 +4,37 @@
 #define SERVICE(name)                                                                              \
     .request_type = &ua_##name##_request_type, .response_type = &ua_##name##_response_type,        \
     .run = service_##name
+#define COUNTED(name)                                                                              \
+    SERVICE(name), .counter = offsetof(ua_session_diagnostics_data_type, name##_count)
 
 static const service services[] = {
-    {SERVICE(read), .decodes_itself = true},
-    {SERVICE(publish), .may_wait = true},
-    {SERVICE(write), .max_operations = MAX_NODES_PER_WRITE, .may_wait = true},
-    {SERVICE(browse), .max_operations = MAX_NODES_PER_BROWSE},
-    {SERVICE(browse_next), .max_operations = MAX_NODES_PER_BROWSE},
-    {SERVICE(translate_browse_paths_to_node_ids), .max_operations = MAX_NODES_PER_TRANSLATE},
-    {SERVICE(register_nodes), .max_operations = MAX_NODES_PER_REGISTER},
-    {SERVICE(unregister_nodes), .max_operations = MAX_NODES_PER_REGISTER},
-    {SERVICE(call), .max_operations = MAX_NODES_PER_CALL, .may_wait = true},
+    {COUNTED(read), .decodes_itself = true},
+    {COUNTED(publish), .may_wait = true},
+    {COUNTED(write), .max_operations = MAX_NODES_PER_WRITE, .may_wait = true},
+    {COUNTED(browse), .max_operations = MAX_NODES_PER_BROWSE},
+    {COUNTED(browse_next), .max_operations = MAX_NODES_PER_BROWSE},
+    {COUNTED(translate_browse_paths_to_node_ids), .max_operations = MAX_NODES_PER_TRANSLATE},
+    {COUNTED(register_nodes), .max_operations = MAX_NODES_PER_REGISTER},
+    {COUNTED(unregister_nodes), .max_operations = MAX_NODES_PER_REGISTER},
+    {COUNTED(call), .max_operations = MAX_NODES_PER_CALL, .may_wait = true},
 
-    {SERVICE(add_nodes), .max_operations = MAX_NODES_PER_NODE_MANAGEMENT, .may_wait = true},
-    {SERVICE(delete_nodes), .max_operations = MAX_NODES_PER_NODE_MANAGEMENT, .may_wait = true},
-    {SERVICE(add_references), .max_operations = MAX_NODES_PER_NODE_MANAGEMENT, .may_wait = true},
-    {SERVICE(delete_references), .max_operations = MAX_NODES_PER_NODE_MANAGEMENT, .may_wait = true},
+    {COUNTED(add_nodes), .max_operations = MAX_NODES_PER_NODE_MANAGEMENT, .may_wait = true},
+    {COUNTED(delete_nodes), .max_operations = MAX_NODES_PER_NODE_MANAGEMENT, .may_wait = true},
+    {COUNTED(add_references), .max_operations = MAX_NODES_PER_NODE_MANAGEMENT, .may_wait = true},
+    {COUNTED(delete_references), .max_operations = MAX_NODES_PER_NODE_MANAGEMENT, .may_wait = true},
 
-    {SERVICE(create_subscription)},
-    {SERVICE(modify_subscription)},
-    {SERVICE(set_publishing_mode), .max_operations = MAX_SUBSCRIPTIONS_PER_SESSION},
-    {SERVICE(transfer_subscriptions), .max_operations = MAX_SUBSCRIPTIONS_PER_SESSION},
-    {SERVICE(delete_subscriptions), .max_operations = MAX_SUBSCRIPTIONS_PER_SESSION},
-    {SERVICE(republish)},
+    {COUNTED(create_subscription)},
+    {COUNTED(modify_subscription)},
+    {COUNTED(set_publishing_mode), .max_operations = MAX_SUBSCRIPTIONS_PER_SESSION},
+    {COUNTED(transfer_subscriptions), .max_operations = MAX_SUBSCRIPTIONS_PER_SESSION},
+    {COUNTED(delete_subscriptions), .max_operations = MAX_SUBSCRIPTIONS_PER_SESSION},
+    {COUNTED(republish)},
 
-    {SERVICE(create_monitored_items), .max_operations = MAX_ITEMS_PER_CALL},
-    {SERVICE(modify_monitored_items), .max_operations = MAX_ITEMS_PER_CALL},
-    {SERVICE(set_monitoring_mode), .max_operations = MAX_ITEMS_PER_CALL},
-    {SERVICE(set_triggering)},
-    {SERVICE(delete_monitored_items), .max_operations = MAX_ITEMS_PER_CALL},
+    {COUNTED(create_monitored_items), .max_operations = MAX_ITEMS_PER_CALL},
+    {COUNTED(modify_monitored_items), .max_operations = MAX_ITEMS_PER_CALL},
+    {COUNTED(set_monitoring_mode), .max_operations = MAX_ITEMS_PER_CALL},
+    {COUNTED(set_triggering)},
+    {COUNTED(delete_monitored_items), .max_operations = MAX_ITEMS_PER_CALL},
 
     {SERVICE(find_servers), .need = NEEDS_NOTHING},
     {SERVICE(get_endpoints), .need = NEEDS_NOTHING},

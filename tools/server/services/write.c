@@ -5,6 +5,7 @@
 #include "tools/server/processes/job.h"
 #include "tools/server/security/audit.h"
 #include "tools/server/services/commit.h"
+#include "tools/server/services/diagnostic_nodes.h"
 #include "tools/server/services/read.h"
 #include "tools/server/services/server_object.h"
 #include "tools/server/services/services.h"
@@ -18,15 +19,50 @@ typedef struct write_state {
     uas_status *commit_results;
 } write_state;
 
+static uint8_t read_byte(const uas_snapshot *snapshot, uas_handle node, uint32_t attribute)
+{
+    uas_data_value read;
+    return uas_read_attribute(snapshot, node, attribute, NULL, &read) ? 0 : read.value.as.byte;
+}
+
+/* Leaves only a timestamp that the node takes. */
+static void drop_timestamps(const request *asked, ua_write_value *operation, uas_handle node)
+{
+    operation->value.server_time = 0;
+    if (operation->value.source_time &&
+        (operation->attribute_id != UAS_ATTR_VALUE ||
+         !(read_byte(asked->snapshot, node, UAS_ATTR_ACCESS_LEVEL) & UAS_ACCESS_TIMESTAMP_WRITE)))
+        operation->value.source_time = 0;
+}
+
+/* Only a Bad status may go without a value of a type that has no null. Who may not write at all
+ * is told that first. */
+static uas_status check_value(const request *asked, const uas_data_value *value, uas_handle node)
+{
+    if (value->value.type != UAS_TYPE_NULL || uas_is_bad(value->status) ||
+        !lacks_null(asked->snapshot, node))
+        return UAS_GOOD;
+    if (!(read_byte(asked->snapshot, node, UAS_ATTR_ACCESS_LEVEL) & UAS_ACCESS_WRITE))
+        return UAS_BAD_NOT_WRITABLE;
+    CHECK(uas_require(asked->snapshot, node, UAS_PERMIT_WRITE));
+    return UAS_BAD_TYPE_MISMATCH;
+}
+
 static uas_status check_operation(request *asked, ua_write_value *operation, uas_handle *node)
 {
     request_expand_alias(asked, &operation->node_id);
-    CHECK(uas_find(asked->snapshot, &operation->node_id, node));
+    if (uas_find(asked->snapshot, &operation->node_id, node) != UAS_GOOD)
+        return diagnostic_node_exists(asked->server, asked->snapshot, &operation->node_id)
+                   ? UAS_BAD_NOT_WRITABLE
+                   : UAS_BAD_NODE_ID_UNKNOWN;
     const uas_data_value *value = &operation->value;
     if (!is_standard_attribute(operation->attribute_id))
         return UAS_BAD_ATTRIBUTE_ID_INVALID;
+    if (asked->server->config->ignores_timestamps)
+        drop_timestamps(asked, operation, *node);
     if (operation->attribute_id == UAS_ATTR_VALUE)
-        return server_object_has(&operation->node_id) ? UAS_BAD_NOT_WRITABLE : UAS_GOOD;
+        return server_object_has(&operation->node_id) ? UAS_BAD_NOT_WRITABLE
+                                                      : check_value(asked, value, *node);
     if (operation->index_range.length > 0 || value->status != UAS_GOOD || value->source_time ||
         value->server_time)
         return UAS_BAD_WRITE_NOT_SUPPORTED;

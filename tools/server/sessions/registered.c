@@ -1,15 +1,31 @@
-/* RegisterNodes and UnregisterNodes. An alias stands for a NodeId, so it follows a node that is
- * deleted and added again; the handle is only the quick way there. */
+/* RegisterNodes and UnregisterNodes. In its own Session an alias stands for a NodeId, so it follows
+ * a node that is deleted and added again; the handle is only the quick way there. Some clients keep
+ * their aliases when they make a new Session, so an alias also proves which node it was made for.
+ */
 #include "tools/server/sessions/registered.h"
 
 #include <stdlib.h>
+
+#ifndef XXH_INLINE_ALL
+#define XXH_INLINE_ALL
+#endif
+#include <xxhash.h>
 
 #include <uaspace/devices.h>
 
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/session.h"
 
+/* The identifier of an alias. */
+typedef struct alias {
+    uint32_t number;  /* in the table of its Session */
+    uint32_t session; /* the start of that Session's id */
+    uas_handle node;  /* when it was registered */
+    uint64_t digest;  /* of the node's NodeId, since handles start anew with a restored space */
+} alias;
+
 typedef struct registration {
+    alias given;
     uas_handle node;
     uas_node_id id;
     char bytes[];
@@ -25,16 +41,47 @@ uas_node_id node_id_copy(const uas_node_id *id, char *bytes)
     return copy;
 }
 
+static uint64_t digest_of(const uas_node_id *id)
+{
+    uint64_t seed = (uint64_t)id->namespace_index << 8 | id->kind;
+    if (id->kind == UAS_KIND_NUMERIC)
+        return XXH64(&id->as.numeric, sizeof id->as.numeric, seed);
+    if (id->kind == UAS_KIND_GUID)
+        return XXH64(&id->as.guid, sizeof id->as.guid, seed);
+    return XXH64(id->as.string.data, id->as.string.length, seed);
+}
+
 static size_t memory_for(const uas_node_id *id)
 {
     return sizeof(registration) + sizeof(id_entry) + node_id_extent(id);
 }
 
+static bool read_alias(const uas_node_id *id, alias *given)
+{
+    if (id->namespace_index != 0 || id->kind != UAS_KIND_OPAQUE ||
+        id->as.string.length != sizeof *given)
+        return false;
+    memcpy(given, id->as.string.data, sizeof *given);
+    return true;
+}
+
 static registration *look_up(const session *user, const uas_node_id *id)
 {
-    if (id->namespace_index != 0 || id->kind != UAS_KIND_NUMERIC || id->as.numeric < FIRST_ALIAS)
-        return NULL;
-    return id_table_get(&user->registered_nodes, id->as.numeric - FIRST_ALIAS);
+    alias given;
+    registration *entry =
+        read_alias(id, &given) ? id_table_get(&user->registered_nodes, given.number) : NULL;
+    return entry && memcmp(&entry->given, &given, sizeof given) == 0 ? entry : NULL;
+}
+
+/* The NodeId behind an alias of another Session, as a view into the snapshot, or else `id`. */
+static uas_node_id see_through(const request *asked, const uas_node_id *id)
+{
+    alias given;
+    uas_node_info info;
+    bool is_known = read_alias(id, &given) && given.session != asked->session->id.as.guid.data1 &&
+                    uas_read_node(asked->snapshot, given.node, &info) == UAS_GOOD &&
+                    digest_of(&info.id) == given.digest;
+    return is_known ? info.id : *id;
 }
 
 uas_handle registered_handle(const session *user, const uas_node_id *id)
@@ -46,7 +93,8 @@ uas_handle registered_handle(const session *user, const uas_node_id *id)
 uas_status request_find_node(const request *asked, const uas_node_id *id, uas_handle *node)
 {
     registration *entry = look_up(asked->session, id);
-    CHECK(uas_find(asked->snapshot, entry ? &entry->id : id, node));
+    uas_node_id meant = entry ? entry->id : see_through(asked, id);
+    CHECK(uas_find(asked->snapshot, &meant, node));
     if (entry)
         entry->node = *node;
     if (asked->holds_locks)
@@ -56,10 +104,12 @@ uas_status request_find_node(const request *asked, const uas_node_id *id, uas_ha
 
 void request_expand_alias(request *asked, uas_node_id *id)
 {
+    if (!read_alias(id, &(alias){0}))
+        return;
     const registration *entry = look_up(asked->session, id);
-    char *bytes = entry ? request_allocate(asked, node_id_extent(&entry->id), 1) : NULL;
-    if (bytes)
-        *id = node_id_copy(&entry->id, bytes);
+    uas_node_id meant = entry ? entry->id : see_through(asked, id);
+    if (uas_arena_keep_node_id(&asked->arena, &meant) == UAS_GOOD)
+        *id = meant;
 }
 
 /* Gives an alias or, as the standard allows when there is none to give, the NodeId itself. */
@@ -77,9 +127,11 @@ static uas_node_id register_node(request *asked, const uas_node_id *id)
         free(entry);
         return *id;
     }
+    entry->given = (alias){number, user->id.as.guid.data1, node, digest_of(id)};
     entry->node = node;
     entry->id = node_id_copy(id, entry->bytes);
-    return uas_numeric_id(0, FIRST_ALIAS + number);
+    return (uas_node_id){
+        0, UAS_KIND_OPAQUE, {.string = {(const char *)&entry->given, sizeof entry->given}}};
 }
 
 static void unregister(session *user, registration *entry)
@@ -96,8 +148,10 @@ uas_status service_register_nodes(request *asked)
         if (node_id_extent(&body->nodes_to_register[i]) > UAS_MAX_IDENTIFIER_SIZE)
             return UAS_BAD_NODE_ID_INVALID;
     ALLOCATE_RESULTS(asked, response->registered_node_ids, body->nodes_to_register_count);
-    for (uint32_t i = 0; i < body->nodes_to_register_count; i++)
+    for (uint32_t i = 0; i < body->nodes_to_register_count; i++) {
+        request_expand_alias(asked, &body->nodes_to_register[i]);
         response->registered_node_ids[i] = register_node(asked, &body->nodes_to_register[i]);
+    }
     return UAS_GOOD;
 }
 
@@ -105,10 +159,9 @@ uas_status service_unregister_nodes(request *asked)
 {
     const ua_unregister_nodes_request *body = asked->body;
     for (uint32_t i = 0; i < body->nodes_to_unregister_count; i++) {
-        const uas_node_id *alias = &body->nodes_to_unregister[i];
-        registration *entry = look_up(asked->session, alias);
+        registration *entry = look_up(asked->session, &body->nodes_to_unregister[i]);
         if (entry) {
-            id_table_remove(&asked->session->registered_nodes, alias->as.numeric - FIRST_ALIAS);
+            id_table_remove(&asked->session->registered_nodes, entry->given.number);
             unregister(asked->session, entry);
         }
     }

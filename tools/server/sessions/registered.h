@@ -1,13 +1,12 @@
 /* Registered nodes (Part 4, 5.9.5): aliases behind which a Session keeps a node's handle. An alias
- * is a number in namespace 0 above any that the standard uses, so it can never hide a node. */
+ * is opaque and in namespace 0, where the standard has only numbers, so it hides no node. Whoever
+ * uses it, and whenever, it leads to the node that it was made for or to none. */
 #ifndef UASPACE_SERVER_REGISTERED_H
 #define UASPACE_SERVER_REGISTERED_H
 
 #include "tools/server/sessions/request.h"
 
-#define FIRST_ALIAS 0x80000000U
-
-/* The handle behind an alias when it was last used, or 0 if `id` is no alias. */
+/* The handle behind an alias when it was last used, or 0 if `id` is no alias of this Session. */
 uas_handle registered_handle(const session *user, const uas_node_id *id);
 
 /* The node that the client means by `id`, an alias or not. */

@@ -6,6 +6,7 @@
 
 #include <uaspace/devices.h>
 
+#include "tools/server/security/audit.h"
 #include "tools/server/security/security.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/channel.h"
@@ -24,16 +25,16 @@ void *request_allocate(request *asked, size_t count, size_t size)
     return memory ? memset(memory, 0, count * size) : NULL;
 }
 
-static uint64_t milliseconds_of(clockid_t clock)
+static uint64_t cpu_milliseconds(void)
 {
     struct timespec now;
-    clock_gettime(clock, &now);
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
     return (uint64_t)now.tv_sec * SECOND_MS + (uint64_t)now.tv_nsec / NS_PER_MS;
 }
 
 bool request_is_slow(const request *asked)
 {
-    return milliseconds_of(CLOCK_MONOTONIC_COARSE) >= asked->arrival_time + SLOW_MS;
+    return turn_clock() >= asked->arrival_time + SLOW_MS;
 }
 
 /* CPU time is what counts, so that a busy machine refuses nothing. Reading it is a system call,
@@ -42,7 +43,7 @@ bool request_is_out_of_time(request *asked)
 {
     if (!request_is_slow(asked))
         return false;
-    uint64_t now = milliseconds_of(CLOCK_THREAD_CPUTIME_ID);
+    uint64_t now = cpu_milliseconds();
     if (asked->cpu_deadline == 0)
         asked->cpu_deadline = now + MAX_REQUEST_CPU_MS;
     return now > asked->cpu_deadline;
@@ -116,6 +117,8 @@ void request_finish(request *asked, uas_status result)
 {
     connection *peer = asked->connection;
     security_audit(asked, result);
+    if (asked->session)
+        diagnostics_count_request(asked, result);
     if (peer->state == CONNECTION_OPEN)
         respond(asked, result);
     if (asked->is_waiting) {
@@ -168,12 +171,19 @@ static uas_status join_session(request *asked)
         return UAS_BAD_SESSION_ID_INVALID;
     if (need != NEEDS_ANY_SESSION && user->connection != asked->connection)
         return UAS_BAD_SECURE_CHANNEL_ID_INVALID;
-    if (need == NEEDS_ACTIVE_SESSION && !user->caller)
+    if (need == NEEDS_ACTIVE_SESSION && !user->caller) {
+        /* Part 4, 5.7.2.1 */
+        asked->server->counts.session_abort_count++;
+        audit_session_end(user, "Session/Terminated", UAS_BAD_SESSION_NOT_ACTIVATED);
+        session_close(user, UAS_BAD_SESSION_CLOSED);
         return UAS_BAD_SESSION_NOT_ACTIVATED;
+    }
     asked->session = session_retain(user);
     asked->caller = user->caller ? uas_caller_retain(user->caller) : NULL;
-    if (user->connection == asked->connection)
+    if (user->connection == asked->connection) {
         user->last_request_time = asked->arrival_time;
+        user->diagnostics.known.client_last_contact_time = uas_now();
+    }
     return UAS_GOOD;
 }
 

@@ -24,6 +24,7 @@ typedef struct service {
     uas_status (*run)(request *asked);
     service_need need;
     uint32_t max_operations; /* if not 0: the bound of the request's last array, never empty */
+    uint16_t counter;        /* if not 0: its offset in the diagnostics of a Session */
     bool may_wait;           /* `run` may return ANSWER_LATER */
     bool decodes_itself;     /* `run` reads `in`, and there is no `body` */
 } service;

@@ -18,6 +18,11 @@ session *session_retain(session *user)
     return user;
 }
 
+static void on_closed(uv_handle_t *handle)
+{
+    free(handle->data);
+}
+
 void session_release(session *user)
 {
     if (--user->references > 0)
@@ -25,7 +30,7 @@ void session_release(session *user)
     uas_caller_free(user->caller);
     uas_arena_free(&user->locale_arena);
     uas_arena_free(&user->arena);
-    free(user);
+    uv_close((uv_handle_t *)&user->share.next, on_closed);
 }
 
 bool session_reserve(session *user, size_t size)
@@ -128,12 +133,14 @@ uas_status session_create(connection *peer, double requested_timeout_ms, session
     user->references = 1;
     user->timeout_ms = clamp(requested_timeout_ms > 0 ? requested_timeout_ms : MINUTE_MS,
                              MIN_SESSION_TIMEOUT_MS, MAX_SESSION_TIMEOUT_MS);
+    turns_init(&user->share, &host->loop);
+    user->share.next.data = user;
     TAILQ_INIT(&user->jobs);
     TAILQ_INIT(&user->subscriptions);
     TAILQ_INIT(&user->publish_requests);
     TAILQ_INSERT_TAIL(&host->sessions, user, link);
     host->counts.current_session_count++;
-    host->counts.cumulated_session_count++;
+    user->serial = ++host->counts.cumulated_session_count;
     join(user, peer);
     *made = user;
     return UAS_GOOD;
@@ -183,6 +190,7 @@ uas_status session_activate(session *user, connection *peer, uas_caller *caller,
     uas_caller *former = user->caller;
     user->caller = caller;
     join(user, peer);
+    diagnostics_note_user(user);
     subscriptions_follow_caller(user);
     uas_caller_free(former);
     return UAS_GOOD;

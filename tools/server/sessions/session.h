@@ -5,6 +5,8 @@
 
 #include "tools/server/id_table.h"
 #include "tools/server/server.h"
+#include "tools/server/sessions/diagnostics.h"
+#include "tools/server/sessions/turns.h"
 
 enum {
     SESSION_TOKEN_SIZE = 32
@@ -16,6 +18,7 @@ struct session {
     connection *connection; /* NULL while it has none */
     uas_caller *caller;     /* NULL until it is activated */
     uas_node_id id;
+    uint32_t serial; /* rises from one Session to the next */
     char token[SESSION_TOKEN_SIZE];
     uint32_t timeout_ms;
     uint32_t max_response_size; /* 0 for any */
@@ -41,6 +44,9 @@ struct session {
     uint32_t publish_request_count;
     uint32_t event_item_count;
     uint64_t lock_renewal_time;
+    turns share;
+
+    session_diagnostics diagnostics;
 };
 
 /* Makes a Session on `peer`, not yet activated. */

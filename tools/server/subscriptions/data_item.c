@@ -47,8 +47,8 @@ uas_status item_set_data_filter(monitored_item *item, const uas_snapshot *snapsh
         if (wanted.deadband_type > UA_DEADBAND_TYPE_PERCENT || !(wanted.deadband_value >= 0) ||
             (is_percent && wanted.deadband_value > 100))
             return UAS_BAD_DEADBAND_FILTER_INVALID;
-        CHECK(uas_read_node(snapshot, item->node, &info));
-        if (uas_find(snapshot, &info.data_type, &data_type) != UAS_GOOD ||
+        if (uas_read_node(snapshot, item->node, &info) != UAS_GOOD ||
+            uas_find(snapshot, &info.data_type, &data_type) != UAS_GOOD ||
             !uas_is_subtype(snapshot, data_type, uas_standard_node(snapshot, UAS_ID_Number)))
             return UAS_BAD_FILTER_NOT_ALLOWED;
         if (is_percent && !read_span(snapshot, item->node, &span))
@@ -140,7 +140,9 @@ void item_sample(monitored_item *item, const uas_snapshot *snapshot)
         value.value = uas_null();
 
     if (has_new_meaning || is_news(item, snapshot, &value)) {
-        value.server_time = value.server_time ? value.server_time : uas_now();
+        /* What is not news by a write is known to be current only as of now. */
+        if (!item->last || value.server_time <= item->last->value.server_time)
+            value.server_time = uas_now();
         sample *newest = item_new_sample(item, &value);
         if (newest) {
             newest->info_bits = has_new_meaning ? UAS_STATUS_SEMANTICS_CHANGED : 0;
@@ -156,7 +158,7 @@ void item_sample(monitored_item *item, const uas_snapshot *snapshot)
 uas_data_value item_present(const monitored_item *item, const sample *queued)
 {
     uas_data_value value = queued->value;
-    present_value(&value, item->timestamps, 0);
+    present_value(&value, item->timestamps, value.server_time);
     value.status |= queued->info_bits;
     return value;
 }

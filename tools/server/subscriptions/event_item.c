@@ -1,22 +1,22 @@
-/* An Event item is a subscription to a notifier of the space, which screens Events by the caller's
- * Permissions. It is drained on a timer, as its Events can leave only with the next message. */
+/* An Event item queues the selected fields of the Events that pass its filter, and of those that
+ * the server makes for it alone, which no filter keeps out. */
 #include <stdlib.h>
 
 #include <uaspace/node_ids.h>
 
-#include "tools/server/subscriptions/event_filter.h"
 #include "tools/server/subscriptions/item.h"
 
 enum {
-    COLLECTING_NS = 5000000,
     FILTER_EXPANSION = 8 /* a decoded filter is some times the size of its encoding */
 };
 
-typedef struct event_source {
-    uas_subscription *subscription; /* NULL while the item is disabled */
-    event_filter *filter;
-    size_t memory;
-} event_source;
+typedef struct own_event {
+    uint32_t type;
+    const char *source_name;
+    const char *message;
+    uas_date_time time;
+    char id[UAS_EVENT_ID_SIZE];
+} own_event;
 
 uas_status item_set_event_filter(monitored_item *item, const uas_snapshot *snapshot,
                                  const uas_extension_object *filter, uas_arena *arena,
@@ -46,20 +46,6 @@ uas_status item_set_event_filter(monitored_item *item, const uas_snapshot *snaps
     return UAS_GOOD;
 }
 
-uas_status item_start_events(monitored_item *item)
-{
-    const session *user = item->owner->session;
-    uas_subscribe_options options = {
-        .struct_size = sizeof options, .notifier = item->target.node_id, .caller = user->caller};
-    return uas_subscribe(user->server->space, &options, &item->events->subscription);
-}
-
-void item_stop_events(monitored_item *item)
-{
-    uas_unsubscribe(item->events->subscription);
-    item->events->subscription = NULL;
-}
-
 void item_free_events(monitored_item *item)
 {
     if (!item->events)
@@ -69,12 +55,6 @@ void item_free_events(monitored_item *item)
     subscription_unreserve(item->owner, item->events->memory);
     event_filter_free(item->events->filter);
     free(item->events);
-}
-
-void item_events_follow_caller(monitored_item *item)
-{
-    if (item->events->subscription)
-        uas_subscription_set_caller(item->events->subscription, item->owner->session->caller);
 }
 
 static sample *select_fields(monitored_item *item, const event_in_hand *given)
@@ -91,67 +71,58 @@ static sample *select_fields(monitored_item *item, const event_in_hand *given)
     return selected;
 }
 
-static void offer(monitored_item *item, const uas_event *event)
+void item_offer_event(monitored_item *item, const uas_snapshot *snapshot, const uas_event *event,
+                      bool gives_way)
 {
     char buffer[KIB];
     uas_arena arena;
-    uas_snapshot *snapshot = NULL;
-    if (uas_snapshot_begin(item->owner->session->server->space, &snapshot) != UAS_GOOD) {
-        item_lose_events(item);
-        return;
-    }
     uas_arena_init(&arena, buffer, sizeof buffer);
     event_in_hand given = {event, snapshot, &arena};
     bool passes = event_filter_passes(item->events->filter, &given);
     sample *selected = passes ? select_fields(item, &given) : NULL;
-    if (selected)
+    if (selected) {
+        selected->gives_way = gives_way;
         item_push(item, selected);
-    else if (passes || event->overrun)
+    }
+    /* On the Server object, what stands for lost Events is a ModelChangeEvent, which would not tell
+     * a client that it has lost alarms too. */
+    if (selected
+            ? event->overrun && !uas_node_id_is(&event->type, UAS_ID_EventQueueOverflowEventType)
+            : passes || event->overrun)
         item_lose_events(item);
     uas_arena_free(&arena);
-    uas_snapshot_end(snapshot);
 }
 
-void item_collect_events(monitored_item *item)
+/* The server's own Events */
+
+static uas_status stamp(own_event *own)
 {
-    event_source *source = item->events;
-    if (!source->subscription && item_start_events(item) != UAS_GOOD)
-        return;
-    const uas_event *event = NULL;
-    for (uint64_t deadline = uv_hrtime() + COLLECTING_NS; uv_hrtime() < deadline;) {
-        uas_status status = uas_subscription_next(source->subscription, 0, &event);
-        if (status == UAS_BAD_NODE_ID_UNKNOWN)
-            item_stop_events(item); /* until the notifier is added again */
-        if (status != UAS_GOOD)
-            return;
-        offer(item, event);
-    }
+    own->time = uas_now();
+    return wire_random(own->id, sizeof own->id);
 }
 
-sample *item_new_overflow_event(monitored_item *item)
+static sample *select_own_fields(monitored_item *item, const own_event *own)
 {
     static const char *const names[] = {"EventId", "EventType",   "SourceNode", "SourceName",
                                         "Time",    "ReceiveTime", "Message",    "Severity"};
-    char id[UAS_EVENT_ID_SIZE];
-    uas_localized_text message = {uas_str("en"), uas_str("Events were lost")};
+    uas_localized_text message = {uas_str("en"), uas_str(own->message)};
     uas_variant values[COUNT_OF(names)] = {
-        [0] = uas_bytes(UAS_TYPE_BYTE_STRING, (uas_string){id, sizeof id}),
-        [3] = uas_text("Internal/EventQueueOverflow"),
-        [4] = uas_time(uas_now()),
-        [5] = uas_time(uas_now()),
+        [0] = uas_bytes(UAS_TYPE_BYTE_STRING, (uas_string){own->id, sizeof own->id}),
+        [3] = uas_text(own->source_name),
+        [4] = uas_time(own->time),
+        [5] = uas_time(own->time),
         [7] = uas_uint16(1),
     };
     uas_qualified_name paths[COUNT_OF(names)];
     uas_event_field fields[COUNT_OF(names)];
-    uas_event event = {.type = uas_numeric_id(0, UAS_ID_EventQueueOverflowEventType),
+    uas_event event = {.type = uas_numeric_id(0, own->type),
                        .source = uas_numeric_id(0, UAS_ID_Server),
                        .fields = fields,
                        .field_count = COUNT_OF(fields)};
     uas_arena arena = {0};
     uas_snapshot *snapshot = NULL;
     sample *selected = NULL;
-    if (wire_random(id, sizeof id) == UAS_GOOD &&
-        uas_variant_make(UAS_TYPE_NODE_ID, &event.type, &arena, &values[1]) == UAS_GOOD &&
+    if (uas_variant_make(UAS_TYPE_NODE_ID, &event.type, &arena, &values[1]) == UAS_GOOD &&
         uas_variant_make(UAS_TYPE_NODE_ID, &event.source, &arena, &values[2]) == UAS_GOOD &&
         uas_variant_make(UAS_TYPE_LOCALIZED_TEXT, &message, &arena, &values[6]) == UAS_GOOD &&
         uas_snapshot_begin(item->owner->session->server->space, &snapshot) == UAS_GOOD) {
@@ -164,4 +135,44 @@ sample *item_new_overflow_event(monitored_item *item)
     uas_snapshot_end(snapshot);
     uas_arena_free(&arena);
     return selected;
+}
+
+sample *item_new_overflow_event(monitored_item *item)
+{
+    own_event overflow = {.type = UAS_ID_EventQueueOverflowEventType,
+                          .source_name = "Internal/EventQueueOverflow",
+                          .message = "Events were lost"};
+    return stamp(&overflow) == UAS_GOOD ? select_own_fields(item, &overflow) : NULL;
+}
+
+static uas_status push_own(monitored_item *item, const own_event *own)
+{
+    sample *selected = select_own_fields(item, own);
+    if (!selected)
+        return UAS_BAD_OUT_OF_MEMORY;
+    item_push(item, selected);
+    return UAS_GOOD;
+}
+
+/* A space retains no Conditions, so nothing comes between the two. */
+uas_status items_refresh(subscription *owner, monitored_item *only)
+{
+    own_event start = {.type = UAS_ID_RefreshStartEventType,
+                       .source_name = "Server",
+                       .message = "A refresh of Conditions has started"};
+    own_event end = {.type = UAS_ID_RefreshEndEventType,
+                     .source_name = "Server",
+                     .message = "A refresh of Conditions has ended"};
+    if (owner->event_item_count == 0)
+        return UAS_BAD_NOTHING_TO_DO;
+    CHECK(stamp(&start));
+    CHECK(stamp(&end));
+    for (uint32_t i = 0; i < (only ? 1 : owner->items.size); i++) {
+        monitored_item *item = only ? only : owner->items.entries[i].pointer;
+        if (item && item->events && item->mode != UA_MONITORING_MODE_DISABLED) {
+            CHECK(push_own(item, &start));
+            CHECK(push_own(item, &end));
+        }
+    }
+    return UAS_GOOD;
 }

@@ -42,6 +42,12 @@ static void update_listing(monitored_item *item, bool wants_to_report)
 static void unlink_sample(monitored_item *item, sample *gone)
 {
     sample_queue *queue = &item->queue;
+    if (gone == queue->first_to_give_way) {
+        sample *next = TAILQ_NEXT(gone, link);
+        while (next && !next->gives_way)
+            next = TAILQ_NEXT(next, link);
+        queue->first_to_give_way = next;
+    }
     TAILQ_REMOVE(&queue->samples, gone, link);
     queue->count--;
     gone->is_queued = false;
@@ -50,13 +56,15 @@ static void unlink_sample(monitored_item *item, sample *gone)
 
 void item_lose_events(monitored_item *item)
 {
-    if (!item->queue.overflow)
+    if (!item->queue.overflow) {
         item->queue.overflow = item_new_overflow_event(item);
+        item->owner->diagnostics.event_queue_overflow_count++;
+    }
     update_listing(item, item->is_listed || item->mode == UA_MONITORING_MODE_REPORTING);
 }
 
 /* Drops one of two or more samples. A data item keeps its newest, and the sample after the gap
- * tells of the loss. */
+ * tells of the loss. An Event item drops no other Event while it holds an audit Event. */
 static void discard(monitored_item *item)
 {
     sample_queue *queue = &item->queue;
@@ -65,6 +73,9 @@ static void discard(monitored_item *item)
         sample *newest = TAILQ_LAST(&queue->samples, sample_list);
         gone = item->events ? newest : TAILQ_PREV(newest, sample_list, link);
     }
+    if (queue->first_to_give_way && !gone->gives_way)
+        gone = queue->first_to_give_way;
+    item->owner->diagnostics.monitoring_queue_overflow_count += queue->capacity > 1;
     if (!item->events)
         TAILQ_NEXT(gone, link)->info_bits |=
             gone->info_bits | (queue->capacity > 1 ? OVERFLOW_BITS : 0);
@@ -98,6 +109,8 @@ void item_push(monitored_item *item, sample *newest)
     sample_queue *queue = &item->queue;
     newest->is_queued = true;
     TAILQ_INSERT_TAIL(&queue->samples, newest, link);
+    if (newest->gives_way && !queue->first_to_give_way)
+        queue->first_to_give_way = newest;
     if (++queue->count > queue->capacity)
         discard(item);
     update_listing(item, item->is_listed || item->mode == UA_MONITORING_MODE_REPORTING);
@@ -178,8 +191,6 @@ uas_status item_remove_trigger(monitored_item *item, uint32_t id)
 static void disable(monitored_item *item)
 {
     sampler_remove(item);
-    if (item->events)
-        item_stop_events(item);
     item_forget_value(item);
     update_listing(item, false);
     for (sample *next = TAILQ_FIRST(&item->queue.samples); next;) {
@@ -205,7 +216,7 @@ uas_status item_set_mode(monitored_item *item, const uas_snapshot *snapshot, uin
         return UAS_GOOD;
     uas_status status = sampler_add(item);
     if (status == UAS_GOOD && item->events)
-        status = item_start_events(item);
+        status = event_source_join(sampler_event_source(item), item, snapshot);
     else if (status == UAS_GOOD)
         item_sample(item, snapshot);
     if (status != UAS_GOOD)

@@ -3,6 +3,7 @@
 #ifndef UASPACE_SERVER_ITEM_H
 #define UASPACE_SERVER_ITEM_H
 
+#include "tools/server/subscriptions/event_filter.h"
 #include "tools/server/subscriptions/subscription.h"
 
 /* A copy of a value, or of an Event's selected fields as an array of Variants. It is freed when it
@@ -13,20 +14,33 @@ typedef struct sample {
     uint32_t size;      /* of the allocation */
     uint16_t info_bits; /* for its StatusCode: Overflow, SemanticsChanged */
     bool is_queued;
+    bool gives_way; /* to all others in a full queue, as an audit Event does */
     uint64_t bytes[];
 } sample;
 
 typedef struct sample_queue {
     TAILQ_HEAD(sample_list, sample) samples; /* oldest first */
     sample *overflow; /* the EventQueueOverflowEvent that stands for the Events it lost */
+    sample *first_to_give_way;
     uint32_t count;
     uint32_t capacity;
     bool discards_oldest;
 } sample_queue;
 
+typedef struct event_item {
+    event_filter *filter;
+    size_t memory;
+
+    /* For event_source.c: the last Event that it was offered, and when it joined. */
+    uint64_t serial;
+    uint64_t joined_round;
+    uint64_t joined_commit;
+    uas_date_time joined_time;
+} event_item;
+
 struct monitored_item {
     subscription *owner;
-    uas_handle node;
+    uas_handle node; /* 0 for one of diagnostic_nodes.h */
     uint32_t id;
     uint32_t client_handle;
     uint8_t mode;       /* a MonitoringMode */
@@ -45,8 +59,8 @@ struct monitored_item {
     uint64_t semantics;
     uint64_t semantics_commit; /* at which that was last worked out */
 
-    struct event_source *events; /* NULL for a data item */
-    uint32_t *triggered;         /* the ids of the items that it triggers */
+    event_item *events;  /* NULL for a data item */
+    uint32_t *triggered; /* the ids of the items that it triggers */
     uint32_t triggered_count;
     ua_read_value_id target;
     char bytes[]; /* what `target` points to */
@@ -104,15 +118,15 @@ uas_status item_set_event_filter(monitored_item *item, const uas_snapshot *snaps
                                  const uas_extension_object *filter, uas_arena *arena,
                                  uas_extension_object *result);
 
-uas_status item_start_events(monitored_item *item);
-void item_stop_events(monitored_item *item);
 void item_free_events(monitored_item *item);
 
-/* Queues the Events that have come since the last call. */
-void item_collect_events(monitored_item *item);
+/* Queues an Event if it passes the filter. */
+void item_offer_event(monitored_item *item, const uas_snapshot *snapshot, const uas_event *event,
+                      bool gives_way);
 
-/* Takes the caller of the item's Session anew. */
-void item_events_follow_caller(monitored_item *item);
+/* Queues a RefreshStartEvent and a RefreshEndEvent (Part 9, 4.5) for `only`, or for each Event item
+ * of the Subscription if that is NULL. */
+uas_status items_refresh(subscription *owner, monitored_item *only);
 
 /* An EventQueueOverflowEvent with the item's selected fields, or NULL. */
 sample *item_new_overflow_event(monitored_item *item);

@@ -1,4 +1,5 @@
 /* The MonitoredItem services (Part 4, 5.13.2 to 5.13.6). */
+#include "tools/server/services/diagnostic_nodes.h"
 #include "tools/server/services/read.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/registered.h"
@@ -78,7 +79,9 @@ static uas_status create_item(request *asked, subscription *owner,
     if (request_is_out_of_time(asked))
         return UAS_BAD_TOO_MANY_OPERATIONS;
     request_expand_alias(asked, &target->node_id);
-    CHECK(uas_find(asked->snapshot, &target->node_id, &node));
+    if (uas_find(asked->snapshot, &target->node_id, &node) != UAS_GOOD &&
+        !diagnostic_node_exists(asked->server, asked->snapshot, &target->node_id))
+        return UAS_BAD_NODE_ID_UNKNOWN;
     CHECK(check_target(asked, target, node));
 
     monitored_item *item = NULL;
@@ -119,6 +122,8 @@ static uas_status modify_item(request *asked, subscription *owner,
     monitored_item *item = id_table_get(&owner->items, wanted->monitored_item_id);
     if (!item)
         return UAS_BAD_MONITORED_ITEM_ID_INVALID;
+    if (request_is_out_of_time(asked))
+        return UAS_BAD_TOO_MANY_OPERATIONS;
     uint32_t interval = item->interval_ms;
     CHECK(set_parameters(asked, item, body->timestamps_to_return, &wanted->requested_parameters,
                          result));
@@ -157,8 +162,12 @@ uas_status service_set_monitoring_mode(request *asked)
     ALLOCATE_RESULTS(asked, response->results, body->monitored_item_ids_count);
     for (uint32_t i = 0; i < body->monitored_item_ids_count; i++) {
         monitored_item *item = id_table_get(&owner->items, body->monitored_item_ids[i]);
-        response->results[i] = item ? item_set_mode(item, asked->snapshot, body->monitoring_mode)
-                                    : UAS_BAD_MONITORED_ITEM_ID_INVALID;
+        if (!item)
+            response->results[i] = UAS_BAD_MONITORED_ITEM_ID_INVALID;
+        else if (request_is_out_of_time(asked))
+            response->results[i] = UAS_BAD_TOO_MANY_OPERATIONS;
+        else
+            response->results[i] = item_set_mode(item, asked->snapshot, body->monitoring_mode);
     }
     return UAS_GOOD;
 }

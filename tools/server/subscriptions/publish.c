@@ -55,7 +55,10 @@ void publish_forget_all(subscription *owner)
 
 static void remember(subscription *owner, uas_string message)
 {
-    forget_down_to(owner, MAX_SENT_MESSAGES - 1, MAX_SENT_SIZE);
+    uint32_t count = owner->sent_count;
+    forget_down_to(owner, MAX_SENT_MESSAGES - 1,
+                   message.length < MAX_SENT_SIZE ? MAX_SENT_SIZE - message.length : 0);
+    owner->diagnostics.discarded_message_count += count - owner->sent_count;
     sent_message *sent = malloc(sizeof *sent + message.length);
     if (!sent || !subscription_reserve(owner, sizeof *sent + message.length)) {
         free(sent);
@@ -148,6 +151,8 @@ static void encode_message(subscription *owner, size_t room, uas_encoder *out)
     notifications events = {0};
     if (owner->is_enabled)
         gather(owner, room, &changes, &events);
+    owner->diagnostics.data_change_notifications_count += changes.count;
+    owner->diagnostics.event_notifications_count += events.count;
     uint32_t kinds = (uint32_t)(changes.count > 0) + (events.count > 0);
     uas_encode_uint32(out, kinds);
     encode_list(out, &ua_data_change_notification_type, &changes);
@@ -177,6 +182,7 @@ static void answer(subscription *owner, request *asked)
     uas_encoder message = {0};
     encode_message(owner, limit > overhead ? limit - overhead : 0, &message);
     owner->is_due = owner->is_enabled && !TAILQ_EMPTY(&owner->reporting);
+    owner->diagnostics.publish_request_count++;
     owner->silent_cycles = 0;
     owner->unserved_cycles = 0;
 
@@ -260,7 +266,9 @@ uas_status service_publish(request *asked)
     for (uint32_t i = 0; i < response->results_count; i++)
         response->results[i] = acknowledge(user, &body->subscription_acknowledgements[i]);
 
-    if (user->publish_request_count == MAX_PUBLISH_REQUESTS)
+    /* Part 4, 5.14.5: always more requests than Subscriptions. */
+    if (user->publish_request_count >= MAX_PUBLISH_REQUESTS &&
+        user->publish_request_count >= 2 * user->subscription_count)
         request_finish(dequeue(TAILQ_FIRST(&user->publish_requests)),
                        UAS_BAD_TOO_MANY_PUBLISH_REQUESTS);
     TAILQ_INSERT_TAIL(&user->publish_requests, asked, link);
@@ -274,8 +282,10 @@ uas_status service_republish(request *asked)
     subscription *owner = NULL;
     CHECK(subscription_find(asked->session, body->subscription_id, &owner));
     const sent_message *sent = find_sent(owner, body->retransmit_sequence_number);
+    owner->diagnostics.republish_request_count++;
     if (!sent)
         return UAS_BAD_MESSAGE_NOT_AVAILABLE;
+    owner->diagnostics.republish_message_count++;
     uas_encode_bytes(request_stream(asked), sent->bytes, sent->size);
     return UAS_GOOD;
 }

@@ -4,7 +4,9 @@
  *
  * A commit can change any Attribute or Permission, so after one all items are read again, a share
  * of them each time, which bounds what a stream of commits can cost. Nothing leaks meanwhile: every
- * read is checked against the Permissions of its own snapshot. */
+ * read is checked against the Permissions of its own snapshot.
+ *
+ * A pass over the items is an errand (turns.h), so it may take several turns and snapshots. */
 #include "tools/server/subscriptions/sampler.h"
 
 #include <stdlib.h>
@@ -30,11 +32,14 @@ typedef enum sampler_kind {
 } sampler_kind;
 
 struct sampler {
+    errand pass;
     subscription *owner;
     TAILQ_ENTRY(sampler) link;
     uv_timer_t timer;
+    uint64_t due_time;
     sampler_kind kind;
     uint32_t interval_ms;
+    bool is_awaited; /* by the publishing cycle */
 
     uint32_t count;
     uint32_t capacity;
@@ -47,6 +52,14 @@ struct sampler {
     uint64_t commit;
     uint32_t to_review; /* how many items, from `review_position` on */
     uint32_t review_position;
+
+    /* Of the pass that is under way. */
+    bool is_in_pass;
+    uint32_t poll_position; /* past the last item if it does not poll */
+    uint32_t review_share;
+
+    uas_handle notifier;
+    event_source events;
 };
 
 uint32_t sampler_interval(double wanted_ms)
@@ -59,64 +72,113 @@ uint32_t sampler_interval(double wanted_ms)
 
 /* Sampling */
 
-static void sample_written(sampler *group, const uas_snapshot *snapshot)
+static bool sample_written(sampler *group, const uas_snapshot *snapshot, uint64_t end_of_turn)
 {
     size_t changed[POLL_GROUP_SIZE];
-    for (uint32_t first = 0; first < group->count; first += POLL_GROUP_SIZE) {
+    while (group->poll_position < group->count) {
+        uint32_t first = group->poll_position;
         monitored_item **items = group->items + first;
         size_t count = uas_poll_values(snapshot, group->nodes + first,
                                        clamp(group->count - first, 0, POLL_GROUP_SIZE),
                                        group->marks + first, changed);
+        group->poll_position += POLL_GROUP_SIZE;
         for (size_t i = 0; i < count; i++) {
             if (i + PREFETCH_DISTANCE < count)
                 for (size_t line = 0; line < sizeof **items; line += 64)
                     __builtin_prefetch((char *)items[changed[i + PREFETCH_DISTANCE]] + line);
             item_sample(items[changed[i]], snapshot);
+            if (!turn_is_over(end_of_turn))
+                continue;
+            /* The others have been polled, and must be found again. */
+            group->poll_position = first + (uint32_t)changed[i] + 1;
+            while (++i < count)
+                group->marks[first + changed[i]] = 0;
+            return false;
         }
+        if (turn_is_over(end_of_turn))
+            return false;
     }
+    return true;
 }
 
-static void review(sampler *group, const uas_snapshot *snapshot)
+static bool review(sampler *group, const uas_snapshot *snapshot, uint64_t end_of_turn)
 {
-    if (uas_snapshot_commit(snapshot) != group->commit || group->kind == OF_SERVER_OBJECT)
+    if (uas_snapshot_commit(snapshot) != group->commit)
         group->to_review = group->count;
     group->commit = uas_snapshot_commit(snapshot);
-    uint32_t share =
-        clamp((double)group->count * group->interval_ms / REVIEW_MS, POLL_GROUP_SIZE, UINT32_MAX);
-    for (; share > 0 && group->to_review > 0; share--, group->to_review--) {
+    while (group->review_share > 0 && group->to_review > 0) {
+        group->review_share--;
+        group->to_review--;
         group->review_position = (group->review_position + 1) % group->count;
         item_sample(group->items[group->review_position], snapshot);
+        if (turn_is_over(end_of_turn))
+            return false;
     }
+    return true;
 }
 
-static void run(sampler *group)
+/* Gives whether there is anything to do. */
+static bool begin_pass(sampler *group)
 {
-    const session *user = group->owner->session;
-    if (group->kind == OF_EVENTS) {
-        for (uint32_t i = 0; i < group->count; i++)
-            item_collect_events(group->items[i]);
-        return;
-    }
-    uint64_t activity = uas_activity(user->server->space);
-    uint64_t now = server_now(user->server);
-    bool must_poll =
-        group->kind == OF_SPACE && (now >= group->poll_time || activity != group->activity);
-    uas_snapshot *snapshot = NULL;
-    if ((!must_poll && group->to_review == 0 && group->kind == OF_SPACE) ||
-        session_snapshot(user, &snapshot) != UAS_GOOD)
-        return;
+    const server *host = group->owner->session->server;
+    uint64_t activity = uas_activity(host->space);
+    bool must_poll = group->kind == OF_SPACE &&
+                     (server_now(host) >= group->poll_time || activity != group->activity);
     group->activity = activity;
-    if (must_poll) {
-        group->poll_time = now + IDLE_POLL_MS;
-        sample_written(group, snapshot);
+    if (must_poll)
+        group->poll_time = server_now(host) + IDLE_POLL_MS;
+    group->poll_position = must_poll ? 0 : UINT32_MAX;
+    if (group->kind == OF_SERVER_OBJECT)
+        group->to_review = group->count;
+    /* No more than all of them, or a stream of commits would keep the pass from ending. */
+    group->review_share = clamp(
+        clamp((double)group->count * group->interval_ms / REVIEW_MS, POLL_GROUP_SIZE, UINT32_MAX),
+        0, group->count);
+    return must_poll || group->to_review > 0;
+}
+
+static bool sample_values(sampler *group, uint64_t end_of_turn)
+{
+    uas_snapshot *snapshot = NULL;
+    if (!group->is_in_pass && !begin_pass(group))
+        return true;
+    if (session_snapshot(group->owner->session, &snapshot) != UAS_GOOD) {
+        group->poll_time = 0;
+        return true;
     }
-    review(group, snapshot);
+    bool has_finished =
+        sample_written(group, snapshot, end_of_turn) && review(group, snapshot, end_of_turn);
     uas_snapshot_end(snapshot);
+    return has_finished;
+}
+
+static bool run(errand *pass, uint64_t end_of_turn)
+{
+    sampler *group = (sampler *)pass;
+    bool has_finished =
+        group->kind == OF_EVENTS
+            ? event_source_collect(&group->events, group->items, group->count, end_of_turn)
+            : sample_values(group, end_of_turn);
+    group->is_in_pass = !has_finished;
+    if (has_finished && group->is_awaited) {
+        group->is_awaited = false;
+        subscription_end_wait(group->owner);
+    }
+    return has_finished;
 }
 
 static void on_timer(uv_timer_t *timer)
 {
-    run(timer->data);
+    sampler *group = timer->data;
+    keep_pace(timer, on_timer, &group->due_time, group->interval_ms);
+    errand_start(&group->owner->session->share, &group->pass);
+}
+
+static void start_awaited(sampler *group)
+{
+    group->owner->awaited += !group->is_awaited;
+    group->is_awaited = true;
+    errand_start(&group->owner->session->share, &group->pass);
 }
 
 void samplers_run_before_publishing(subscription *owner)
@@ -125,9 +187,22 @@ void samplers_run_before_publishing(subscription *owner)
         if (group->interval_ms != owner->interval_ms && group->kind != OF_EVENTS)
             continue;
         /* Its own timer now fires only if the next cycle is late. */
-        uv_timer_start(&group->timer, on_timer, group->interval_ms * 3 / 2, group->interval_ms);
-        run(group);
+        group->due_time = server_now(owner->session->server) + group->interval_ms / 2;
+        keep_pace(&group->timer, on_timer, &group->due_time, group->interval_ms);
+        start_awaited(group);
     }
+}
+
+void samplers_read_server_object(subscription *owner)
+{
+    for (sampler *group = TAILQ_FIRST(&owner->samplers); group; group = TAILQ_NEXT(group, link))
+        if (group->kind == OF_SERVER_OBJECT)
+            start_awaited(group);
+}
+
+event_source *sampler_event_source(const monitored_item *item)
+{
+    return &item->sampler->events;
 }
 
 void samplers_renew_locks(session *user)
@@ -160,8 +235,8 @@ void samplers_follow_caller(subscription *owner)
 {
     for (sampler *group = TAILQ_FIRST(&owner->samplers); group; group = TAILQ_NEXT(group, link)) {
         group->to_review = group->count;
-        for (uint32_t i = 0; group->kind == OF_EVENTS && i < group->count; i++)
-            item_events_follow_caller(group->items[i]);
+        event_source_set_caller(&group->events, owner->session->caller);
+        errand_move(&group->pass, &owner->session->share);
     }
 }
 
@@ -181,20 +256,30 @@ static void close_if_empty(sampler *group)
     if (group->count > 0)
         return;
     TAILQ_REMOVE(&group->owner->samplers, group, link);
+    group->owner->awaited -= group->is_awaited;
+    errand_move(&group->pass, NULL);
+    event_source_close(&group->events);
     uv_close((uv_handle_t *)&group->timer, on_closed);
 }
 
-static sampler *find_or_make(subscription *owner, sampler_kind kind, uint32_t interval_ms)
+static sampler *find_or_make(subscription *owner, sampler_kind kind, uint32_t interval_ms,
+                             uas_handle notifier)
 {
     sampler *group = TAILQ_FIRST(&owner->samplers);
-    while (group && (group->kind != kind || group->interval_ms != interval_ms))
+    while (group && (group->kind != kind || group->interval_ms != interval_ms ||
+                     group->notifier != notifier))
         group = TAILQ_NEXT(group, link);
     if (group || !(group = malloc(sizeof *group)))
         return group;
-    *group = (sampler){.owner = owner, .kind = kind, .interval_ms = interval_ms};
+    *group = (sampler){.pass.run = run,
+                       .owner = owner,
+                       .due_time = server_now(owner->session->server),
+                       .kind = kind,
+                       .interval_ms = interval_ms,
+                       .notifier = notifier};
     uv_timer_init(&owner->session->server->loop, &group->timer);
     group->timer.data = group;
-    uv_timer_start(&group->timer, on_timer, interval_ms, interval_ms);
+    keep_pace(&group->timer, on_timer, &group->due_time, interval_ms);
     TAILQ_INSERT_TAIL(&owner->samplers, group, link);
     return group;
 }
@@ -214,17 +299,19 @@ static bool grow(sampler *group)
 
 uas_status sampler_add(monitored_item *item)
 {
-    bool is_own =
-        item->target.attribute_id == UAS_ATTR_VALUE && server_object_has(&item->target.node_id);
-    sampler *group = item->events ? find_or_make(item->owner, OF_EVENTS, EVENT_INTERVAL_MS)
-                                  : find_or_make(item->owner, is_own ? OF_SERVER_OBJECT : OF_SPACE,
-                                                 item->interval_ms);
+    bool is_own = !item->node || (item->target.attribute_id == UAS_ATTR_VALUE &&
+                                  server_object_has(&item->target.node_id));
+    sampler *group =
+        item->events
+            ? find_or_make(item->owner, OF_EVENTS, EVENT_INTERVAL_MS, item->node)
+            : find_or_make(item->owner, is_own ? OF_SERVER_OBJECT : OF_SPACE, item->interval_ms, 0);
     if (!group)
         return UAS_BAD_OUT_OF_MEMORY;
     if (group->count == group->capacity && !grow(group)) {
         close_if_empty(group);
         return UAS_BAD_OUT_OF_MEMORY;
     }
+    item->owner->sampled_count++;
     item->sampler = group;
     item->position = group->count++;
     group->items[item->position] = item;
@@ -243,8 +330,11 @@ void sampler_remove(monitored_item *item)
     group->nodes[item->position] = group->nodes[last];
     group->marks[item->position] = group->marks[last];
     group->items[last]->position = item->position;
-    /* The item that moved may have jumped past the review. */
+    /* The item that moved may have jumped past the review, the poll or an Event. */
+    group->poll_time = group->is_in_pass ? 0 : group->poll_time;
+    event_source_reorder(&group->events);
     group->to_review = group->to_review ? group->count : 0;
+    item->owner->sampled_count--;
     item->sampler = NULL;
     close_if_empty(group);
 }

@@ -1,8 +1,9 @@
-/* Samplers: the items of one Subscription that are sampled together, on one timer. */
+/* Samplers: the items of one Subscription that are sampled together, on one timer, or that have
+ * their Events from one notifier. */
 #ifndef UASPACE_SERVER_SAMPLER_H
 #define UASPACE_SERVER_SAMPLER_H
 
-#include "tools/server/subscriptions/subscription.h"
+#include "tools/server/subscriptions/event_source.h"
 
 /* The interval at which an item that asks for `wanted_ms` is sampled: never shorter, and one of
  * few, so that items share samplers. */
@@ -18,8 +19,15 @@ void sampler_follow_node(monitored_item *item);
 /* Samples the item next time, whether or not it has been written. */
 void sampler_try_again(monitored_item *item);
 
-/* Runs the samplers that keep the pace of the publishing cycle, so that they add no delay to it. */
+/* Of an Event item that is being sampled. */
+event_source *sampler_event_source(const monitored_item *item);
+
+/* Starts the samplers that keep the pace of the publishing cycle, so that they add no delay to it.
+ * Each counts in the Subscription's `awaited` until it has finished. */
 void samplers_run_before_publishing(subscription *owner);
+
+/* Samples the items of the Server object at once. */
+void samplers_read_server_object(subscription *owner);
 
 /* Renews the locks that the Session holds on what it monitors. Cheap to call often. */
 void samplers_renew_locks(session *user);

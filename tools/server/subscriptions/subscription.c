@@ -33,6 +33,14 @@ uas_status subscription_find(session *user, uint32_t id, subscription **found)
     return UAS_GOOD;
 }
 
+subscription *subscription_of_anyone(const server *host, uint32_t id)
+{
+    subscription *owner = TAILQ_FIRST(&host->subscriptions);
+    while (owner && (owner->id != id || owner->farewell != UAS_GOOD))
+        owner = TAILQ_NEXT(owner, in_server);
+    return owner;
+}
+
 /* All the items */
 
 uint32_t subscription_list_items(const subscription *owner, uint32_t *ids, uint32_t *handles)
@@ -153,20 +161,47 @@ static void bid_farewell(subscription *owner, uas_status reason)
     publish_when_due(owner->session);
 }
 
+static void end_cycle(subscription *owner)
+{
+    bool has_message = (owner->is_enabled && !TAILQ_EMPTY(&owner->reporting)) ||
+                       owner->silent_cycles >= owner->keep_alive_count;
+    owner->diagnostics.late_publish_request_count +=
+        has_message && !owner->is_due && owner->session->publish_request_count == 0;
+    owner->is_due |= has_message;
+    if (owner->is_due)
+        publish_when_due(owner->session);
+}
+
+void subscription_end_wait(subscription *owner)
+{
+    if (--owner->awaited == 0)
+        end_cycle(owner);
+}
+
+void subscriptions_report_server_object(server *host)
+{
+    for (subscription *owner = TAILQ_FIRST(&host->subscriptions); owner;
+         owner = TAILQ_NEXT(owner, in_server))
+        samplers_read_server_object(owner);
+}
+
 static void on_cycle(uv_timer_t *timer)
 {
     subscription *owner = timer->data;
+    keep_pace(timer, on_cycle, &owner->due_time, owner->interval_ms);
+    /* Samplers that need more than a cycle must not hold back what they have, or a keep-alive. */
+    if (owner->awaited > 0)
+        end_cycle(owner);
     if (owner->session->publish_request_count > 0) {
         owner->unserved_cycles = 0;
     } else if (++owner->unserved_cycles >= owner->lifetime_count) {
         bid_farewell(owner, UAS_BAD_TIMEOUT);
         return;
     }
-    samplers_run_before_publishing(owner);
     owner->silent_cycles++;
-    owner->is_due |= (owner->is_enabled && !TAILQ_EMPTY(&owner->reporting)) ||
-                     owner->silent_cycles >= owner->keep_alive_count;
-    publish_when_due(owner->session);
+    owner->awaited++;
+    samplers_run_before_publishing(owner);
+    subscription_end_wait(owner);
 }
 
 /* Services */
@@ -185,8 +220,10 @@ static void revise(subscription *owner, const ua_modify_subscription_request *wa
         clamp(wanted->requested_lifetime_count, 3 * owner->keep_alive_count, 3 * most);
     owner->max_notifications = wanted->max_notifications_per_publish;
     owner->priority = wanted->priority;
-    if (interval != owner->interval_ms)
-        uv_timer_start(&owner->timer, on_cycle, interval, interval);
+    if (interval != owner->interval_ms) {
+        owner->due_time = server_now(owner->session->server);
+        keep_pace(&owner->timer, on_cycle, &owner->due_time, interval);
+    }
     owner->interval_ms = interval;
 }
 
@@ -211,7 +248,7 @@ uas_status service_create_subscription(request *asked)
                       body->requested_lifetime_count, body->requested_max_keep_alive_count,
                       body->max_notifications_per_publish, body->priority});
     owner->silent_cycles = MAX_INTERVAL_MS; /* the first cycle always ends in a message */
-    asked->server->counts.cumulated_subscription_count++;
+    owner->serial = ++asked->server->counts.cumulated_subscription_count;
     *(ua_create_subscription_response *)asked->response = (ua_create_subscription_response){
         owner->id, owner->interval_ms, owner->lifetime_count, owner->keep_alive_count};
     return UAS_GOOD;
@@ -223,6 +260,7 @@ uas_status service_modify_subscription(request *asked)
     subscription *owner = NULL;
     CHECK(subscription_find(asked->session, body->subscription_id, &owner));
     revise(owner, body);
+    owner->diagnostics.modify_count++;
     *(ua_modify_subscription_response *)asked->response = (ua_modify_subscription_response){
         owner->interval_ms, owner->lifetime_count, owner->keep_alive_count};
     return UAS_GOOD;
@@ -236,8 +274,11 @@ uas_status service_set_publishing_mode(request *asked)
     for (uint32_t i = 0; i < body->subscription_ids_count; i++) {
         subscription *owner = NULL;
         response->results[i] = subscription_find(asked->session, body->subscription_ids[i], &owner);
-        if (owner)
-            owner->is_enabled = body->publishing_enabled;
+        if (!owner)
+            continue;
+        owner->is_enabled = body->publishing_enabled;
+        owner->diagnostics.enable_count += owner->is_enabled;
+        owner->diagnostics.disable_count += !owner->is_enabled;
     }
     return UAS_GOOD;
 }
@@ -280,6 +321,11 @@ static uas_status hand_over(subscription *owner, session *user)
     if (!has_room(user) || user->memory + owner->memory > MAX_SESSION_MEMORY ||
         user->event_item_count + owner->event_item_count > MAX_EVENT_ITEMS_PER_SESSION)
         return UAS_BAD_TOO_MANY_SUBSCRIPTIONS;
+    bool is_same_application =
+        uas_string_equal(uas_caller_identity(owner->session->caller)->application_uri,
+                         uas_caller_identity(user->caller)->application_uri);
+    owner->diagnostics.transferred_to_same_client_count += is_same_application;
+    owner->diagnostics.transferred_to_alt_client_count += !is_same_application;
     session *former = leave(owner);
     join(owner, user);
     samplers_follow_caller(owner);
@@ -295,11 +341,10 @@ static uas_status hand_over(subscription *owner, session *user)
 
 static uas_status transfer(request *asked, uint32_t id, ua_transfer_result *result)
 {
-    subscription *owner = TAILQ_FIRST(&asked->server->subscriptions);
-    while (owner && (owner->id != id || owner->farewell != UAS_GOOD))
-        owner = TAILQ_NEXT(owner, in_server);
+    subscription *owner = subscription_of_anyone(asked->server, id);
     if (!owner)
         return UAS_BAD_SUBSCRIPTION_ID_INVALID;
+    owner->diagnostics.transfer_request_count++;
     if (request_is_out_of_time(asked))
         return UAS_BAD_TOO_MANY_OPERATIONS;
     if (owner->session != asked->session)

@@ -20,7 +20,10 @@ struct subscription {
     TAILQ_ENTRY(subscription) in_server;
     TAILQ_ENTRY(subscription) in_session;
     uv_timer_t timer;
+    uint64_t due_time; /* of the next cycle */
+    uint32_t awaited;  /* how many samplers must finish before this one ends */
     uint32_t id;
+    uint32_t serial; /* rises from one Subscription to the next */
 
     uint32_t interval_ms;
     uint32_t lifetime_count;
@@ -38,17 +41,29 @@ struct subscription {
     id_table items;
     uint32_t item_count;
     uint32_t event_item_count;
-    size_t memory; /* its share of the Session's */
+    uint32_t sampled_count; /* the items that are not disabled */
+    size_t memory;          /* its share of the Session's */
     TAILQ_HEAD(, sampler) samplers;
     TAILQ_HEAD(, monitored_item) reporting; /* the items that have something to publish */
 
     TAILQ_HEAD(, sent_message) sent; /* oldest first */
     uint32_t sent_count;
     size_t sent_size;
+
+    ua_subscription_diagnostics_data_type diagnostics; /* only what is counted nowhere else */
 };
 
 /* Finds a Session's Subscription. That the client names it starts its lifetime anew. */
 uas_status subscription_find(session *user, uint32_t id, subscription **found);
+
+/* The Subscription of any Session that has that id, or NULL. */
+subscription *subscription_of_anyone(const server *host, uint32_t id);
+
+/* For a sampler that the publishing cycle awaited, and that has finished. */
+void subscription_end_wait(subscription *owner);
+
+/* Reports what has changed in the Server object without waiting for the next cycle. */
+void subscriptions_report_server_object(server *host);
 
 void subscription_delete(subscription *owner);
 void subscriptions_delete_all(session *user);
