@@ -1,5 +1,8 @@
 /* The meta table: named bytes that change with commits. The namespace and server tables are two of
  * its entries, each a count and then that many Strings in UA Binary. */
+#include <stdlib.h>
+
+#include "engine/store/apply/words.h"
 #include "engine/store/apply/work.h"
 #include "engine/store/query.h"
 #include "shm/txn.h"
@@ -66,18 +69,14 @@ static uas_status meta_set(work *work, uas_string key, uas_string value)
     uas_string old_value;
     uint32_t at = seek(&work->after, key, &old_value);
     uint32_t removed = old_value.data != NULL, added = value.data != NULL;
-    const struct word_list *old = shm_at(segment, work->root->meta);
-    shm_txn_doom(segment, work->root->meta);
-    shm_txn_doom(segment, removed ? old->words[at] : 0);
-
-    uint32_t count = old->count - removed + added;
-    TRY(status_of(
-        shm_txn_alloc(segment, sizeof *old + count * sizeof(shm_ref), &work->root->meta)));
+    uint32_t count = ((const struct word_list *)shm_at(segment, work->root->meta))->count;
+    TRY(word_list_own(segment, work->before.root->meta, &work->root->meta,
+                      count - removed + added));
     struct word_list *list = shm_at(segment, work->root->meta);
-    list->count = count;
-    memcpy(list->words, old->words, at * sizeof(shm_ref));
-    memcpy(list->words + at + added, old->words + at + removed,
-           (count - at - added) * sizeof(shm_ref));
+    shm_txn_doom(segment, removed ? list->words[at] : 0);
+    memmove(list->words + at + added, list->words + at + removed,
+            (count - at - removed) * sizeof(shm_ref));
+    list->count = count - removed + added;
     if (!added)
         return UAS_GOOD;
     TRY(status_of(shm_txn_alloc(segment, sizeof(struct meta_entry) + key.length + value.length,
@@ -124,40 +123,100 @@ uint32_t uri_position(const uas_variant *table, uas_string uri)
     return index;
 }
 
-static uas_status add_uri(work *work, const op *op)
+/* A table of URIs while a pass adds to it. */
+typedef struct draft {
+    uas_encoder bytes;   /* of its entry, but that the count is not kept up */
+    word_vector offsets; /* of each URI */
+    word_map index_of_hash;
+    uint32_t old_count;
+} draft;
+
+static uint64_t uri_key(const work *work, uas_string uri)
 {
-    uint32_t which = op->as.uri.table == URI_SERVERS ? URI_SERVERS : URI_NAMESPACES;
-    uas_string uri = op->as.uri.uri;
+    return XXH3_64bits_withSeed(uri.data, uri.length, work->after.space->seed) | 1;
+}
+
+static uas_status draft_append(const work *work, draft *draft, uas_string uri)
+{
+    TRY(map_put(&draft->index_of_hash, uri_key(work, uri), (uint32_t)draft->offsets.count));
+    VECTOR_PUSH(&draft->offsets, (uint32_t)draft->bytes.size);
+    uas_encode_string(&draft->bytes, uri);
+    return draft->bytes.status;
+}
+
+static uas_status draft_begin(const work *work, draft *draft, uint32_t which)
+{
     uas_variant table = uri_table(&work->after, which);
+    uas_decoder in = uas_decoder_of(table.as.data, table.size);
+    draft->old_count = table.count;
+    uas_encode_uint32(&draft->bytes, 0);
+    for (uint32_t i = 0; i < table.count; i++)
+        TRY(draft_append(work, draft, uas_decode_string(&in)));
+    return draft->bytes.status;
+}
+
+/* Whether `index` is that of the URI, or the next one if the table lacks it. */
+static bool is_place_of(const work *work, const draft *draft, uas_string uri, uint32_t index)
+{
+    if (index < draft->offsets.count) {
+        uint32_t offset = draft->offsets.items[index];
+        uas_decoder in = uas_decoder_of(draft->bytes.data + offset, draft->bytes.size - offset);
+        return uas_string_equal(uas_decode_string(&in), uri);
+    }
+    if (index > draft->offsets.count ||
+        map_get(&draft->index_of_hash, uri_key(work, uri)) == NO_POSITION)
+        return index == draft->offsets.count;
+    uas_variant table = {UAS_TYPE_STRING, 1, index, .as.data = draft->bytes.data + sizeof index,
+                         (uint32_t)(draft->bytes.size - sizeof index)};
+    return uri_position(&table, uri) == index;
+}
+
+static uas_status add_uri(work *work, const op *op, draft *draft, uint32_t which)
+{
+    uas_string uri = op->as.uri.uri;
     if (uri.length == 0 || uri.length > LONGEST_URI)
         return refuse(work, op, UAS_BAD_INVALID_ARGUMENT, "the URI of a %s has 1 to %d bytes",
                       tables[which].noun, LONGEST_URI);
-    if (uri_position(&table, uri) != op->as.uri.index)
+    if (draft->bytes.size == 0)
+        TRY(draft_begin(work, draft, which));
+    if (!is_place_of(work, draft, uri, op->as.uri.index))
         return refuse(work, op, UAS_BAD_REQUEST_INTERRUPTED,
                       "another commit took %s index %u first; build the batch again",
                       tables[which].noun, op->as.uri.index);
-    if (op->as.uri.index < table.count)
+    if (op->as.uri.index < draft->offsets.count)
         return UAS_GOOD;
-    if (table.count == tables[which].most)
+    if (draft->offsets.count == tables[which].most)
         return refuse(work, op, UAS_BAD_TOO_MANY_OPERATIONS, "the %s table has at most %u entries",
                       tables[which].noun, tables[which].most);
+    return draft_append(work, draft, uri);
+}
 
-    uas_encoder out = {0};
-    uas_encode_uint32(&out, table.count + 1);
-    uas_encode_bytes(&out, table.as.data, table.size);
-    uas_encode_string(&out, uri);
-    uas_status status = out.status ? out.status
-                                   : meta_set(work, tables[which].key,
-                                              (uas_string){(const char *)out.data, out.size});
-    uas_encoder_free(&out);
+static uas_status add_to_table(work *work, const op_pass *pass, draft *draft, uint32_t which)
+{
+    FOR_OPS(op, position, pass, OP_ADD_URI) {
+        if ((op->as.uri.table == URI_SERVERS) == (which == URI_SERVERS))
+            TRY(add_uri(work, op, draft, which));
+    }
+    uint32_t count = (uint32_t)draft->offsets.count;
+    if (count == draft->old_count)
+        return UAS_GOOD;
+    memcpy(draft->bytes.data, &count, sizeof count);
     work->uris_changed = true;
-    return status;
+    return meta_set(work, tables[which].key,
+                    (uas_string){(const char *)draft->bytes.data, draft->bytes.size});
 }
 
 uas_status add_uris(work *work, const op_pass *pass)
 {
-    FOR_OPS(op, position, pass, OP_ADD_URI)
-        TRY(add_uri(work, op));
+    for (uint32_t which = URI_NAMESPACES; pass->counts[OP_ADD_URI] && which <= URI_SERVERS;
+         which++) {
+        draft draft = {0};
+        uas_status status = add_to_table(work, pass, &draft, which);
+        uas_encoder_free(&draft.bytes);
+        free(draft.offsets.items);
+        free(draft.index_of_hash.pairs);
+        TRY(status);
+    }
     work->namespace_count = uas_namespaces(&work->after).count;
     return UAS_GOOD;
 }

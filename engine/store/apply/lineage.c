@@ -1,22 +1,20 @@
 /* The type hierarchy: each type's list of ancestors, and the codes of ReferenceTypes. */
+#include <wchar.h>
+
 #include <uaspace/node_ids.h>
 
+#include "engine/store/apply/words.h"
 #include "engine/store/apply/work.h"
 #include "shm/txn.h"
 
 static uas_status set_code(work *work, uint32_t code, uint32_t slot)
 {
-    shm_ref old_ref = work->root->reference_types;
-    const struct word_list *old = shm_at(work->segment, old_ref);
-    uint32_t count = code < old->count ? old->count : code + 1;
-    TRY(status_of(shm_txn_alloc(work->segment, sizeof *old + count * sizeof slot,
-                                &work->root->reference_types)));
+    TRY(word_list_own(work->segment, work->before.root->reference_types,
+                      &work->root->reference_types, code + 1));
     struct word_list *types = shm_at(work->segment, work->root->reference_types);
-    types->count = count;
-    for (uint32_t i = 0; i < count; i++)
-        types->words[i] = i < old->count ? old->words[i] : 0;
+    while (types->count <= code)
+        types->words[types->count++] = 0;
     types->words[code] = slot;
-    shm_txn_doom(work->segment, old_ref);
     return UAS_GOOD;
 }
 
@@ -44,6 +42,16 @@ static bool is_free(const struct word_list *types, uint32_t code)
     return code >= types->count || !types->words[code];
 }
 
+static uint32_t first_free(const struct word_list *types)
+{
+    static_assert(sizeof(wchar_t) == sizeof *types->words, "wmemchr() seeks a word");
+    if (types->count <= CODE_FIRST_FREE)
+        return CODE_FIRST_FREE;
+    const wchar_t *words = (const wchar_t *)types->words;
+    const wchar_t *gap = wmemchr(words + CODE_FIRST_FREE, 0, types->count - CODE_FIRST_FREE);
+    return gap ? (uint32_t)(gap - words) : types->count;
+}
+
 uas_status assign_code(work *work, uint32_t position, uint32_t wanted)
 {
     uint32_t slot = touched_at(work, position)->slot;
@@ -55,8 +63,7 @@ uas_status assign_code(work *work, uint32_t position, uint32_t wanted)
     } else if (uas_node_id_is(&id, UAS_ID_HasSubtype)) {
         code = CODE_SUBTYPE;
     } else if (code < CODE_FIRST_FREE || !is_free(types, code)) {
-        for (code = CODE_FIRST_FREE; !is_free(types, code);)
-            code++;
+        code = first_free(types);
     }
     if (code >= MAX_REFERENCE_TYPES)
         return commit_blame(&work->commit, work->changes.items[position].item,
