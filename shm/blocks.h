@@ -7,12 +7,15 @@
 #define SHM_BLOCKS_H
 
 #include "shm/fault.h"
-#include "shm/segment.h"
+#include "shm/table.h"
 
 enum {
     BLOCK_FREE = 1,
     BLOCK_AFTER_FREE = 2,
-    BLOCK_FLAG_BITS = 2
+    BLOCK_FLAG_BITS = 2,
+    PIECE_UNITS = SHM_PIECE / SHM_UNIT,
+    PAGE_UNITS = SHM_HUGE_PAGE / SHM_UNIT,
+    LARGE_UNITS = (SHM_LARGE_BLOCK + sizeof(struct shm_block)) / SHM_UNIT
 };
 #define BLOCK_MAX_UNITS ((UINT32_C(1) << 30) - 1)
 
@@ -64,6 +67,25 @@ static inline void heap_end_step(shm *segment)
     atomic_signal_fence(memory_order_seq_cst);
 }
 
+static inline uint32_t heap_free_units(const struct shm_heap *heap)
+{
+    return heap_peek(&heap->large_units) + heap_peek(&heap->small_units);
+}
+
+/* The bits of pieces that lie in one word of a map. */
+static inline uint64_t bits_of(shm_pieces pieces)
+{
+    return UINT64_MAX >> (64 - pieces.count) << pieces.first % 64;
+}
+
+/* Whether the unit at `ref` belongs to a stretch of the heap. */
+static inline bool heap_covers(const shm *segment, shm_ref ref)
+{
+    uint32_t piece = ref / PIECE_UNITS;
+    return ref >= segment->state->heap.start && ref < segment->state->heap.end &&
+           !(segment->table_pieces[piece / 64] >> piece % 64 & 1);
+}
+
 /* Takes the heap lock and undoes any half step. */
 shm_result heap_lock(shm *segment);
 
@@ -73,8 +95,8 @@ void heap_unlock(shm *segment);
 /* Makes the bytes from `start` to `end` of a new segment its heap. */
 void heap_format(shm *segment, uint64_t start, uint64_t end);
 
-/* Takes a block from the free lists, or gives 0. */
-shm_ref heap_take(shm *segment, uint32_t units);
+/* Takes a block from the free lists, or gives 0. Unless `may_cut_large`, only from a small one. */
+shm_ref heap_take(shm *segment, uint32_t units, bool may_cut_large);
 
 /* Frees a block, joining it with free neighbours. */
 void heap_give(shm *segment, shm_ref ref);
@@ -85,14 +107,31 @@ void heap_spare(shm *segment, shm_ref ref);
 /* Gives the blocks that were kept, each in a step of its own. Says whether there were any. */
 bool heap_give_spares(shm *segment);
 
-/* Moves the end of the heap up, over memory that is backed; or down, if all there is free. */
+/* The units of the free block at the end of the heap, or 0. */
+uint32_t heap_free_at_end(const shm *segment);
+
+/* Moves the end of the heap up, over memory that is backed, in a step of its own. */
 void heap_lengthen(shm *segment, uint32_t end);
-bool heap_shorten(shm *segment, uint32_t end);
+
+/* Each makes pieces the table's, and gives those in the first word of the map: the huge page past
+ * the end of the heap, which is backed; or up to `most` from a large free block, or none. */
+shm_pieces heap_yield_page(shm *segment);
+shm_pieces heap_yield_block(shm *segment, uint32_t most);
+
+/* Does one of those two, with the heap lock, which it takes. */
+shm_result heap_yield_pieces(shm *segment, bool may_use_reserve, shm_pieces *pieces);
+
+/* Frees pieces of the table that lie in one word of the map. */
+void heap_regain(shm *segment, shm_pieces pieces);
 
 /* Whether `ref` is the first block of the free list for its size, or follows one that names it. */
 bool heap_lists(const shm *segment, shm_ref ref);
 
-/* Retires the linked blocks from `first` to `last`. Says whether it is time to reclaim. */
-bool heap_retire_list(shm *segment, shm_ref first, shm_ref last, uint32_t units, uint64_t mark);
+/* Retires a transaction's lists, and empties them. Says whether it is time to reclaim. */
+bool heap_retire_lists(shm *segment, struct shm_doomed *lists, uint64_t mark);
+
+/* Frees a few retired blocks that are known to be out of reach, each in a step of its own, and
+ * gives their units. */
+uint32_t heap_free_ripe(shm *segment);
 
 #endif

@@ -1,5 +1,8 @@
-/* Allocation and growth. The heap grows up and the table grows down, by huge pages, until they
- * meet. The heap keeps a reserve free that only work which frees memory may use. */
+/* Allocation and growth. The segment grows by huge pages, for the heap or for the table; once it
+ * cannot, the table takes its pieces from the heap.
+ *
+ * The heap keeps a reserve that only work which frees memory may use. It counts large free blocks
+ * alone, since no number of small ones can stand in for one. */
 #include "shm/heap.h"
 
 #include <inttypes.h>
@@ -9,11 +12,11 @@
 #include "shm/blocks.h"
 #include "shm/thread.h"
 
-#define PAGE_UNITS ((uint32_t)(SHM_HUGE_PAGE / SHM_UNIT))
-
 enum {
     LEAST_RESERVE = (512 << 10) / SHM_UNIT,
     RESERVE_SHARE = 16,
+    LEAST_RIPE = (64 << 10) / SHM_UNIT, /* is freed, if there is that much, before growing */
+    MUCH_GARBAGE = (1 << 20) / SHM_UNIT,
     LARGEST_BLOCK_GIB = 8
 };
 
@@ -35,9 +38,8 @@ static uint32_t whole_pages(uint32_t units)
 static uint32_t reserve_of(const shm *segment)
 {
     const struct shm_heap *heap = &segment->state->heap;
-    uint32_t used = heap_peek(&heap->end) - heap_peek(&heap->free_units) +
-                    (total_units(segment) - heap_peek(&heap->table_start));
-    return LEAST_RESERVE + used / RESERVE_SHARE;
+    uint32_t end = heap_peek(&heap->end), free_units = heap_free_units(heap);
+    return LEAST_RESERVE + (end > free_units ? end - free_units : 0) / RESERVE_SHARE;
 }
 
 static shm_result at_the_limit(const shm *segment)
@@ -51,7 +53,7 @@ static shm_result at_the_limit(const shm *segment)
 /* Adds to the message of a full segment who, if anyone, keeps memory from being reused. */
 static shm_result blame_reader(shm *segment, shm_result result)
 {
-    atomic_store(&segment->oldest_when_full, heap_peek(&segment->state->heap.oldest));
+    atomic_store(&segment->frees_when_full, heap_peek(&segment->state->heap.frees));
     shm_owner owner;
     shm_oldest_pin(segment, &owner);
     uint64_t retired = bytes_of(heap_peek(&segment->state->heap.retired_units));
@@ -63,38 +65,84 @@ static shm_result blame_reader(shm *segment, shm_result result)
                     shm_owner_name(segment, owner).text, retired >> 10, shm_message());
 }
 
+/* Backs `units` past the end of the heap. */
+static shm_result back_more(shm *segment, uint32_t units)
+{
+    const struct shm_heap *heap = &segment->state->heap;
+    shm_result result = units > total_units(segment) - heap->end
+                            ? at_the_limit(segment)
+                            : shm_back(segment, bytes_of(heap->end), bytes_of(units));
+    segment->was_refused = result != SHM_OK;
+    return result;
+}
+
 static shm_result grow(shm *segment, uint32_t units)
 {
-    struct shm_heap *heap = &segment->state->heap;
-    units = whole_pages(units);
-    if (units > heap->table_start - heap->end)
-        return at_the_limit(segment);
-    shm_result result = shm_back(segment, bytes_of(heap->end), bytes_of(units));
+    shm_result result = back_more(segment, whole_pages(units));
     if (!result)
-        heap_lengthen(segment, heap->end + units);
+        heap_lengthen(segment, segment->state->heap.end + whole_pages(units));
     return result;
+}
+
+/* How much the large blocks lack, if they are to give `units` and still hold the reserve. */
+static uint32_t lack_for(const shm *segment, uint32_t units)
+{
+    uint32_t wanted = units + reserve_of(segment), large = segment->state->heap.large_units;
+    return wanted > large ? wanted - large : 0;
+}
+
+/* Makes up that lack, in steps of its own. */
+static shm_result provide(shm *segment, uint32_t units)
+{
+    heap_give_spares(segment);
+    for (uint64_t freed = 0, some; freed < LEAST_RIPE + UINT64_C(2) * units; freed += some) {
+        if (!lack_for(segment, units) || !(some = heap_free_ripe(segment)))
+            break;
+        heap_give_spares(segment);
+    }
+    uint32_t lack = lack_for(segment, units);
+    return lack ? grow(segment, lack) : SHM_OK;
+}
+
+/* Work that frees memory moves blocks into the reserve, and leaves small holes in their place. Were
+ * those given out without end, it would have nothing to move into. */
+static bool may_take_small(const shm *segment, uint32_t units)
+{
+    const struct shm_heap *heap = &segment->state->heap;
+    uint32_t reserve = reserve_of(segment);
+    return heap->large_units >= reserve / 2 && heap_free_units(heap) >= reserve + units;
 }
 
 /* Takes a block, leaving the step open. Growth is a step of its own before it. */
 static shm_result take(shm *segment, uint32_t units, bool may_use_reserve, shm_ref *ref)
 {
-    struct shm_heap *heap = &segment->state->heap;
-    uint32_t wanted = units + reserve_of(segment);
-    if (!may_use_reserve && heap->free_units < wanted) {
-        shm_result result = grow(segment, wanted - heap->free_units);
-        if (result)
+    if (lack_for(segment, units) && !(may_use_reserve && segment->was_refused)) {
+        if (may_take_small(segment, units) && (*ref = heap_take(segment, units, false)))
+            return SHM_OK;
+        shm_result result = provide(segment, units);
+        if (result && !may_use_reserve)
             return result;
     }
-    /* The first page may be enough, since it joins the free block at the end. */
-    for (uint32_t step = 1; !(*ref = heap_take(segment, units));) {
+    while (!(*ref = heap_take(segment, units, true))) {
         if (heap_give_spares(segment))
             continue;
-        shm_result result = grow(segment, step);
+        /* The new pages join the free block at the end, and need a fence. */
+        uint32_t at_end = heap_free_at_end(segment);
+        shm_result result = grow(segment, at_end < units ? units - at_end + 1 : 1);
         if (result)
             return result;
-        step = units;
     }
     return SHM_OK;
+}
+
+/* Work that only adds retires nothing, and would never learn that an old pin has gone. */
+static bool should_seek_garbage(shm *segment, uint32_t units)
+{
+    if (segment->state->heap.retired_units < MUCH_GARBAGE ||
+        (segment->taken_units += units) < MUCH_GARBAGE / 8)
+        return false;
+    segment->taken_units = 0;
+    return true;
 }
 
 static shm_result allocate(shm *segment, size_t size, bool may_use_reserve, _Atomic shm_ref *owner)
@@ -105,11 +153,14 @@ static shm_result allocate(shm *segment, size_t size, bool may_use_reserve, _Ato
     if (result)
         return result;
     shm_ref ref = 0;
-    result = take(segment, (uint32_t)((size + sizeof(struct shm_block) + SHM_UNIT - 1) / SHM_UNIT),
-                  may_use_reserve, &ref);
+    uint32_t units = (uint32_t)((size + sizeof(struct shm_block) + SHM_UNIT - 1) / SHM_UNIT);
+    result = take(segment, units, may_use_reserve, &ref);
     if (!result)
         heap_set(segment, (uint32_t *)owner, ref);
+    bool is_time = !result && should_seek_garbage(segment, units);
     heap_unlock(segment);
+    if (is_time)
+        (void)shm_reclaim_some(segment); /* the block is taken either way */
     return result ? blame_reader(segment, result) : SHM_OK;
 }
 
@@ -128,41 +179,46 @@ size_t shm_block_size(const shm *segment, shm_ref ref)
     return bytes_of(block_units(segment, ref)) - sizeof(struct shm_block);
 }
 
-static shm_result back_table_page(shm *segment)
+bool shm_has_plenty(const shm *segment)
 {
-    struct shm_heap *heap = &segment->state->heap;
-    if (heap->table_start - heap->end < PAGE_UNITS)
-        return at_the_limit(segment);
-    return shm_back(segment, bytes_of(heap->table_start - PAGE_UNITS), SHM_HUGE_PAGE);
+    return heap_peek(&segment->state->heap.large_units) >= reserve_of(segment) / 8 * 5;
 }
 
-static shm_result add_table_page(shm *segment)
+shm_result shm_free(shm *segment, shm_ref ref)
 {
-    struct shm_heap *heap = &segment->state->heap;
-    shm_result result = back_table_page(segment);
-    if (result == SHM_FULL && heap->free_units > PAGE_UNITS + reserve_of(segment) &&
-        heap_shorten(segment, heap->end - PAGE_UNITS)) {
-        shm_unback(segment, bytes_of(heap->end), SHM_HUGE_PAGE);
-        result = back_table_page(segment);
-    }
-    if (!result) {
-        heap_set(segment, &heap->table_start, heap->table_start - PAGE_UNITS);
-        heap_end_step(segment);
-    }
-    return result;
+    shm_result result = heap_lock(segment);
+    if (result)
+        return result;
+    heap_spare(segment, ref);
+    heap_unlock(segment);
+    return SHM_OK;
 }
 
-shm_result shm_extend_table(shm *segment, uint64_t size)
+static shm_result yield_pieces(shm *segment, bool may_use_reserve, shm_pieces *pieces)
 {
-    shm_result result = SHM_OK;
-    for (bool is_enough = false; !result && !is_enough;) {
-        if ((result = heap_lock(segment)))
-            return result;
-        is_enough = shm_heap_usage(segment).table >= size;
-        if (!is_enough)
-            result = add_table_page(segment);
-        heap_unlock(segment);
-    }
+    shm_result result = back_more(segment, PAGE_UNITS);
+    if (!result)
+        *pieces = heap_yield_page(segment);
+    if (result != SHM_FULL)
+        return result;
+    heap_give_spares(segment);
+    /* The edges of the block may be too small to count as reserve. */
+    uint32_t kept = may_use_reserve ? 0 : reserve_of(segment) + 2 * PIECE_UNITS;
+    uint32_t large = segment->state->heap.large_units;
+    if (large < kept + PIECE_UNITS)
+        return result;
+    /* Half of what there is to spare, since rows need blocks too. */
+    *pieces = heap_yield_block(segment, (large - kept) / PIECE_UNITS / 2 + 1);
+    return pieces->count ? SHM_OK : result;
+}
+
+shm_result heap_yield_pieces(shm *segment, bool may_use_reserve, shm_pieces *pieces)
+{
+    shm_result result = heap_lock(segment);
+    if (result)
+        return result;
+    result = yield_pieces(segment, may_use_reserve, pieces);
+    heap_unlock(segment);
     return result ? blame_reader(segment, result) : SHM_OK;
 }
 
@@ -215,10 +271,19 @@ shm_result shm_region_open(shm *segment, uint32_t id, uint32_t ref_count, uint32
 shm_usage shm_heap_usage(const shm *segment)
 {
     const struct shm_heap *heap = &segment->state->heap;
-    uint64_t table = bytes_of(total_units(segment) - heap_peek(&heap->table_start));
-    return (shm_usage){.backed = bytes_of(heap_peek(&heap->end)) + table,
-                       .free = bytes_of(heap_peek(&heap->free_units)),
+    uint32_t open = atomic_load_explicit(&segment->state->table.open_count, memory_order_relaxed);
+    return (shm_usage){.backed = bytes_of(heap_peek(&heap->end)),
+                       .free = bytes_of(heap_free_units(heap)),
+                       .small = bytes_of(heap_peek(&heap->small_units)),
                        .reserve = bytes_of(reserve_of(segment)),
                        .retired = bytes_of(heap_peek(&heap->retired_units)),
-                       .table = table};
+                       .table = (uint64_t)heap_peek(&heap->table_count) * SHM_PIECE,
+                       .open = (uint64_t)open * SHM_PIECE};
+}
+
+uint64_t shm_room_beside(uint64_t used, uint64_t unused)
+{
+    uint64_t reserve = bytes_of(LEAST_RESERVE) + used / RESERVE_SHARE;
+    /* The reserve grows with what is added. */
+    return unused > reserve ? (unused - reserve) / (RESERVE_SHARE + 1) * RESERVE_SHARE : 0;
 }

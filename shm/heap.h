@@ -11,8 +11,15 @@ shm_result shm_alloc(shm *segment, size_t size, _Atomic shm_ref *owner);
 /* Clears `*owner`, and frees its block, if any, once all who are pinned now have unpinned. */
 shm_result shm_retire(shm *segment, _Atomic shm_ref *owner);
 
-/* Frees what was retired and is no longer pinned. Retiring does this by itself now and then. */
+/* Frees what was retired and is no longer pinned. */
 shm_result shm_reclaim(shm *segment);
+
+/* The same, but only a few times as much as was retired since the last call, so that nobody pays at
+ * once for all that an old pin has kept. Retiring does this by itself now and then. */
+shm_result shm_reclaim_some(shm *segment);
+
+/* Frees a block that nobody else has seen, and that no log names. A death here leaks it. */
+shm_result shm_free(shm *segment, shm_ref ref);
 
 /* After SHM_FULL, and while not pinned: clears up after the dead, gives readers a moment to move
  * on, and reclaims. Says whether anything has been freed since that failure. */
@@ -26,14 +33,14 @@ uint64_t shm_safe_mark(const shm *segment);
 shm_result shm_copy_retired(shm *segment, shm_ref ref, uint64_t mark, void *copy, size_t size);
 
 /* As shm_alloc(), for work that frees more than it takes: it may use the heap's reserve, so that
- * a full segment can still be emptied. */
+ * a full segment can still be emptied. That is sure to serve sizes up to SHM_LARGE_BLOCK. */
 shm_result shm_alloc_reserved(shm *segment, size_t size, _Atomic shm_ref *owner);
 
 /* How many bytes a block holds: at least what was asked for. */
 size_t shm_block_size(const shm *segment, shm_ref ref);
 
-/* Makes the table at the far end of the segment at least `size` bytes long. */
-shm_result shm_extend_table(shm *segment, uint64_t size);
+/* Whether so much is left of the reserve that such work need not be frugal. */
+bool shm_has_plenty(const shm *segment);
 
 /* A region is shared mutable state that lasts as long as the segment, zero at first: `ref_count`
  * words that own blocks (see shm_alloc()), then, aligned to a cache line, `size` other bytes. */
@@ -53,12 +60,17 @@ bool shm_region_find(const shm *segment, uint32_t id, shm_region *region);
 typedef struct shm_usage {
     uint64_t backed; /* bytes of the file that have memory */
     uint64_t free;
+    uint64_t small;   /* of `free`, in blocks of less than SHM_LARGE_BLOCK */
     uint64_t reserve; /* of `free`, which only work that frees memory may use */
     uint64_t retired;
     uint64_t table;
+    uint64_t open; /* of `table` */
 } shm_usage;
 
 /* Reads the figures without the lock, so they may be one call apart. */
 shm_usage shm_heap_usage(const shm *segment);
+
+/* How many of `unused` bytes can be filled, beside `used` ones and the reserve. */
+uint64_t shm_room_beside(uint64_t used, uint64_t unused);
 
 #endif

@@ -1,9 +1,10 @@
 /* What a segment holds, byte by byte. It holds offsets, never pointers.
  *
- *   | control: header, attachments, threads | data: state | heap ->   (a hole)   <- table |
+ *   | control: header, attachments, threads | data: state, two maps | heap and table, mixed ->
  *
- * The control part is writable by every attachment; a read-only one maps the data PROT_READ. The
- * file always has its full size, and only the parts in use are backed by memory. Any change to a
+ * The control part is writable by every attachment; a read-only one maps the data PROT_READ. Each
+ * process maps the full size, but the file is only as long as what is in use, so nothing can give
+ * the rest memory, not even mlockall(). Any change to a
  * struct here needs a new SHM_LAYOUT_VERSION. */
 #ifndef SHM_LAYOUT_H
 #define SHM_LAYOUT_H
@@ -21,7 +22,9 @@
 
 enum {
     SHM_LINE = 64,
-    SHM_UNIT = 16, /* blocks are counted in these, so that 32 bits reach 64 GiB */
+    SHM_UNIT = 16,          /* blocks are counted in these, so that 32 bits reach 64 GiB */
+    SHM_PIECE = 1024,       /* memory moves between the heap and the table in these */
+    SHM_LARGE_BLOCK = 2168, /* bytes; see shm_alloc_reserved() */
     SHM_COMMON_ATTACHMENTS = 256,
     SHM_COMMON_THREADS = 2048,
     SHM_SPARE_SLOTS = 4, /* of each kind, for those who come to see who has all the others */
@@ -36,7 +39,7 @@ enum {
     SHM_HEAP_COLUMNS = 16,
     SHM_HEAP_UNDO = 48,
     SHM_SPARE_SIZES = 135,
-    SHM_LOG_ENTRIES = 1022,
+    SHM_LOG_ENTRIES = 134,
     SHM_USER_BYTES = 40960,
 };
 
@@ -91,10 +94,11 @@ struct shm_attachment {
 /* What one thread is doing. Only that thread writes it, or whoever clears up after its death. */
 struct shm_thread {
     alignas(2 * SHM_LINE) _Atomic uint64_t pin; /* the epoch that it reads in, or 0 */
-    _Atomic uint64_t pinned_mark;               /* what it reads, for monitors only */
-    _Atomic uint64_t counters[SHM_COUNTERS];    /* the layer above gives them their meaning */
-    _Atomic shm_owner owner;                    /* 0 while the slot is free */
-    _Atomic shm_ref block;                      /* retired if the thread dies */
+    _Atomic uint64_t reach;       /* it has no dated block that was made after this epoch */
+    _Atomic uint64_t pinned_mark; /* what it reads, for monitors only */
+    _Atomic uint64_t counters[SHM_COUNTERS]; /* the layer above gives them their meaning */
+    _Atomic shm_owner owner;                 /* 0 while the slot is free */
+    _Atomic shm_ref block;                   /* retired if the thread dies */
 
     /* What the layer above needs to finish the thread's work if it dies. */
     alignas(SHM_LINE) _Atomic uint64_t intent[8];
@@ -118,8 +122,9 @@ struct shm_generation {
 struct shm_heap {
     uint32_t start; /* all in units from the start of the file */
     uint32_t end;
-    uint32_t table_start;
-    uint32_t free_units;
+    uint32_t table_count; /* of pieces */
+    uint32_t large_units; /* free, in blocks that hold SHM_LARGE_BLOCK */
+    uint32_t small_units; /* free, in others */
     uint32_t retired_units;
     uint32_t row_map;
     uint32_t column_map[SHM_HEAP_ROWS];
@@ -129,6 +134,11 @@ struct shm_heap {
     uint32_t oldest; /* generations oldest..newest-1 are closed, and `newest` is open */
     uint32_t newest;
     struct shm_generation generations[SHM_GENERATIONS];
+    struct shm_generation dated[2]; /* the open one, and the closed one */
+    uint32_t recent_units;          /* retired since the last reclaiming */
+    uint32_t has_backlog;           /* which left some that it could have freed */
+    uint64_t ripe_before;           /* no pin is in an earlier epoch */
+    uint32_t frees;                 /* rises when retired blocks are freed, and wraps */
     uint64_t safe_mark;
     shm_ref region_blocks[SHM_REGIONS];
     _Atomic shm_ref regions[SHM_REGIONS]; /* the same, once they are ready for use */
@@ -153,11 +163,24 @@ struct shm_log {
     } entries[SHM_LOG_ENTRIES];
 };
 
+/* Blocks that a transaction replaces, linked through their headers. */
+struct shm_doomed {
+    shm_ref first;
+    shm_ref last;
+    uint32_t units;
+};
+
+/* The kinds of those lists; see shm_txn_drop(). */
+typedef enum shm_kind {
+    SHM_PLAIN,
+    SHM_DATED,
+    SHM_DOOMED_LISTS
+} shm_kind;
+
 typedef struct shm_savepoint {
     uint64_t count;
     shm_ref log;
-    shm_ref doomed_first;
-    uint32_t doomed_units;
+    struct shm_doomed doomed[SHM_DOOMED_LISTS];
 } shm_savepoint;
 
 /* The whole work of one holder of the transaction lock, which waits to be shown. */
@@ -175,9 +198,7 @@ struct shm_txn {
     uint32_t phase;
     shm_ref last_log; /* 0 for `log` */
     shm_ref next_root;
-    shm_ref doomed_first;
-    shm_ref doomed_last;
-    uint32_t doomed_units;
+    struct shm_doomed doomed[SHM_DOOMED_LISTS];
     uint64_t mark;
     uint64_t place;
     uint64_t last_ticket;          /* the stages after `ended_ticket`, up to this, are open */
@@ -186,9 +207,18 @@ struct shm_txn {
     struct shm_log log;
 };
 
+/* Changed only under the transaction lock; see table.h. */
+struct shm_table {
+    _Atomic uint32_t open_count;
+    _Atomic uint32_t last_word; /* of the maps: where pieces were opened last */
+    uint32_t unseen_from; /* from this piece to the end of its page, none was ever open; or 0 */
+    uint64_t closed_by;   /* an epoch after which none has been closed, or 0 */
+};
+
 struct shm_state {
     alignas(SHM_LINE) _Atomic shm_ref root; /* storing this publishes a transaction */
     alignas(SHM_LINE) struct shm_heap heap;
+    alignas(SHM_LINE) struct shm_table table;
     alignas(SHM_LINE) struct shm_txn txn;
     alignas(SHM_LINE) unsigned char user[SHM_USER_BYTES];
 };
@@ -202,8 +232,9 @@ struct shm_block {
 static_assert(sizeof(struct shm_header) == 512, "layout");
 static_assert(sizeof(struct shm_attachment) == 256, "layout");
 static_assert(sizeof(struct shm_thread) == 128, "layout");
-static_assert(sizeof(struct shm_heap) == 3776, "layout");
-static_assert(sizeof(struct shm_txn) == 20008, "layout");
+static_assert(sizeof(struct shm_heap) == 3856, "layout");
+static_assert(sizeof(struct shm_txn) == 6840, "layout");
+static_assert(sizeof(struct shm_log) <= SHM_LARGE_BLOCK, "the reserve has room for it");
 static_assert(sizeof(struct shm_block) == 8, "layout");
 static_assert(ATOMIC_LLONG_LOCK_FREE == 2, "atomics must work across processes");
 

@@ -74,11 +74,27 @@ static shm_result begin(shm *segment, const char *name, const shm_options *optio
     return path_of(name, &segment->path);
 }
 
-/* Maps the whole file once, on a huge-page boundary, so that growth never moves anything. */
+static uint64_t map_size(uint64_t size)
+{
+    return size / SHM_PIECE / 8;
+}
+
+static uint64_t heap_offset(uint64_t size, uint64_t data_offset)
+{
+    return round_up(data_offset + sizeof(struct shm_state) + 2 * map_size(size), SHM_PIECE);
+}
+
+/* Maps the full size once, on a huge-page boundary, so that growth never moves anything. */
 static shm_result map(shm *segment, uint64_t size, uint64_t data_offset)
 {
     char *room = mmap(NULL, size + SHM_HUGE_PAGE, PROT_NONE,
                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (room == MAP_FAILED && errno == EAGAIN)
+        return shm_fail(
+            SHM_FULL,
+            "this process locks its memory, and the %" PRIu64 " MiB of addresses for %s count "
+            "against its limit, though only what is in use is locked; raise `ulimit -l`",
+            (size + SHM_HUGE_PAGE) >> 20, segment->path);
     if (room == MAP_FAILED)
         return shm_fail_errno("cannot reserve %" PRIu64 " MiB of addresses for %s", size >> 20,
                               segment->path);
@@ -89,43 +105,73 @@ static shm_result map(shm *segment, uint64_t size, uint64_t data_offset)
     segment->base = room + slack;
     segment->end = segment->base + size;
 
-    int flags = MAP_SHARED | MAP_FIXED | MAP_NORESERVE;
-    int writable = PROT_READ | PROT_WRITE;
-    if (mmap(segment->base, size, segment->read_only ? PROT_READ : writable, flags, segment->fd,
+    /* Read-only at first, since hugetlbfs lengthens a file to the size of a writable mapping. */
+    if (mmap(segment->base, size, PROT_READ, MAP_SHARED | MAP_FIXED | MAP_NORESERVE, segment->fd,
              0) == MAP_FAILED ||
-        (segment->read_only &&
-         mmap(segment->base, data_offset, writable, flags, segment->fd, 0) == MAP_FAILED))
+        mprotect(segment->base, segment->read_only ? data_offset : size, PROT_READ | PROT_WRITE) !=
+            0)
         return shm_fail_errno("cannot map %s", segment->path);
-    /* A core dump would otherwise read, and so allocate, every hole. */
+    /* A core dump is for the process, and would otherwise have the full size. */
     madvise(segment->base, size, MADV_DONTDUMP);
     segment->control = (struct shm_control *)segment->base;
     segment->state = (struct shm_state *)(segment->base + data_offset);
+    segment->open_pieces = (_Atomic uint64_t *)(segment->state + 1);
+    segment->table_pieces = (uint64_t *)((char *)segment->open_pieces + map_size(size));
     return SHM_OK;
 }
 
 /* Not glibc's fallocate(), in which a thread could be cancelled while it has the heap lock. */
-static long change_backing(const shm *segment, int mode, uint64_t offset, uint64_t size)
+static bool allocate(const shm *segment, uint64_t offset, uint64_t size)
 {
     long result;
     do
-        result = syscall(SYS_fallocate, segment->fd, mode, offset, size);
+        result = syscall(SYS_fallocate, segment->fd, 0, offset, size);
     while (result != 0 && errno == EINTR);
-    return result;
+    return result == 0;
+}
+
+static bool set_length(const shm *segment, uint64_t length)
+{
+    int result;
+    do
+        result = ftruncate(segment->fd, (off_t)length);
+    while (result != 0 && errno == EINTR);
+    return result == 0;
+}
+
+/* Passing the limit would raise SIGXFSZ. */
+static shm_result check_file_limit(uint64_t size)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_FSIZE, &limit) != 0 || limit.rlim_cur >= size)
+        return SHM_OK;
+    return shm_fail(SHM_FULL,
+                    "a space of %" PRIu64 " MiB is over this process's limit on file "
+                    "size; raise `ulimit -f`",
+                    size >> 20);
+}
+
+static bool back_page(const shm *segment, uint64_t offset)
+{
+    if (!set_length(segment, offset + SHM_HUGE_PAGE))
+        return false;
+    /* Collapsing one small page fills in the rest of the huge page without copying it. */
+    if (segment->in_memory && allocate(segment, offset, 1)) {
+        (void)*(volatile char *)(segment->base + offset);
+        madvise(segment->base + offset, SHM_HUGE_PAGE, MADV_COLLAPSE);
+    }
+    FAULT_POINT("grow.backing");
+    return allocate(segment, offset, SHM_HUGE_PAGE);
 }
 
 shm_result shm_back(shm *segment, uint64_t offset, uint64_t size)
 {
-    for (uint64_t at = offset; at < offset + size; at += SHM_HUGE_PAGE) {
-        /* Collapsing one small page fills in the rest of the huge page without copying it. */
-        if (segment->in_memory && change_backing(segment, 0, at, 1) == 0) {
-            (void)*(volatile char *)(segment->base + at);
-            madvise(segment->base + at, SHM_HUGE_PAGE, MADV_COLLAPSE);
-        }
-        FAULT_POINT("grow.backing");
-        if (change_backing(segment, 0, at, SHM_HUGE_PAGE) == 0)
+    shm_result result = check_file_limit(offset + size);
+    for (uint64_t at = offset; !result && at < offset + size; at += SHM_HUGE_PAGE) {
+        if (back_page(segment, at))
             continue;
         int error = errno;
-        shm_unback(segment, offset, at + SHM_HUGE_PAGE - offset);
+        (void)set_length(segment, offset); /* else the next growth does */
         errno = error;
         if (error != ENOSPC)
             return shm_fail_errno("cannot give %s more memory", segment->path);
@@ -134,12 +180,7 @@ shm_result shm_back(shm *segment, uint64_t offset, uint64_t size)
                         "(`mount -o remount,size=`, or `--shm-size` for a container)",
                         segment->path);
     }
-    return SHM_OK;
-}
-
-void shm_unback(shm *segment, uint64_t offset, uint64_t size)
-{
-    (void)change_backing(segment, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, size);
+    return result;
 }
 
 static long file_system_of(const shm *segment)
@@ -159,18 +200,15 @@ static shm_result open_nameless(shm *segment, uint64_t size, uint32_t mode)
     struct stat status;
     if (lstat(segment->path, &status) == 0)
         return name_is_taken(segment);
-    struct rlimit limit; /* passing it would raise SIGXFSZ */
-    if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur < size)
-        return shm_fail(SHM_FULL,
-                        "a space of %" PRIu64 " MiB is over this process's limit on file "
-                        "size; raise `ulimit -f`",
-                        size >> 20);
+    shm_result result = check_file_limit(size);
+    if (result)
+        return result;
 
     char *slash = strrchr(segment->path, '/');
     *slash = '\0';
     segment->fd = shm_open_path(slash == segment->path ? "/" : segment->path, O_TMPFILE | O_RDWR);
     *slash = '/';
-    if (segment->fd < 0 || fchmod(segment->fd, mode) != 0 || ftruncate(segment->fd, (off_t)size))
+    if (segment->fd < 0 || fchmod(segment->fd, mode) != 0)
         return shm_fail_errno("cannot create %s", segment->path);
     return SHM_OK;
 }
@@ -190,7 +228,7 @@ static shm_result create(shm *segment, uint64_t size, uint32_t mode)
     segment->in_memory = file_system == TMPFS_MAGIC;
     uint64_t data_offset = round_up(sizeof(struct shm_control),
                                     file_system == HUGETLBFS_MAGIC ? SHM_HUGE_PAGE : LARGEST_PAGE);
-    uint64_t heap_start = round_up(data_offset + sizeof(struct shm_state), SHM_LINE);
+    uint64_t heap_start = heap_offset(size, data_offset);
     uint64_t heap_end = round_up(heap_start + SHM_HUGE_PAGE / 2, SHM_HUGE_PAGE);
     if ((result = map(segment, size, data_offset)) || (result = shm_back(segment, 0, heap_end)))
         return result;
@@ -260,10 +298,31 @@ static shm_result open_file(shm *segment, struct shm_header *header, uint64_t *f
 
 static bool has_our_layout(const struct shm_header *header, uint64_t file_size)
 {
-    return header->layout_version == SHM_LAYOUT_VERSION && header->size == file_size &&
-           header->size >= SHM_MIN_SIZE && header->size <= SHM_MAX_SIZE &&
-           header->data_offset >= sizeof(struct shm_control) &&
-           header->data_offset <= SHM_HUGE_PAGE && header->data_offset % LARGEST_PAGE == 0;
+    return header->layout_version == SHM_LAYOUT_VERSION && file_size <= header->size &&
+           file_size % SHM_HUGE_PAGE == 0 && header->size >= SHM_MIN_SIZE &&
+           header->size <= SHM_MAX_SIZE && header->data_offset >= sizeof(struct shm_control) &&
+           header->data_offset <= SHM_HUGE_PAGE && header->data_offset % LARGEST_PAGE == 0 &&
+           file_size > heap_offset(header->size, header->data_offset);
+}
+
+static shm_result truncated(const shm *segment, uint64_t file_size)
+{
+    return shm_fail(SHM_FOREIGN,
+                    "%s is truncated or damaged: its header does not agree with its %" PRIu64
+                    " bytes; "
+                    "destroy it and create it again from its data directory",
+                    segment->path, file_size);
+}
+
+/* The file grows before the heap does, so its length is asked for second. */
+static shm_result check_length(const shm *segment)
+{
+    uint64_t in_use = (uint64_t)heap_peek(&segment->state->heap.end) * SHM_UNIT;
+    struct stat status;
+    if (fstat(segment->fd, &status) != 0)
+        return shm_fail_errno("cannot open %s", segment->path);
+    return (uint64_t)status.st_size < in_use ? truncated(segment, (uint64_t)status.st_size)
+                                             : SHM_OK;
 }
 
 static shm_result attach(shm *segment)
@@ -281,13 +340,12 @@ static shm_result attach(shm *segment)
                         segment->path, header.layout_version, header.user_version,
                         SHM_LAYOUT_VERSION, segment->client->version);
     if (!has_our_layout(&header, file_size))
-        return shm_fail(SHM_FOREIGN,
-                        "%s is truncated or damaged: it has %" PRIu64 " bytes, and its header says "
-                        "%" PRIu64 "; destroy it and create it again from its data directory",
-                        segment->path, file_size, header.size);
+        return truncated(segment, file_size);
     segment->in_memory = !segment->read_only && file_system_of(segment) == TMPFS_MAGIC;
-    result = map(segment, header.size, header.data_offset);
-    return result ? result : shm_enter(segment);
+    if ((result = map(segment, header.size, header.data_offset)) ||
+        (result = check_length(segment)))
+        return result;
+    return shm_enter(segment);
 }
 
 shm_result shm_open_segment(shm *segment, const char *name, const shm_options *options)

@@ -31,9 +31,11 @@ struct shm {
     char *end;
     struct shm_control *control;
     struct shm_state *state;
+    _Atomic uint64_t *open_pieces; /* the two maps of table.c */
+    uint64_t *table_pieces;
     const struct shm_client *client;
-    _Atomic shm_owner owner;           /* 0 in a forked child, until it needs a slot */
-    _Atomic uint32_t oldest_when_full; /* the generation, at the last SHM_FULL */
+    _Atomic shm_owner owner;          /* 0 in a forked child, until it needs a slot */
+    _Atomic uint32_t frees_when_full; /* the heap's count, at the last SHM_FULL */
     shm_owner swept_as; /* the owner whose first thread has cleared up after the dead */
     uint32_t timeout_ms;
     bool is_patient; /* the timeout runs only while a lock's holder stands still */
@@ -41,6 +43,8 @@ struct shm {
     bool read_only;
     bool in_memory;       /* on tmpfs, where huge pages must be asked for */
     bool may_use_reserve; /* the running transaction frees memory */
+    uint32_t taken_units; /* under the heap lock: since it last looked for garbage */
+    bool was_refused;     /* under the heap lock: the last try to grow failed */
     bool wants_reclaim;   /* under the transaction lock: enough has been retired */
     bool unlogged;        /* the segment is being filled and has no name yet */
     int fd;               /* mapped, and never locked */
@@ -81,11 +85,9 @@ shm_result shm_destroy(const char *name);
 
 shm_result shm_list(void (*visit)(void *context, const char *name), void *context);
 
-/* Backs a range of whole huge pages with memory, so that touching it can never raise SIGBUS. */
+/* Makes the file end `size` bytes after `offset`, both in whole huge pages, and backs those with
+ * memory, so that touching them can never raise SIGBUS. */
 shm_result shm_back(shm *segment, uint64_t offset, uint64_t size);
-
-/* Gives the memory of a range that nobody will touch back to the system. */
-void shm_unback(shm *segment, uint64_t offset, uint64_t size);
 
 /* Acquire: who finds the space destroyed also finds every commit that came before that. */
 static inline bool shm_is_destroyed(const shm *segment)

@@ -101,6 +101,20 @@ uint64_t shm_oldest_pin(const shm *segment, shm_owner *owner)
     }
 }
 
+uint64_t shm_furthest_reach(const shm *segment, uint64_t epoch)
+{
+    const struct shm_control *control = segment->control;
+    uint32_t copied = atomic_load(&control->header.pins_copied);
+    uint64_t furthest = 0;
+    atomic_thread_fence(memory_order_seq_cst); /* pairs with the fence in shm_pin() */
+    for (uint32_t i = 0, used = atomic_load(&control->header.threads_used); i < used; i++) {
+        uint64_t pin = atomic_load(&control->threads[i].pin);
+        uint64_t reach = pin && pin <= epoch ? atomic_load(&control->threads[i].reach) : 0;
+        furthest = reach > furthest ? reach : furthest;
+    }
+    return copied == atomic_load(&control->header.pins_copied) ? furthest : UINT64_MAX;
+}
+
 /* Clearing up after the dead */
 
 static bool clear_up(shm *segment, struct shm_thread *thread, bool may_wait)
@@ -299,6 +313,7 @@ static void before_fork(void)
             continue;
         atomic_store(&segment->heir.thread->pinned_mark, atomic_load(&local->slot->pinned_mark));
         shm_pin(segment->heir.thread, pin);
+        shm_limit_reach(segment->heir.thread, atomic_load(&local->slot->reach));
         /* A scan that passed the new slot before this must not miss the old pin as well. */
         atomic_fetch_add(&segment->control->header.pins_copied, 1);
     }

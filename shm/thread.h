@@ -45,14 +45,24 @@ static inline void shm_move_pin(struct shm_thread *thread, uint64_t epoch)
     atomic_store_explicit(&thread->pin, epoch, memory_order_release);
 }
 
-/* From now on, nothing that this thread can reach is freed. */
+/* From now on, nothing that this thread can reach is freed. A thread that is pinned already, and
+ * has limited its reach, calls it again with the same epoch before it loads another root. */
 static inline void shm_pin(struct shm_thread *thread, uint64_t epoch)
 {
+    /* Relaxed: who sees the pin, or comes after the fence, sees this. */
+    atomic_store_explicit(&thread->reach, UINT64_MAX, memory_order_relaxed);
     shm_move_pin(thread, epoch);
     /* Pairs with the fence in shm_oldest_pin(): either the reclaimer sees this pin, or this thread
      * sees the stores that made its blocks unreachable. Even x86 would let later loads pass the
      * store above. */
     atomic_thread_fence(memory_order_seq_cst);
+}
+
+/* Says that the thread follows no root that was loaded after shm_epoch() gave `epoch`. Release: as
+ * in shm_move_pin(), for the reads through later ones. */
+static inline void shm_limit_reach(struct shm_thread *thread, uint64_t epoch)
+{
+    atomic_store_explicit(&thread->reach, epoch, memory_order_release);
 }
 
 /* Adds to a counter that only this thread writes. Release: who sees the count sees the work. */
@@ -68,6 +78,9 @@ uint64_t shm_total(const shm *segment, unsigned counter);
 
 /* The lowest epoch that any thread may still read in, and the owner of that pin, or 0. */
 uint64_t shm_oldest_pin(const shm *segment, shm_owner *owner);
+
+/* The highest reach among the pins in `epoch` or before it, or 0. */
+uint64_t shm_furthest_reach(const shm *segment, uint64_t epoch);
 
 /* Finishes the work of dead attachments' threads, retires their blocks and frees their slots.
  * Unless `may_wait`, it leaves those that need the heap lock. Not under the heap lock. A read-only

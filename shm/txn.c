@@ -78,20 +78,40 @@ shm_result shm_txn_alloc(shm *segment, size_t size, shm_ref *ref)
     if (result || (result = allocate(segment, size, &entry->block)))
         return result;
     *ref = atomic_load_explicit(&entry->block, memory_order_relaxed);
+    if (segment->unlogged) /* shm_txn_drop() may free it */
+        log_at(segment, segment->state->txn.last_log)->count--;
     return SHM_OK;
+}
+
+/* An undo forgets these lists, so they need no order against death. */
+static void doom(shm *segment, shm_ref ref, shm_kind kind)
+{
+    struct shm_doomed *list = &segment->state->txn.doomed[kind];
+    if (!list->first)
+        list->last = ref;
+    block_at(segment, ref)->link = list->first;
+    list->first = ref;
+    list->units += block_units(segment, ref);
 }
 
 void shm_txn_doom(shm *segment, shm_ref ref)
 {
-    /* An undo forgets this list, so it needs no order against death. */
-    struct shm_txn *txn = &segment->state->txn;
-    if (!ref)
-        return;
-    if (!txn->doomed_first)
-        txn->doomed_last = ref;
-    block_at(segment, ref)->link = txn->doomed_first;
-    txn->doomed_first = ref;
-    txn->doomed_units += block_units(segment, ref);
+    if (ref)
+        doom(segment, ref, SHM_PLAIN);
+}
+
+shm_result shm_txn_drop(shm *segment, shm_ref ref, shm_kind kind)
+{
+    if (segment->unlogged)
+        return shm_free(segment, ref);
+    doom(segment, ref, kind);
+    return SHM_OK;
+}
+
+static bool has_doomed(const struct shm_txn *txn)
+{
+    return txn->doomed[SHM_PLAIN].first | txn->doomed[SHM_PLAIN].units |
+           txn->doomed[SHM_DATED].first | txn->doomed[SHM_DATED].units;
 }
 
 static shm_result log_word(shm *segment, uint64_t kind, const void *word, uint64_t old)
@@ -129,8 +149,9 @@ shm_result shm_txn_note(shm *segment, uint32_t kind, uint32_t argument)
 shm_savepoint shm_txn_save(const shm *segment)
 {
     const struct shm_txn *txn = &segment->state->txn;
-    return (shm_savepoint){log_at(segment, txn->last_log)->count, txn->last_log, txn->doomed_first,
-                           txn->doomed_units};
+    return (shm_savepoint){log_at(segment, txn->last_log)->count,
+                           txn->last_log,
+                           {txn->doomed[SHM_PLAIN], txn->doomed[SHM_DATED]}};
 }
 
 static shm_result undo_entry(shm *segment, struct shm_log_entry *entry)
@@ -186,8 +207,8 @@ shm_result shm_txn_undo_to(shm *segment, const shm_savepoint *savepoint)
     struct shm_txn *txn = &segment->state->txn;
     txn->phase = OPEN;
     CRASH_ORDER("txn.unsealed"); /* or a survivor might publish it without its doomed blocks */
-    txn->doomed_first = savepoint->doomed_first;
-    txn->doomed_units = savepoint->doomed_units;
+    txn->doomed[SHM_PLAIN] = savepoint->doomed[SHM_PLAIN];
+    txn->doomed[SHM_DATED] = savepoint->doomed[SHM_DATED];
     CRASH_ORDER("txn.undoing");
     return unwind(segment, savepoint, true);
 }
@@ -227,12 +248,7 @@ static shm_result finish(shm *segment)
     shm_result result = heap_lock(segment);
     if (result)
         return result;
-    if (txn->doomed_first) {
-        segment->wants_reclaim |= heap_retire_list(segment, txn->doomed_first, txn->doomed_last,
-                                                   txn->doomed_units, txn->mark);
-        heap_set(segment, &txn->doomed_first, 0);
-        heap_set(segment, &txn->doomed_units, 0);
-    }
+    segment->wants_reclaim |= heap_retire_lists(segment, txn->doomed, txn->mark);
     heap_unlock(segment);
     if ((result = unwind(segment, &(shm_savepoint){0}, false)))
         return result;
@@ -285,7 +301,7 @@ static shm_result recover(shm *segment)
 bool shm_txn_is_clean(const shm *segment)
 {
     const struct shm_txn *txn = &segment->state->txn;
-    return txn->phase == OPEN && !txn->log.count && !txn->doomed_first && !txn->doomed_units;
+    return txn->phase == OPEN && !txn->log.count && !has_doomed(txn);
 }
 
 shm_result shm_txn_lock(shm *segment)
@@ -306,5 +322,5 @@ void shm_txn_unlock(shm *segment)
     segment->wants_reclaim = false;
     shm_unlock(&segment->control->header.txn_lock);
     if (wants_reclaim)
-        (void)shm_reclaim(segment); /* the next try gets what this one could not */
+        (void)shm_reclaim_some(segment); /* the next try gets what this one could not */
 }

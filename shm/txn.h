@@ -32,6 +32,22 @@ shm_result shm_txn_alloc(shm *segment, size_t size, shm_ref *ref);
 /* Retires a block, if not 0, when the transaction is published. At most once for each block. */
 void shm_txn_doom(shm *segment, shm_ref ref);
 
+/* A dated block is one that readers reach only from a root that has it, never through a word that
+ * changes in place. Its first eight bytes have, in their top bits, what shm_date() gave when it was
+ * made; so it need not wait for pins that reach only older roots. */
+#define SHM_DATE_BITS 48
+#define SHM_DATES     ((UINT64_C(1) << SHM_DATE_BITS) - 1)
+
+/* Relaxed: a reader loads the epoch after the root, and so finds this one or a later one. */
+static inline uint64_t shm_date(const shm *segment)
+{
+    return atomic_load_explicit(&segment->control->header.epoch, memory_order_relaxed);
+}
+
+/* As shm_txn_doom(), for a block that the caller will not look at again. While the segment is
+ * `unlogged` that frees it at once, so that filling it takes little more than it then holds. */
+shm_result shm_txn_drop(shm *segment, shm_ref ref, shm_kind kind);
+
 /* Each stores a word, with release order, so that an undo restores it. */
 shm_result shm_txn_set32(shm *segment, _Atomic uint32_t *word, uint32_t value);
 shm_result shm_txn_set64(shm *segment, _Atomic uint64_t *word, uint64_t value);

@@ -86,7 +86,7 @@ static uas_status read_slots(const shm *segment, sample *now)
 static bool is_writing(const shm *segment, uint32_t index)
 {
     uint64_t slot = LOAD(&segment->control->threads[index].intent[INTENT_SLOT]);
-    return slot != 0 && slot <= shm_heap_usage(segment).table / sizeof(struct node) &&
+    return shm_table_has(segment, (uint64_t)(uint32_t)slot * sizeof(struct node)) &&
            (LOAD(&node_in(segment, (uint32_t)slot)->cell.control) & CELL_WRITER) == index + 1;
 }
 

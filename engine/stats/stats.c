@@ -55,7 +55,7 @@ static uas_status sample_namespaces(const uas_snapshot *snapshot, sample *now)
 }
 
 /* The only part that needs a snapshot, which makes no system call and so is over at once. */
-static uas_status sample_model(uas_space *space, sample *now)
+static uas_status sample_model(uas_space *space, sample *now, slot_usage *slots)
 {
     uas_snapshot *snapshot;
     TRY(uas_snapshot_begin(space, &snapshot));
@@ -65,21 +65,39 @@ static uas_status sample_model(uas_space *space, sample *now)
     shown->nodes = counts.nodes;
     shown->references = counts.references;
     memcpy(shown->nodes_by_class, counts.nodes_by_class, sizeof shown->nodes_by_class);
-    shown->bytes_used = store_bytes_used(snapshot);
+    *slots = store_slot_usage(snapshot);
     uas_status status = sample_namespaces(snapshot, now);
     uas_snapshot_end(snapshot);
     return status;
 }
 
-static void sample_memory(const shm *segment, sample *now)
+static uint64_t less(uint64_t value, uint64_t part)
+{
+    return value - at_most(part, value);
+}
+
+/* The garbage that snapshots keep. The rest is freed as soon as a writer has need of it. */
+static uint64_t garbage_held(const sample *now, const slot_usage *slots)
+{
+    uint64_t retired = 0, dead = 0;
+    for (size_t i = 0; i < now->shown.attachment_count; i++) {
+        const uas_attachment_stats *who = now->shown.attachments[i];
+        retired = who->pin_bytes > retired ? who->pin_bytes : retired;
+        dead = who->has_pin && who->pin_commit < slots->last_death ? slots->dead : dead;
+    }
+    return retired + dead;
+}
+
+static void sample_memory(const shm *segment, const shm_usage *usage, const slot_usage *slots,
+                          sample *now)
 {
     uas_stats *shown = &now->shown;
-    shm_usage usage = shm_heap_usage(segment);
     shown->bytes_max = segment->control->header.size;
-    uint64_t backed = at_most(usage.backed, shown->bytes_max);
-    shown->bytes_used = at_most(shown->bytes_used, backed);
-    shown->bytes_retired = at_most(usage.retired, shown->bytes_used);
-    shown->bytes_live = shown->bytes_used - shown->bytes_retired;
+    uint64_t backed = at_most(usage->backed, shown->bytes_max);
+    uint64_t taken = less(backed, usage->free + less(usage->table, slots->taken));
+    shown->bytes_live = less(taken, usage->retired + slots->dead);
+    shown->bytes_retired = at_most(garbage_held(now, slots), taken - shown->bytes_live);
+    shown->bytes_used = shown->bytes_live + shown->bytes_retired;
     shown->bytes_free = backed - shown->bytes_used;
 
     /* A file system without a limit says that it has no blocks. */
@@ -90,8 +108,9 @@ static void sample_memory(const shm *segment, sample *now)
         now->is_file_system_limit = room < growth;
         growth = at_most(growth, room);
     }
-    /* Free node slots hold nothing but nodes, so they do not count. */
-    shown->bytes_left = usage.free + growth - at_most(usage.reserve, usage.free + growth);
+    /* Small holes take only what happens to fit them, so they do not count. */
+    shown->bytes_left =
+        shm_room_beside(shown->bytes_used, less(shown->bytes_free, usage->small) + growth);
 }
 
 /* The upper bound of the bucket that holds a quantile of the commits counted since `old`. */
@@ -165,16 +184,19 @@ static uas_status take_sample(uas_space *space, const sample *before, sample *no
                     "the previous sample is not of the space %s; start anew from NULL",
                     space->name);
 
-    TRY(sample_model(space, now));
+    slot_usage slots;
+    TRY(sample_model(space, now, &slots));
     now->clock = shm_clock();
     now->shown.time = uas_now();
     now->shown.interval = before ? (double)(now->clock - before->clock) / 1e9 : 0;
     now->shown.is_destroyed = shm_is_destroyed(segment);
     sample_work(segment, before, &now->shown);
-    sample_memory(segment, now);
+    shm_usage usage = shm_heap_usage(segment);
+    now->shown.bytes_retired = usage.retired; /* of which each pin has its share */
     sample_latency(space, before, now);
     TRY(sample_durability(space, now));
     TRY(sample_attachments(space, before, now));
+    sample_memory(segment, &usage, &slots, now);
     return sample_concerns(now);
 }
 

@@ -7,6 +7,7 @@
 #include "engine/types/error.h"
 #include "shm/attachment.h"
 #include "shm/heap.h"
+#include "shm/table.h"
 #include "shm/txn.h"
 
 size_t value_block_size(const uas_variant *value)
@@ -77,7 +78,12 @@ uint64_t cell_read(const uas_snapshot *snapshot, const struct cell *cell, cell_v
 
 void cell_repair(shm *segment, struct shm_thread *thread)
 {
-    struct cell *cell = &node_in(segment, (uint32_t)LOAD(&thread->intent[INTENT_SLOT]))->cell;
+    /* A thread is pinned while it writes. The slot of a write that is over may be heap by now, but
+     * one that is found open stays so under that pin. */
+    uint32_t slot = (uint32_t)LOAD(&thread->intent[INTENT_SLOT]);
+    if (!LOAD(&thread->pin) || !shm_table_has(segment, (uint64_t)slot * sizeof(struct node)))
+        return;
+    struct cell *cell = &node_in(segment, slot)->cell;
     uint64_t control = cell_control(cell);
     if ((control & CELL_WRITER) != (uint64_t)(thread - segment->control->threads) + 1)
         return;
@@ -108,8 +114,7 @@ uas_status cell_wait(uas_space *space, uint32_t slot, uint64_t control, shm_back
         shm_sweep(segment, false);
     if (patience != SHM_TIMED_OUT || cell_control(&node_in(segment, slot)->cell) != control)
         return UAS_GOOD;
-    uas_node_id id =
-        id_at(&(uas_snapshot){.base = segment->base, .table = node_in(segment, 0)}, slot);
+    uas_node_id id = id_at(&(uas_snapshot){.base = segment->base}, slot);
     return fail(UAS_BAD_TIMEOUT,
                 "gave up after %u ms: %s is in the middle of writing %s; if it is stopped, let it "
                 "continue or kill it",

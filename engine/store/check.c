@@ -19,6 +19,7 @@ typedef struct census {
     word_map position_of_atom;
     word_vector holders;
     uint64_t references;
+    uint32_t slots;
     uint32_t slots_in_use;
     uint32_t nodes_by_class[8];
     uint32_t reference_uses[MAX_REFERENCE_TYPES];
@@ -137,6 +138,7 @@ static uas_status check_node(census *census, found node)
 static uas_status check_slot(census *census, uint32_t slot)
 {
     const uas_snapshot *view = census->view;
+    census->slots++;
     if (LOAD(&node_at(view, slot)->born) == NEVER_BORN)
         return UAS_GOOD;
     census->slots_in_use++;
@@ -155,19 +157,27 @@ static uas_status check_slot(census *census, uint32_t slot)
     return check_links(census, slot, node.record);
 }
 
-static uas_status check_atoms(const census *census)
+static uas_status check_holders(const census *census, const struct index_page *page)
 {
-    const uas_snapshot *view = census->view;
-    const struct index *index = &view->root->atoms;
-    const _Atomic uint64_t *entries = block_of(view, index->entries);
-    for (size_t i = 0; i < (size_t)1 << index->bits; i++) {
-        uint64_t entry = LOAD(&entries[i]);
+    for (size_t i = 0; i < PAGE_ENTRIES; i++) {
+        uint64_t entry = LOAD(&page->entries[i]);
         if (entry <= ENTRY_REMOVED)
             continue;
         uint32_t position = map_get(&census->position_of_atom, (shm_ref)entry);
-        if (position == NO_POSITION ||
-            census->holders.items[position] != LOAD(&atom_of(view, (shm_ref)entry)->holders))
+        if (position == NO_POSITION || census->holders.items[position] !=
+                                           LOAD(&atom_of(census->view, (shm_ref)entry)->holders))
             return damaged("a shared name or set of Attributes has the wrong count of holders");
+    }
+    return UAS_GOOD;
+}
+
+static uas_status check_atoms(const census *census)
+{
+    const struct index *index = &census->view->root->atoms;
+    const shm_ref *pages = block_of(census->view, index->directory);
+    for (size_t i = 0; i < (size_t)1 << index->bits; i++) {
+        if (i == 0 || pages[i] != pages[i - 1])
+            TRY(check_holders(census, block_of(census->view, pages[i])));
     }
     return census->holders.count == index->live
                ? UAS_GOOD
@@ -179,9 +189,10 @@ static uas_status check_counts(const census *census)
     const struct root *root = census->view->root;
     const struct store_state *state = store_state_of(&census->view->space->segment);
     if (census->slots_in_use != root->nodes.live ||
-        census->slots_in_use + root->free_count != root->slot_count)
+        census->slots_in_use + root->free_count + root->fresh_count != census->slots)
         return damaged("%u slots are in use and %u free, of %u; the index has %u",
-                       census->slots_in_use, root->free_count, root->slot_count, root->nodes.live);
+                       census->slots_in_use, root->free_count + root->fresh_count, census->slots,
+                       root->nodes.live);
     if (census->references != root->references)
         return damaged("it has %" PRIu64 " References, but counts %" PRIu64, census->references,
                        root->references);
@@ -205,7 +216,7 @@ static uas_status check_meaning(const uas_snapshot *view)
         return fail_no_memory();
     census->view = view;
     uas_status status = UAS_GOOD;
-    for (uint32_t slot = 1; !status && is_slot(view, slot); slot++)
+    for (uint32_t slot = 0; !status && (slot = next_slot(view, slot));)
         status = check_slot(census, slot);
     if (!status)
         status = check_counts(census);

@@ -33,31 +33,48 @@ static uas_status reach(walk *walk, shm_ref ref, size_t size, const char *what)
     return share(walk, ref, size, what);
 }
 
-static uas_status reach_index(walk *walk, const struct index *index, const char *what)
+static uas_status reach_indexed(walk *walk, const struct index *index, uint32_t value,
+                                const char *what)
 {
-    if (index->bits == 0 || index->bits >= 32)
-        return damaged("%s has an impossible size", what);
-    size_t size = (size_t)1 << index->bits, live = 0, used = 0;
-    TRY(reach(walk, index->entries, size * sizeof(uint64_t), what));
-    const _Atomic uint64_t *entries = block_of(&walk->view, index->entries);
-    bool is_of_nodes = index == &walk->view.root->nodes;
-    for (size_t i = 0; i < size; i++) {
-        uint64_t entry = LOAD(&entries[i]);
-        used += entry != ENTRY_EMPTY;
-        if (entry <= ENTRY_REMOVED)
-            continue;
-        live++;
-        if (is_of_nodes && !is_slot(&walk->view, (uint32_t)entry))
-            return damaged("%s leads to no slot", what);
-        if (is_of_nodes)
-            continue;
-        TRY(reach(walk, (shm_ref)entry, sizeof(struct atom), "an atom"));
-        TRY(share(walk, (shm_ref)entry,
-                  sizeof(struct atom) + atom_of(&walk->view, (shm_ref)entry)->size, "an atom"));
+    if (index == &walk->view.root->nodes)
+        return is_slot(&walk->view, value) ? UAS_GOOD : damaged("%s leads to no slot", what);
+    TRY(reach(walk, value, sizeof(struct atom), "an atom"));
+    return share(walk, value, sizeof(struct atom) + atom_of(&walk->view, value)->size, "an atom");
+}
+
+static uas_status reach_entries(walk *walk, const struct index *index,
+                                const struct index_page *page, const char *what)
+{
+    uint32_t counts = 0;
+    for (size_t i = 0; i < PAGE_ENTRIES; i++) {
+        uint64_t entry = LOAD(&page->entries[i]);
+        counts += (entry != ENTRY_EMPTY ? PAGE_USED : 0U) + (entry > ENTRY_REMOVED);
+        if (entry > ENTRY_REMOVED)
+            TRY(reach_indexed(walk, index, (uint32_t)entry, what));
     }
-    return live == index->live && used == index->used && used < size
+    return counts == LOAD(&page->counts) && counts / PAGE_USED < PAGE_ENTRIES
                ? UAS_GOOD
                : damaged("%s has the wrong count", what);
+}
+
+static uas_status reach_index(walk *walk, const struct index *index, const char *what)
+{
+    if (index->bits >= 32)
+        return damaged("%s has an impossible size", what);
+    TRY(reach(walk, index->directory, sizeof(shm_ref) << index->bits, what));
+    const shm_ref *pages = block_of(&walk->view, index->directory);
+    uint64_t live = 0;
+    for (uint32_t place = 0, places; place < 1U << index->bits; place += places) {
+        const struct index_page *page = block_of(&walk->view, pages[place]);
+        TRY(reach(walk, pages[place], sizeof *page, what));
+        places = page->depth <= index->bits ? 1U << (index->bits - page->depth) : 0;
+        if (!places || place % places ||
+            memcmp(pages + place, pages + place + 1, (places - 1) * sizeof *pages) != 0)
+            return damaged("%s has a page out of place", what);
+        TRY(reach_entries(walk, index, page, what));
+        live += LOAD(&page->counts) % PAGE_USED;
+    }
+    return live == index->live ? UAS_GOOD : damaged("%s has the wrong count", what);
 }
 
 static uas_status reach_word_list(walk *walk, shm_ref ref, const char *what)
@@ -99,12 +116,29 @@ static uas_status reach_slot_lists(walk *walk, shm_ref ref, uint32_t taken, uint
     return expected ? damaged("%s has the wrong count", what) : UAS_GOOD;
 }
 
+static uas_status reach_gapped(walk *walk, shm_ref ref, const char *what, struct link *last)
+{
+    const struct gapped_leaf *gapped = block_of(&walk->view, ref);
+    TRY(share(walk, ref, sizeof *gapped, what));
+    const struct tree *leaf = block_of(&walk->view, gapped->leaf);
+    TRY(reach(walk, gapped->leaf, sizeof *leaf, what));
+    TRY(share(walk, gapped->leaf, sizeof *leaf + leaf->count * sizeof *leaf->links, what));
+    for (uint32_t i = leaf->count; !leaf->height && i-- > 0 && i < 8 * sizeof gapped->gaps;) {
+        *last = leaf->links[i];
+        if (!is_gap(gapped, i))
+            return UAS_GOOD;
+    }
+    return damaged("%s is empty or out of place", what);
+}
+
 /* Gives the last link under `ref`, whose height must be below `limit`. */
 static uas_status reach_tree(walk *walk, shm_ref ref, uint32_t limit, struct link *last)
 {
     const char *what = "a block of References";
     const struct tree *tree = block_of(&walk->view, ref);
     TRY(reach(walk, ref, sizeof *tree, what));
+    if (is_gapped(tree) && !tree->height)
+        return reach_gapped(walk, ref, what, last);
     size_t each = sizeof(struct link) + (tree->height ? sizeof(shm_ref) : 0);
     TRY(share(walk, ref, sizeof *tree + tree->count * each, what));
     if (tree->count == 0 || tree->height >= limit)
@@ -182,7 +216,7 @@ static uas_status reach_all(walk *walk, uas_space *space)
     TRY(reach(walk, shm_root(segment), sizeof(struct root), "the root"));
     walk->view = locked_view(space, shm_root(segment));
     const struct root *root = walk->view.root;
-    if ((uint64_t)root->slot_count * sizeof(struct node) > shm_heap_usage(segment).table)
+    if ((uint64_t)root->slot_limit * sizeof(struct node) > shm_heap_usage(segment).backed)
         return damaged("it has more slots than its table");
     TRY(reach_index(walk, &root->nodes, "the index of NodeIds"));
     TRY(reach_index(walk, &root->atoms, "the index of names"));
@@ -190,8 +224,13 @@ static uas_status reach_all(walk *walk, uas_space *space)
     TRY(reach_meta(walk));
     TRY(reach_slot_lists(walk, root->free_slots, root->free_taken, root->free_count, true));
     TRY(reach_slot_lists(walk, root->first_grave, 0, root->grave_count, false));
-    for (uint32_t slot = 1; is_slot(&walk->view, slot); slot++)
-        TRY(reach_slot(walk, slot));
+    for (uint32_t i = 0; i < root->fresh_count; i++) {
+        if (!is_slot(&walk->view, root->fresh_slot + i) ||
+            LOAD(&node_at(&walk->view, root->fresh_slot + i)->born) != NEVER_BORN)
+            return damaged("a fresh slot is not one");
+    }
+    FOR_SLOTS(slot, &walk->view)
+    TRY(reach_slot(walk, slot));
     return status_of(shm_audit_leaks(&walk->audit));
 }
 

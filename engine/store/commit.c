@@ -8,6 +8,7 @@
 #include "engine/store/committers.h"
 #include "engine/store/snapshot.h"
 #include "shm/fault.h"
+#include "shm/heap.h"
 #include "shm/txn.h"
 #include "shm/wait.h"
 
@@ -269,7 +270,7 @@ static uas_status apply_unchecked(uas_batch *batch, uint64_t number, uas_date_ti
 }
 
 static uas_status fill(uas_space *space, uint64_t number, uas_date_time time,
-                       const applied_ops *applied, work_mode mode)
+                       const applied_ops *applied, work_mode mode, bool may_use_reserve)
 {
     uas_batch **filler = &space->committers->filler;
     if (!*filler)
@@ -277,6 +278,7 @@ static uas_status fill(uas_space *space, uint64_t number, uas_date_time time,
     (*filler)->lenient = true;
     TRY(store_lock(space));
     graves_tend(space, SIZE_MAX);
+    space->segment.may_use_reserve = may_use_reserve;
     space->segment.unlogged = mode == WORK_RESTORING;
     uas_status status = apply_unchecked(*filler, number, time, applied, mode);
     space->segment.unlogged = false;
@@ -288,13 +290,19 @@ static uas_status fill(uas_space *space, uint64_t number, uas_date_time time,
 uas_status store_replay(uas_space *space, uint64_t number, uas_date_time time,
                         const applied_ops *applied)
 {
-    uas_status status = fill(space, number, time, applied, WORK_REPLAYING);
-    if (status == UAS_BAD_OUT_OF_MEMORY && store_make_room(space))
-        status = fill(space, number, time, applied, WORK_REPLAYING);
+    /* The commit did fit once, but blocks lie differently this time: the reserve makes up for that.
+     */
+    uas_status status = fill(space, number, time, applied, WORK_REPLAYING, false);
+    for (int tries = 0; status == UAS_BAD_OUT_OF_MEMORY && tries < TRIES_FOR_ROOM; tries++)
+        status = fill(space, number, time, applied, WORK_REPLAYING,
+                      !store_make_room(space) || tries > 0);
     return status;
 }
 
 uas_status store_restore(uas_space *space, uint64_t number, const op_list *list)
 {
-    return fill(space, number, 0, &(applied_ops){NULL, list, 1}, WORK_RESTORING);
+    /* What fails here cannot be tried again, so room is made beforehand. */
+    if (!shm_has_plenty(&space->segment))
+        (void)store_make_room(space);
+    return fill(space, number, 0, &(applied_ops){NULL, list, 1}, WORK_RESTORING, true);
 }

@@ -251,7 +251,8 @@ typedef uas_status visitor(dump *dump, found node);
 
 static uas_status visit_all(dump *dump, visitor *visit)
 {
-    for (uint32_t slot = 1; is_slot(dump->snapshot, slot); slot++) {
+    FOR_SLOTS(slot, dump->snapshot)
+    {
         found node = find_slot(dump->snapshot, slot);
         if (node.record)
             TRY(visit(dump, node));

@@ -1,6 +1,10 @@
-/* Hash tables from a hash to a 32-bit value, by linear probing. Committers change the entries in
- * place, one atomic word at a time. A table grows by being rebuilt in a new block, so readers go on
- * in the old one; entries carry their hash, so that touches nothing else. */
+/* Hash tables from an odd hash to a 32-bit value, by extendible hashing. The hash's top bits choose
+ * a page through a directory, and its low bits a place in that page, from which it is probed in
+ * line.
+ *
+ * Committers change the entries in place, one atomic word at a time. A page is split, joined or rid
+ * of its removed entries by making it anew, so readers go on in the old one. No change needs more
+ * memory than a page or two, however large the table is. */
 #ifndef ENGINE_STORE_INDEX_H
 #define ENGINE_STORE_INDEX_H
 
@@ -12,21 +16,34 @@ enum {
 };
 
 typedef struct probe {
-    _Atomic uint64_t *entries;
+    struct index_page *page;
     uint32_t position;
-    uint32_t mask;
     uint32_t hash;
 } probe;
 
+/* The first `bits` bits of a hash. */
+HOT uint32_t hash_prefix(uint32_t hash, uint32_t bits)
+{
+    return (uint32_t)((uint64_t)hash << bits >> 32);
+}
+
+HOT probe probe_in(struct index_page *page, uint32_t hash)
+{
+    return (probe){page, (hash >> 1) % PAGE_ENTRIES, hash};
+}
+
 HOT probe probe_start(const uas_snapshot *snapshot, const struct index *index, uint32_t hash)
 {
-    return (probe){block_of(snapshot, index->entries), hash >> (32 - index->bits),
-                   (1U << index->bits) - 1, hash};
+    const _Atomic shm_ref *pages = block_of(snapshot, index->directory);
+    /* Acquire: pairs with the release that put a new page there, once it was filled. */
+    shm_ref page =
+        atomic_load_explicit(&pages[hash_prefix(hash, index->bits)], memory_order_acquire);
+    return probe_in(block_of(snapshot, page), hash);
 }
 
 HOT void probe_prefetch(const probe *probe)
 {
-    __builtin_prefetch(&probe->entries[probe->position]);
+    __builtin_prefetch(&probe->page->entries[probe->position]);
 }
 
 /* The next value with the probe's hash, or 0. */
@@ -35,10 +52,10 @@ HOT uint32_t probe_next(probe *probe)
     for (;;) {
         /* Acquire: pairs with the release in index_add(), after the slot was stamped. */
         uint64_t entry =
-            atomic_load_explicit(&probe->entries[probe->position], memory_order_acquire);
+            atomic_load_explicit(&probe->page->entries[probe->position], memory_order_acquire);
         if (entry == ENTRY_EMPTY)
             return 0;
-        probe->position = (probe->position + 1) & probe->mask;
+        probe->position = (probe->position + 1) % PAGE_ENTRIES;
         if (entry >> 32 == probe->hash)
             return (uint32_t)entry;
     }
@@ -46,7 +63,7 @@ HOT uint32_t probe_next(probe *probe)
 
 /* The rest is for the running transaction; `index` is in its root. */
 
-/* Makes room for `count` more entries. A zeroed index is an empty one. */
+/* Spares `count` more entries the splitting of page after page. A zeroed index is an empty one. */
 uas_status index_reserve(shm *segment, struct index *index, uint64_t count);
 
 uas_status index_add(shm *segment, struct index *index, uint32_t hash, uint32_t value);

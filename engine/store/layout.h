@@ -8,6 +8,7 @@
 #define ENGINE_STORE_LAYOUT_H
 
 #include "engine/store/space.h"
+#include "shm/txn.h"
 
 #define STORE_LAYOUT_VERSION 1U
 
@@ -35,9 +36,18 @@ struct link {
 /* A B+-tree of links. A leaf has `count` links. A branch has the last link under each of its
  * `count` children, and then their shm_refs. */
 struct tree {
-    uint32_t count;
-    uint32_t height;
+    uint8_t count;
+    uint8_t height;
+    uint64_t date : SHM_DATE_BITS;
     struct link links[];
+};
+
+/* In the place of a leaf: that leaf, less the links whose bits are set. It owns the leaf. */
+struct gapped_leaf {
+    uint16_t zero; /* where a tree has its count and height */
+    uint64_t date : SHM_DATE_BITS;
+    uint64_t gaps[2];
+    shm_ref leaf;
 };
 
 /* A node as of one commit. A record without a shape is a ghost: not a node, but the far end of
@@ -59,13 +69,19 @@ enum {
 }; /* in a revision: the node did not exist, until a later one revived it */
 
 /* A record that replaced another. `previous` is followed only by snapshots older than `commit`,
- * whose pins keep it alive, so it may dangle. */
+ * whose pins keep it alive, so it may dangle. So may the skips, of which revision.h has the use. */
 struct revision {
     struct record record;
     uint64_t commit;
     uint64_t version;
     shm_ref previous; /* 0 for the node's first record */
     uint32_t generation;
+    uint32_t depth; /* counts the node's revisions, and wraps */
+    uint32_t skip_count;
+    struct skip {
+        uint32_t age; /* how many commits before this one it was made */
+        shm_ref revision;
+    } skips[];
 };
 
 /* A NodeId. An identifier longer than KEY_INLINE has `bytes` name its block and its length. */
@@ -122,6 +138,11 @@ struct node {
     struct cell cell;
 };
 
+/* A slot is an offset in the segment, in the size of a node. */
+enum {
+    PIECE_SLOTS = SHM_PIECE / sizeof(struct node)
+};
+
 /* Interned bytes: a name, a shape, or a DataType that is in use. */
 struct atom {
     _Atomic uint32_t holders;
@@ -151,17 +172,30 @@ enum {
     CODE_FIRST_FREE
 };
 
-/* An open-addressed hash table, whose block is its entries: hash:32  value:32. */
+enum {
+    PAGE_ENTRIES = 2048,
+    PAGE_USED = 1 << 16
+};
+
+/* The entries, hash:32 value:32, of the hashes that agree in their first `depth` bits. */
+struct index_page {
+    _Atomic uint32_t
+        counts; /* PAGE_USED for each that is live or removed, and 1 for each live one */
+    uint32_t depth;
+    _Atomic uint64_t entries[PAGE_ENTRIES];
+};
+
+/* A hash table; see index.h. */
 struct index {
-    shm_ref entries;
+    shm_ref directory; /* the page for each value of a hash's first `bits` bits */
     uint32_t bits;
     uint32_t live;
-    uint32_t used; /* live or removed */
 };
 
 /* Slots in a chain of blocks: free ones, or the graves of those deleted by commit `died`. */
 struct slot_list {
     uint64_t died;
+    uint64_t bytes; /* about how much their burial frees */
     _Atomic shm_ref next;
     uint32_t count;
     uint32_t slots[];
@@ -182,16 +216,20 @@ struct meta_entry {
 struct root {
     uint64_t commit;
     struct index nodes;
-    uint32_t slot_count;     /* slots 1 to this have been used */
+    uint32_t slot_limit;     /* all slots are below it */
     shm_ref reference_types; /* a word_list */
     shm_ref meta;            /* a word_list */
     shm_ref free_slots;      /* a slot_list */
     uint32_t free_taken;     /* from its first block */
     uint32_t free_count;
+    uint32_t untrimmed;  /* slots freed since slots_trim() */
+    uint32_t fresh_slot; /* the first of a run that has not been used since it was opened */
+    uint32_t fresh_count;
     shm_ref first_grave;
     shm_ref last_grave;
-    uint64_t grave_count;
     struct index atoms; /* only committers use it */
+    uint64_t grave_count;
+    uint64_t grave_bytes;
     uint64_t feed_head;
     uint64_t next_order;
     uint64_t types_version;
@@ -216,12 +254,13 @@ enum note {
 };
 
 static_assert(sizeof(struct node) == 128 && offsetof(struct node, cell) == 72, "layout");
-static_assert(sizeof(struct revision) == 48 && sizeof(struct cell) == 56, "layout");
+static_assert(sizeof(struct revision) == 56 && sizeof(struct cell) == 56, "layout");
 static_assert(sizeof(struct atom) == 16 && sizeof(struct value_block) == 16, "layout");
 static_assert(sizeof(struct tree) == 8 && sizeof(struct lineage) == 8, "layout");
-static_assert(sizeof(struct slot_list) == 16 && sizeof(struct meta_entry) == 8, "layout");
+static_assert(sizeof(struct slot_list) == 24 && sizeof(struct meta_entry) == 8, "layout");
+static_assert(sizeof(struct gapped_leaf) == 32 && sizeof(struct index_page) == 16392, "layout");
 static_assert(sizeof(struct frozen) == 96, "layout");
-static_assert(sizeof(struct root) == 144, "layout");
+static_assert(sizeof(struct root) == 160, "layout");
 static_assert(sizeof(struct store_state) <= SHM_USER_BYTES, "layout");
 
 static inline struct store_state *store_state_of(const shm *segment)
@@ -231,12 +270,12 @@ static inline struct store_state *store_state_of(const shm *segment)
 
 static inline struct node *node_in(const shm *segment, uint32_t slot)
 {
-    return (struct node *)segment->end - slot;
+    return (struct node *)segment->base + slot;
 }
 
 static inline struct node *node_at(const uas_snapshot *snapshot, uint32_t slot)
 {
-    return snapshot->table - slot;
+    return (struct node *)snapshot->base + slot;
 }
 
 static inline void *block_of(const uas_snapshot *snapshot, shm_ref ref)

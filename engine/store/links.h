@@ -68,6 +68,16 @@ HOT bool links_are_inline(const struct record *record)
     return record->links >= LINK_INVERSE;
 }
 
+HOT bool is_gapped(const struct tree *tree)
+{
+    return tree->count == 0;
+}
+
+HOT bool is_gap(const struct gapped_leaf *gapped, uint32_t position)
+{
+    return gapped->gaps[position / 64] >> position % 64 & 1;
+}
+
 HOT const shm_ref *children_of(const struct tree *branch)
 {
     return (const shm_ref *)(branch->links + branch->count);

@@ -7,8 +7,7 @@ void lookup_start(lookup *lookup, const uas_snapshot *snapshot, const uas_node_i
     lookup->snapshot = snapshot;
     lookup->ids = ids;
     lookup->count = count;
-    lookup->table = probe_start(snapshot, &snapshot->root->nodes, 0);
-    lookup->shift = 32 - snapshot->root->nodes.bits;
+    lookup->index = snapshot->root->nodes;
     for (size_t i = 0; i < count && i < 2 * LOOKUP_LEAD; i++)
         lookup_hash(lookup, i);
     for (size_t i = 0; i < count && i < LOOKUP_LEAD; i++)

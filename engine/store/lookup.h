@@ -16,8 +16,8 @@ typedef struct lookup {
     const uas_snapshot *snapshot;
     const uas_node_id *ids;
     size_t count;
-    probe table;
-    uint32_t shift;
+    struct index index;
+    struct index_page *pages[LOOKUP_RING];
     uint32_t ring[LOOKUP_RING]; /* of an id: its hash, and later its slot */
 } lookup;
 
@@ -33,14 +33,14 @@ HOT void lookup_hash(lookup *lookup, size_t i)
         __builtin_prefetch(lookup->ids[i + LOOKUP_LEAD].as.string.data);
     uint32_t hash = key_hash(lookup->snapshot, key_of(&lookup->ids[i]));
     lookup->ring[i % LOOKUP_RING] = hash;
-    __builtin_prefetch(&lookup->table.entries[hash >> lookup->shift]);
+    probe probe = probe_start(lookup->snapshot, &lookup->index, hash);
+    lookup->pages[i % LOOKUP_RING] = probe.page;
+    probe_prefetch(&probe);
 }
 
 HOT void lookup_probe(lookup *lookup, size_t i)
 {
-    probe probe = lookup->table;
-    probe.hash = lookup->ring[i % LOOKUP_RING];
-    probe.position = probe.hash >> lookup->shift;
+    probe probe = probe_in(lookup->pages[i % LOOKUP_RING], lookup->ring[i % LOOKUP_RING]);
     uint32_t slot = probe_next(&probe);
     lookup->ring[i % LOOKUP_RING] = slot;
     if (LIKELY(slot))

@@ -9,23 +9,6 @@
 #include "engine/store/snapshot.h"
 #include "engine/types/error.h"
 
-found find_revision(const uas_snapshot *snapshot, uint32_t slot, uint64_t head, uint64_t born)
-{
-    if (is_dead_by(head, snapshot->commit))
-        return (found){0};
-    for (shm_ref ref = (shm_ref)head; ref;) {
-        const struct revision *revision = block_of(snapshot, ref);
-        if (revision->commit > snapshot->commit) {
-            ref = revision->previous;
-            continue;
-        }
-        if (revision->record.shape == SHAPE_GONE)
-            return (found){0};
-        return (found){&revision->record, make_handle(slot, revision->generation)};
-    }
-    return (found){&node_at(snapshot, slot)->first, make_handle(slot, born)};
-}
-
 static found find_in_index(const uas_snapshot *snapshot, const uas_node_id *id)
 {
     id_key key = key_of(id);
@@ -96,7 +79,7 @@ uas_handle uas_standard_node(const uas_snapshot *snapshot, uint32_t number)
 
 uas_handle uas_next_node(const uas_snapshot *snapshot, uas_handle previous)
 {
-    for (uint32_t slot = slot_of(previous) + 1; is_slot(snapshot, slot); slot++) {
+    for (uint32_t slot = slot_of(previous); (slot = next_slot(snapshot, slot));) {
         uas_handle node = if_node(snapshot, find_slot(snapshot, slot));
         if (node)
             return node;

@@ -1,11 +1,13 @@
-/* Finding what a slot holds as of a snapshot. A slot is only ever a slot, so a stale handle or
- * index entry can be followed safely; but its key and record may be read only once its stamps show
- * that it belongs to the snapshot, whose pin then keeps it from being reused. */
+/* Finding what a slot holds as of a snapshot. A slot stays a slot under the pin of whoever found
+ * it in an index, or asked is_slot(), so even a stale one can be followed safely; but its key and
+ * record may be read only once its stamps show that it belongs to the snapshot, whose pin then
+ * keeps it from being reused. */
 #ifndef ENGINE_STORE_NODE_H
 #define ENGINE_STORE_NODE_H
 
 #include "engine/store/index.h"
 #include "engine/store/key.h"
+#include "shm/table.h"
 
 enum {
     INSTANCE_CLASSES = UAS_CLASS_OBJECT | UAS_CLASS_VARIABLE | UAS_CLASS_METHOD | UAS_CLASS_VIEW,
@@ -68,9 +70,34 @@ HOT found find_named(const uas_snapshot *snapshot, uint32_t slot)
     return found;
 }
 
+/* `limit` is the root's, for a loop that keeps it at hand. */
+HOT bool is_slot_below(const uas_snapshot *snapshot, uint32_t slot, uint32_t limit)
+{
+    return slot < limit && shm_piece_is_open(snapshot->open_pieces, slot / PIECE_SLOTS);
+}
+
 HOT bool is_slot(const uas_snapshot *snapshot, uint32_t slot)
 {
-    return slot - 1 < snapshot->root->slot_count;
+    return is_slot_below(snapshot, slot, snapshot->root->slot_limit);
+}
+
+/* The lowest slot above `slot`, which may be any number; or 0. */
+HOT uint32_t next_slot(const uas_snapshot *snapshot, uint32_t slot)
+{
+    if (LIKELY(is_slot(snapshot, slot + 1)))
+        return slot + 1;
+    uint32_t limit = snapshot->root->slot_limit / PIECE_SLOTS;
+    uint32_t piece = shm_next_open_piece(snapshot->open_pieces, slot / PIECE_SLOTS + 1, limit);
+    return piece < limit ? piece * PIECE_SLOTS : 0;
+}
+
+#define FOR_SLOTS(slot, snapshot) for (uint32_t(slot) = 0; ((slot) = next_slot(snapshot, slot));)
+
+/* For a prefetch, which never faults and so needs no check of the handle. */
+HOT const void *cell_address(const uas_snapshot *snapshot, uas_handle node)
+{
+    return (const void *)((uintptr_t)snapshot->base + offsetof(struct node, cell) +
+                          slot_of(node) * sizeof(struct node));
 }
 
 /* The record of a node or ghost, or NULL. */

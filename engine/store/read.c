@@ -34,10 +34,10 @@ HOT bool read_slot_quickly(const uas_snapshot *snapshot, uint64_t mask, uint32_t
            key_matches(snapshot, &node->key, key);
 }
 
-HOT bool read_handle_quickly(const uas_snapshot *snapshot, uint64_t mask, uint32_t slot_count,
+HOT bool read_handle_quickly(const uas_snapshot *snapshot, uint64_t mask, uint32_t slot_limit,
                              uas_handle node, uas_data_value *out)
 {
-    return slot_of(node) - 1 < slot_count &&
+    return is_slot_below(snapshot, slot_of(node), slot_limit) &&
            read_quickly(snapshot, &node_at(snapshot, slot_of(node))->cell, GATE_GENERATION | mask,
                         (node & GATE_GENERATION) | GATE_HAS_VALUE, out);
 }
@@ -129,7 +129,7 @@ uas_status uas_read_handle(const uas_snapshot *snapshot, uas_handle node, uas_da
 {
     count_reads(snapshot, 1);
     if (LIKELY(!snapshot->caller && read_handle_quickly(snapshot, GATE_READ_FLAGS,
-                                                        snapshot->root->slot_count, node, value)))
+                                                        snapshot->root->slot_limit, node, value)))
         return UAS_GOOD;
     uas_status status = read_slowly(snapshot, node, value);
     uas_node_id id = uas_node_id_of(snapshot, status == UAS_BAD_NODE_ID_UNKNOWN ? 0 : node);
@@ -155,11 +155,9 @@ size_t uas_read_many(const uas_snapshot *snapshot, const uas_node_id *ids, size_
     return count - failed;
 }
 
-/* Prefetching never faults, so it needs no check of the handle. */
 HOT void prefetch_cell(const uas_snapshot *snapshot, uas_handle node)
 {
-    __builtin_prefetch((const void *)((uintptr_t)snapshot->table + offsetof(struct node, cell) -
-                                      slot_of(node) * sizeof(struct node)));
+    __builtin_prefetch(cell_address(snapshot, node));
 }
 
 size_t uas_read_handles(const uas_snapshot *snapshot, const uas_handle *nodes, size_t count,
@@ -167,14 +165,14 @@ size_t uas_read_handles(const uas_snapshot *snapshot, const uas_handle *nodes, s
 {
     const uas_snapshot local = *snapshot;
     const screen screen = screen_for(snapshot);
-    uint32_t slot_count = local.root->slot_count;
+    uint32_t slot_limit = local.root->slot_limit;
     size_t failed = 0;
     for (size_t i = 0; i < count && i < HANDLE_LEAD; i++)
         prefetch_cell(&local, nodes[i]);
     for (size_t i = 0; i < count; i++) {
         if (i + HANDLE_LEAD < count)
             prefetch_cell(&local, nodes[i + HANDLE_LEAD]);
-        if (UNLIKELY(!read_handle_quickly(&local, screen.mask, slot_count, nodes[i], &values[i])))
+        if (UNLIKELY(!read_handle_quickly(&local, screen.mask, slot_limit, nodes[i], &values[i])))
             failed += read_slowly(snapshot, nodes[i], &values[i]) != 0;
         else if (UNLIKELY(screen.types >> values[i].value.type & 1))
             failed += filter(snapshot, nodes[i], &values[i]) != 0;
@@ -219,7 +217,8 @@ size_t uas_poll_values(const uas_snapshot *snapshot, const uas_handle *nodes, si
         if (is_slot(snapshot, slot_of(nodes[i]))) {
             const struct cell *cell = &node_at(snapshot, slot_of(nodes[i]))->cell;
             if (LIKELY((cell_control(cell) | MARK_SEEN) == marks[i] &&
-                       (LOAD(&cell->gate) & GATE_READ_FLAGS) == GATE_HAS_VALUE))
+                       (LOAD(&cell->gate) & (GATE_GENERATION | GATE_READ_FLAGS)) ==
+                           ((nodes[i] & GATE_GENERATION) | GATE_HAS_VALUE)))
                 continue;
         }
         uint64_t mark = mark_slowly(snapshot, nodes[i]);

@@ -4,7 +4,7 @@
 #include "engine/store/cell.h"
 #include "engine/store/query.h"
 #include "engine/types/error.h"
-#include "shm/heap.h"
+#include "shm/table.h"
 #include "shm/txn.h"
 
 uas_status uas_snapshot_begin(uas_space *space, uas_snapshot **snapshot)
@@ -25,9 +25,10 @@ uas_status uas_snapshot_begin(uas_space *space, uas_snapshot **snapshot)
     reader->in_use = in_use | 1U << index;
 
     uint64_t epoch = shm_epoch(segment);
-    if (LIKELY(!in_use))
-        shm_pin(local->slot, epoch);
+    shm_pin(local->slot, LIKELY(!in_use) ? epoch : LOAD(&local->slot->pin));
     const struct root *root = shm_at(segment, shm_root(segment));
+    uint64_t reach = shm_epoch(segment);
+    shm_limit_reach(local->slot, reach);
     if (LIKELY(!in_use)) /* relaxed: the mark is only shown by monitors */
         atomic_store_explicit(&local->slot->pinned_mark, root->commit, memory_order_relaxed);
 
@@ -35,23 +36,26 @@ uas_status uas_snapshot_begin(uas_space *space, uas_snapshot **snapshot)
     **snapshot = (uas_snapshot){.source = &store_source,
                                 .space = space,
                                 .base = segment->base,
-                                .table = (struct node *)segment->end,
+                                .open_pieces = segment->open_pieces,
                                 .root = root,
                                 .commit = root->commit,
                                 .reader = reader,
-                                .epoch = epoch};
+                                .epoch = epoch,
+                                .reach = reach};
     return UAS_GOOD;
 }
 
 static void pin_the_oldest(const struct reader *reader, struct shm_thread *slot)
 {
-    uint64_t epoch = UINT64_MAX, commit = UINT64_MAX;
+    uint64_t epoch = UINT64_MAX, commit = UINT64_MAX, reach = 0;
     for (uint32_t rest = reader->in_use; rest; rest &= rest - 1) {
         const uas_snapshot *held = &reader->snapshots[__builtin_ctz(rest)];
         epoch = held->epoch < epoch ? held->epoch : epoch;
         commit = held->commit < commit ? held->commit : commit;
+        reach = held->reach > reach ? held->reach : reach;
     }
     atomic_store_explicit(&slot->pinned_mark, commit, memory_order_relaxed);
+    shm_limit_reach(slot, reach);
     shm_move_pin(slot, epoch);
 }
 
@@ -97,7 +101,9 @@ static uint64_t last_writes(const shm *segment)
     for (uint32_t i = 0, used = atomic_load(&segment->control->header.threads_used); i < used;
          i++) {
         uint32_t slot = (uint32_t)LOAD(&segment->control->threads[i].intent[INTENT_SLOT]);
-        uint64_t control = slot ? cell_control(&node_in(segment, slot)->cell) : 0;
+        uint64_t control = shm_table_has(segment, (uint64_t)slot * sizeof(struct node))
+                               ? cell_control(&node_in(segment, slot)->cell)
+                               : 0;
         mix += (control / CELL_SEQUENCE << 32 | slot) * UINT64_C(0x9E3779B97F4A7C15);
     }
     return mix;
@@ -135,9 +141,10 @@ uint32_t namespace_node_count(const uas_snapshot *snapshot, uint16_t index)
                : 0;
 }
 
-uint64_t store_bytes_used(const uas_snapshot *snapshot)
+slot_usage store_slot_usage(const uas_snapshot *snapshot)
 {
-    shm_usage usage = shm_heap_usage(&snapshot->space->segment);
-    uint64_t slots = snapshot->root->slot_count - snapshot->root->free_count;
-    return usage.backed - usage.table - usage.free + slots * sizeof(struct node);
+    const struct root *root = snapshot->root;
+    const struct slot_list *grave = block_of(snapshot, root->last_grave);
+    return (slot_usage){(uint64_t)root->nodes.live * sizeof(struct node), root->grave_bytes,
+                        root->last_grave ? grave->died : 0};
 }

@@ -43,8 +43,8 @@ extern const model_source store_source;
 struct uas_snapshot {
     const model_source *source; /* first, and always &store_source */
     uas_space *space;
-    char *base;         /* of the segment */
-    struct node *table; /* its end: slot n is table[-n] */
+    char *base;                          /* of the segment */
+    const _Atomic uint64_t *open_pieces; /* the map of the slots in it */
     const struct root *root;
     uint64_t commit;
     const uas_caller *caller;
@@ -52,6 +52,7 @@ struct uas_snapshot {
     size_t locale_count;
     struct reader *reader;
     uint64_t epoch;
+    uint64_t reach;
 };
 
 /* A copy of `snapshot` that no permission binds, valid as long as the original. Do not end it. */
@@ -74,8 +75,14 @@ typedef struct commit_latency {
 
 const commit_latency *store_latency(const uas_space *space);
 
-/* Bytes that hold something: all that is backed, less the free heap and unused node slots. */
-uint64_t store_bytes_used(const uas_snapshot *snapshot);
+/* What the slots of the table hold. */
+typedef struct slot_usage {
+    uint64_t taken;      /* bytes, of slots with a node in them, even a deleted one */
+    uint64_t dead;       /* about how many bytes deleted nodes still have, with their blocks */
+    uint64_t last_death; /* the commit that deleted the last of them */
+} slot_usage;
+
+slot_usage store_slot_usage(const uas_snapshot *snapshot);
 
 /* From now on commits go through the `journal` hook. Only while the space has no name yet. */
 void store_make_durable(uas_space *space);

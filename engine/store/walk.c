@@ -22,7 +22,8 @@ reference_walk walk_references(const uas_snapshot *snapshot, uas_handle node, ua
     const struct tree *links = links_are_inline(record) || !(shm_ref)record->links
                                    ? NULL
                                    : block_of(snapshot, (shm_ref)record->links);
-    if (links && links->height == 0 && links->links[0].high >= link_key(CODE_SUBTYPE, true, 0)) {
+    if (links && links->height == 0 && !is_gapped(links) &&
+        links->links[0].high >= link_key(CODE_SUBTYPE, true, 0)) {
         walk.key = link_key(walk.wanted->code, direction == UAS_INVERSE, 0);
         walk.limit = after_run(link_key(walk.wanted->code, direction != UAS_FORWARD, 0));
     }

@@ -251,12 +251,9 @@ static uas_status write_slowly(uas_space *space, request *request)
     return status;
 }
 
-/* Prefetching never faults, so it needs no check of the handle. */
 HOT void prefetch_for_write(const uas_snapshot *snapshot, uas_handle node)
 {
-    __builtin_prefetch((const void *)((uintptr_t)snapshot->table + offsetof(struct node, cell) -
-                                      slot_of(node) * sizeof(struct node)),
-                       1);
+    __builtin_prefetch(cell_address(snapshot, node), 1);
 }
 
 /* Writes from `first` on for as long as that is quick, and gives the first that was not. */

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "engine/store/apply/graves.h"
+#include "shm/blocks.h"
 #include "shm/fault.h"
 #include "shm/heap.h"
 #include "shm/thread.h"
@@ -133,7 +134,10 @@ Test(killed, writer_leaves_the_old_value_or_the_new)
 
 static void grow(uas_space *space)
 {
-    must(shm_extend_table(&space->segment, shm_heap_usage(&space->segment).table + 1));
+    shm_pieces pieces;
+    must(store_lock(space));
+    require(heap_yield_pieces(&space->segment, false, &pieces) == SHM_OK);
+    store_unlock(space);
     must(scene_write(space, 1, shm_heap_usage(&space->segment).free + 1));
 }
 

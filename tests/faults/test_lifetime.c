@@ -149,7 +149,7 @@ static void overwrite(size_t offset, const void *bytes, size_t size)
 
 Test(refused, truncated_segment)
 {
-    static const off_t sizes[] = {(1 << 30) - 1, 16 << 20, 4096, sizeof(struct shm_header), 9};
+    static const off_t sizes[] = {(4 << 20) - 1, 2 << 20, 4096, sizeof(struct shm_header), 9};
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
         cr_assert_eq(truncate(test_space_path(fixture.name), sizes[i]), 0);
         assert_refused(fixture.name, "truncated", "create it again");

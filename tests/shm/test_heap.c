@@ -3,6 +3,7 @@
 
 #include "shm/blocks.h"
 #include "shm/thread.h"
+#include "shm/txn.h"
 
 TestSuite(heap, .init = bare_setup, .fini = bare_teardown);
 
@@ -53,9 +54,7 @@ Test(heap, blocks_never_overlap_and_all_memory_comes_back)
     cr_assert_eq(bytes_in_use(), at_first);
 
     /* All that is free has been joined into one block again. */
-    shm_usage usage = shm_heap_usage(&bare);
-    ok(shm_alloc_reserved(&bare, usage.free - sizeof(struct shm_block), &bare_region.refs[0]));
-    cr_assert_eq(shm_heap_usage(&bare).backed, usage.backed);
+    cr_assert_eq((uint64_t)heap_free_at_end(&bare) * SHM_UNIT, shm_heap_usage(&bare).free);
     ok(bare_audit(NULL, 0));
 }
 
@@ -82,7 +81,8 @@ Test(heap, retired_block_waits_for_older_pins_only)
     cr_assert_eq(shm_heap_usage(&bare).retired, 0);
 }
 
-Test(heap, full_one_keeps_a_reserve_and_gives_room_back_to_the_table)
+/* Gives how many owners that took. */
+static size_t fill_heap(void)
 {
     size_t owner = 0;
     for (size_t size = 4 << 20; size > 1000;) {
@@ -91,12 +91,98 @@ Test(heap, full_one_keeps_a_reserve_and_gives_room_back_to_the_table)
         else
             size /= 2;
     }
+    return owner;
+}
+
+static void fill_pieces(shm *segment, shm_pieces pieces)
+{
+    memset(segment->base + (size_t)pieces.first * SHM_PIECE, 0xEE,
+           (size_t)pieces.count * SHM_PIECE);
+}
+
+/* Opens pieces until there are no more, and gives their bytes. */
+static uint64_t fill_table(void)
+{
+    for (shm_result result = SHM_OK; !result;) {
+        ok(shm_txn_lock(&bare));
+        if ((result = shm_table_open(&bare, fill_pieces, &(shm_pieces){0})))
+            shm_txn_abort(&bare);
+        else
+            shm_txn_publish(&bare, 0, 0);
+        shm_txn_unlock(&bare);
+    }
+    return shm_heap_usage(&bare).open;
+}
+
+/* Closes each open piece by the chance of one in `odds`. */
+static void close_pieces(test_random *random, uint32_t odds)
+{
+    for (uint32_t piece = 0; piece < SHM_MIN_SIZE / SHM_PIECE; piece++) {
+        if (!shm_piece_is_open(bare.open_pieces, piece) || test_random_below(random, odds))
+            continue;
+        ok(shm_txn_lock(&bare));
+        ok(shm_table_close(&bare, (shm_pieces){piece, 1}));
+        shm_txn_publish(&bare, 0, 0);
+        shm_txn_unlock(&bare);
+    }
+}
+
+static bool give_back(void)
+{
+    ok(shm_txn_lock(&bare));
+    bool has_given = shm_table_give_back(&bare);
+    shm_txn_unlock(&bare);
+    return has_given;
+}
+
+Test(heap, full_one_keeps_a_reserve_and_gives_room_back_to_the_table)
+{
+    size_t owner = fill_heap();
     assert_contains(shm_message(), "size limit of 16 MiB");
     ok(shm_alloc_reserved(&bare, 100000, &bare_region.refs[owner]));
-    cr_assert_eq(shm_extend_table(&bare, 1), SHM_FULL);
+    cr_assert_eq(fill_table(), 0);
     free_all();
-    ok(shm_extend_table(&bare, 8 << 20));
+    cr_assert_gt(fill_table(), 13 << 20);
     ok(bare_audit(NULL, 0));
+}
+
+Test(heap, closed_piece_waits_for_older_pins)
+{
+    test_random random = test_random_seeded(1);
+    shm_local *local;
+    ok(shm_join(&bare, &local));
+    fill_table();
+    (void)give_back();
+    shm_pin(local->slot, shm_epoch(&bare));
+    close_pieces(&random, 1);
+    cr_assert(!give_back());
+    shm_move_pin(local->slot, shm_epoch(&bare));
+    cr_assert(give_back());
+    cr_assert_eq(shm_heap_usage(&bare).table, 0);
+}
+
+Test(heap, pieces_go_to_and_fro_and_all_memory_comes_back)
+{
+    test_random random = test_random_seeded(2);
+    uint64_t at_first = bytes_in_use();
+    for (int round = 0; round < 12; round++) {
+        for (size_t owner = 0; owner < BARE_OWNERS; owner++) {
+            size_t size = test_random_below(&random, 1U << test_random_below(&random, 16));
+            ok(shm_retire(&bare, &bare_region.refs[owner]));
+            if (shm_alloc(&bare, size, &bare_region.refs[owner]) == SHM_OK)
+                memset(shm_at(&bare, bare_region.refs[owner]), 0xDD, size);
+        }
+        fill_table();
+        ok(bare_audit(NULL, 0));
+        close_pieces(&random, 1U + (uint32_t)round % 3);
+        cr_assert(give_back());
+        ok(bare_audit(NULL, 0));
+    }
+    close_pieces(&random, 1);
+    cr_assert(give_back());
+    free_all();
+    cr_assert_eq(bytes_in_use(), at_first);
+    ok(shm_alloc(&bare, 13 << 20, &bare_region.refs[0]));
 }
 
 Test(heap, audit_finds_leaks_second_owners_and_overruns)

@@ -36,5 +36,5 @@ Test(check, finds_one_wrong_word_wherever_it_is)
     assert_found(&text->first.name, 1U << 30, "is not a block in use");
     assert_found(&text->cell.control, (uint32_t)CELL_IN_BLOCK, "has leaked");
     assert_found(&text->born, 1U << 20, "never made");
-    assert_found(block_of(snapshot, (shm_ref)pump->first.links), 1U << 20, "overruns its block");
+    assert_found(block_of(snapshot, (shm_ref)pump->first.links), 1U << 6, "overruns its block");
 }

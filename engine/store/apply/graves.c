@@ -1,4 +1,4 @@
-/* Taking slots, digging graves and burying. */
+/* Digging graves, burying, and making room. */
 #include "engine/store/apply/graves.h"
 
 #include <stdio.h>
@@ -10,8 +10,9 @@
 #include "shm/txn.h"
 
 enum {
-    LIST_SLOTS = 512,
-    MANY_GRAVES = 4096
+    ENTRY_BYTES = 11, /* of an index, when it is at its fullest */
+    MANY_GRAVES = 4096,
+    MUCH_BURIED = 1 << 20 /* bytes */
 };
 
 uas_status root_copy(shm *segment, shm_ref old, shm_ref *ref)
@@ -28,50 +29,8 @@ uas_snapshot locked_view(uas_space *space, shm_ref root)
     uas_snapshot view = {.source = &store_source,
                          .space = space,
                          .base = space->segment.base,
-                         .table = node_in(&space->segment, 0)};
+                         .open_pieces = space->segment.open_pieces};
     return snapshot_of_root(&view, block_of(&view, root));
-}
-
-static uas_status new_list(const uas_snapshot *view, const uint32_t *slots, size_t count,
-                           shm_ref next, shm_ref *ref)
-{
-    TRY(status_of(shm_txn_alloc(&view->space->segment,
-                                sizeof(struct slot_list) + count * sizeof *slots, ref)));
-    struct slot_list *list = block_of(view, *ref);
-    list->died = view->commit;
-    STORE(&list->next, next);
-    list->count = (uint32_t)count;
-    memcpy(list->slots, slots, count * sizeof *slots);
-    return UAS_GOOD;
-}
-
-uas_status slot_take(const uas_snapshot *view, struct root *root, uint32_t *slot)
-{
-    shm *segment = &view->space->segment;
-    if (root->free_slots) {
-        const struct slot_list *list = block_of(view, root->free_slots);
-        *slot = list->slots[root->free_taken++];
-        root->free_count--;
-        if (root->free_taken == list->count) {
-            shm_txn_doom(segment, root->free_slots);
-            root->free_slots = LOAD(&list->next);
-            root->free_taken = 0;
-        }
-    } else {
-        *slot = root->slot_count + 1;
-        if (UNLIKELY(root->slot_count % (SHM_HUGE_PAGE / sizeof(struct node)) == 0))
-            TRY(status_of(shm_extend_table(segment, (uint64_t)*slot * sizeof(struct node))));
-        root->slot_count++;
-    }
-    return segment->unlogged ? UAS_GOOD : status_of(shm_txn_note(segment, NOTE_SLOT_TAKEN, *slot));
-}
-
-void slot_undo_take(shm *segment, uint32_t slot)
-{
-    struct node *node = node_in(segment, slot);
-    /* Release, as for all that an undo stores: readers see its steps in their order. */
-    atomic_store_explicit(&node->cell.gate, 0, memory_order_release);
-    atomic_store_explicit(&node->born, NEVER_BORN, memory_order_release);
 }
 
 /* Only committers write these two words, so neither needs a read-modify-write. Release: a reader
@@ -85,6 +44,27 @@ static void stamp(struct node *node, uint64_t death)
     atomic_store_explicit(&node->head, death | (shm_ref)LOAD(&node->head), memory_order_release);
 }
 
+/* About how much the burial of a slot will free. */
+static uint64_t bytes_held_by(const uas_snapshot *view, uint32_t slot)
+{
+    const shm *segment = &view->space->segment;
+    const struct node *node = node_at(view, slot);
+    const struct record *record = last_record_of(view, slot);
+    uint64_t bytes = sizeof *node + ENTRY_BYTES + tree_size(view, record);
+    if (record != &node->first)
+        bytes += sizeof(struct revision);
+    if (record->name && LOAD(&atom_of(view, record->name)->holders) == 1)
+        bytes += ENTRY_BYTES + sizeof(struct shm_block) + shm_block_size(segment, record->name);
+    if (UNLIKELY(node->key.header >> 24 > KEY_INLINE))
+        bytes += external_key_of(&node->key).length;
+    uint64_t control = cell_control(&node->cell), payload = LOAD(&node->cell.payload);
+    /* A value that a writer is at is left out. The committer's pin keeps the block of any other. */
+    if ((control & (CELL_IN_BLOCK | CELL_WRITER)) == CELL_IN_BLOCK &&
+        cell_is_unchanged(&node->cell, control))
+        bytes += shm_block_size(segment, (shm_ref)payload);
+    return bytes;
+}
+
 uas_status graves_dig(const uas_snapshot *view, struct root *root, const uint32_t *slots,
                       size_t count)
 {
@@ -92,7 +72,7 @@ uas_status graves_dig(const uas_snapshot *view, struct root *root, const uint32_
     for (size_t done = 0; done < count; done += LIST_SLOTS) {
         size_t some = count - done < LIST_SLOTS ? count - done : LIST_SLOTS;
         shm_ref ref;
-        TRY(new_list(view, slots + done, some, 0, &ref));
+        TRY(slot_list_new(view, slots + done, some, 0, &ref));
         struct slot_list *last = block_of(view, root->last_grave);
         if (root->last_grave)
             TRY(status_of(shm_txn_set32(segment, &last->next, ref)));
@@ -101,8 +81,12 @@ uas_status graves_dig(const uas_snapshot *view, struct root *root, const uint32_
         root->last_grave = ref;
         root->grave_count += some;
         TRY(status_of(shm_txn_note(segment, NOTE_GRAVES, ref)));
-        for (size_t i = 0; i < some; i++)
-            stamp(node_at(view, slots[done + i]), death_stamp(root->commit));
+        struct slot_list *grave = block_of(view, ref);
+        for (size_t i = 0; i < some; i++) {
+            grave->bytes += bytes_held_by(view, grave->slots[i]);
+            stamp(node_at(view, grave->slots[i]), death_stamp(root->commit));
+        }
+        root->grave_bytes += grave->bytes;
     }
     return UAS_GOOD;
 }
@@ -125,7 +109,7 @@ uas_status release_record(const uas_snapshot *view, struct root *root, uint32_t 
 {
     shm *segment = &view->space->segment;
     const struct record *record = last_record_of(view, slot);
-    tree_doom(view, record);
+    TRY(tree_drop(view, record));
     if (lineage_of(view, record))
         shm_txn_doom(segment, record->type);
     shm_txn_doom(segment, (shm_ref)LOAD(&node_at(view, slot)->head));
@@ -156,7 +140,7 @@ static bool has_ripe_grave(const uas_snapshot *view)
     return view->root->first_grave && grave->died <= shm_safe_mark(&view->space->segment);
 }
 
-static uas_status bury_some(const uas_snapshot *view, struct root *root, size_t *buried)
+static uas_status bury_some(const uas_snapshot *view, struct root *root)
 {
     uint32_t freed[2 * LIST_SLOTS];
     size_t count = 0;
@@ -172,56 +156,82 @@ static uas_status bury_some(const uas_snapshot *view, struct root *root, size_t 
             freed[count++] = grave->slots[i];
         }
         seen += grave->count;
-        *buried += grave->count;
         root->grave_count -= grave->count;
+        root->grave_bytes -= grave->bytes;
         shm_txn_doom(&view->space->segment, root->first_grave);
         if (!(root->first_grave = LOAD(&grave->next)))
             root->last_grave = 0;
     }
-    if (count == 0)
-        return UAS_GOOD;
-    /* `free_taken` counts in the first list, so what is left of that moves to a list of its own. */
-    if (root->free_taken) {
-        const struct slot_list *used = block_of(view, root->free_slots);
-        shm_txn_doom(&view->space->segment, root->free_slots);
-        TRY(new_list(view, used->slots + root->free_taken, used->count - root->free_taken,
-                     LOAD(&used->next), &root->free_slots));
-        root->free_taken = 0;
+    return slots_free(view, root, freed, count);
+}
+
+static uas_snapshot latest_view(uas_space *space)
+{
+    return locked_view(space, shm_root(&space->segment));
+}
+
+/* Runs a transaction that is no commit, and that frees more than it takes. Says whether the next
+ * may begin, after one that took effect. */
+static bool clear_away(uas_space *space, uas_status (*work)(const uas_snapshot *, struct root *))
+{
+    shm *segment = &space->segment;
+    shm_ref ref;
+    uint64_t commit = latest_view(space).commit;
+    segment->may_use_reserve = true;
+    uas_status status = root_copy(segment, shm_root(segment), &ref);
+    if (!status) {
+        uas_snapshot view = locked_view(space, ref);
+        status = work(&view, shm_at(segment, ref));
     }
-    root->free_count += (uint32_t)count;
-    return new_list(view, freed, count, root->free_slots, &root->free_slots);
+    segment->may_use_reserve = false;
+    if (status)
+        shm_txn_abort(segment);
+    else
+        shm_txn_publish(segment, ref, commit);
+    if (status || !shm_txn_is_clean(segment))
+        return false;
+    (void)shm_reclaim_some(segment); /* so that the next has this one's memory */
+    return true;
 }
 
 bool graves_tend(uas_space *space, size_t most)
 {
-    shm *segment = &space->segment;
-    uas_snapshot view = locked_view(space, shm_root(segment));
+    uas_snapshot view = latest_view(space);
     if (LIKELY(!view.root->first_grave))
         return false;
     /* Dead nodes retire little, so their grace period may need a push. */
-    if (!has_ripe_grave(&view) && view.root->grave_count >= MANY_GRAVES)
-        (void)shm_reclaim(segment);
-
-    size_t buried = 0;
-    for (size_t before = 0; buried < most && has_ripe_grave(&view); before = buried) {
-        shm_ref ref;
-        segment->may_use_reserve = true;
-        uas_status status = root_copy(segment, shm_root(segment), &ref);
-        if (!status) {
-            view = locked_view(space, ref);
-            status = bury_some(&view, shm_at(segment, ref), &buried);
-        }
-        segment->may_use_reserve = false;
-        if (status) {
-            shm_txn_abort(segment);
-            return before > 0;
-        }
-        shm_txn_publish(segment, ref, view.commit);
-        if (!shm_txn_is_clean(segment))
-            break;
-        (void)shm_reclaim(segment); /* so that the next round has this one's memory */
+    uint64_t before = view.root->grave_count;
+    if (!has_ripe_grave(&view) && (before >= MANY_GRAVES || view.root->grave_bytes >= MUCH_BURIED))
+        (void)shm_reclaim_some(&space->segment);
+    for (bool goes_on = true;
+         goes_on && before - view.root->grave_count < most && has_ripe_grave(&view);) {
+        goes_on = clear_away(space, bury_some);
+        view = latest_view(space);
     }
-    return buried > 0;
+    return view.root->grave_count != before;
+}
+
+/* Buries all that it can, and closes the pieces that this leaves empty. */
+static bool clear_table(uas_space *space)
+{
+    bool has_cleared = graves_tend(space, SIZE_MAX);
+    if (shm_txn_is_clean(&space->segment) && slots_want_trim(latest_view(space).root))
+        has_cleared |= clear_away(space, slots_trim);
+    return has_cleared;
+}
+
+static bool give_back_pieces(uas_space *space)
+{
+    return shm_txn_is_clean(&space->segment) && shm_table_give_back(&space->segment);
+}
+
+static bool with_lock(uas_space *space, bool (*work)(uas_space *space))
+{
+    if (store_lock(space))
+        return false;
+    bool result = work(space);
+    store_unlock(space);
+    return result;
 }
 
 bool store_make_room(uas_space *space)
@@ -233,13 +243,15 @@ bool store_make_room(uas_space *space)
     if (has_had_lock)
         store_unlock(space);
     bool made_room = shm_make_room(&space->segment);
-    if (has_had_lock && store_lock(space) == UAS_GOOD) {
-        bool buried = graves_tend(space, SIZE_MAX);
-        store_unlock(space);
-        if (buried)
-            shm_make_room(&space->segment);
-        made_room |= buried;
+    if (has_had_lock && with_lock(space, clear_table)) {
+        /* This begins the grace period of the closed pieces, and the next waits for it. */
+        (void)with_lock(space, give_back_pieces);
+        shm_make_room(&space->segment);
+        made_room = true;
     }
+    shm_usage usage = shm_heap_usage(&space->segment);
+    if (has_had_lock && usage.table > usage.open)
+        made_room |= with_lock(space, give_back_pieces);
     error_set("%s", message);
     return made_room;
 }

@@ -4,12 +4,9 @@
 #ifndef ENGINE_STORE_APPLY_GRAVES_H
 #define ENGINE_STORE_APPLY_GRAVES_H
 
-#include "engine/store/node.h"
+#include "engine/store/apply/slots.h"
 
 /* For the running transaction, whose root is `root`. */
-
-/* Takes a slot, which an undo gives back. It is still NEVER_BORN. */
-uas_status slot_take(const uas_snapshot *view, struct root *root, uint32_t *slot);
 
 /* Stamps the slots as deleted by the root's commit. */
 uas_status graves_dig(const uas_snapshot *view, struct root *root, const uint32_t *slots,
@@ -29,8 +26,7 @@ bool graves_tend(uas_space *space, size_t most);
  * Not under the commit lock, and not pinned. Keeps the thread's message. */
 bool store_make_room(uas_space *space);
 
-/* The segment's callbacks. */
-void slot_undo_take(shm *segment, uint32_t slot);
+/* The segment's callback. */
 void graves_undo_dig(shm *segment, shm_ref grave);
 
 /* Starts a transaction's root as a copy of `old`, which it dooms. */

@@ -9,12 +9,10 @@
 #include "engine/store/names.h"
 #include "engine/store/run_filter.h"
 #include "engine/types/hash.h"
-#include "shm/heap.h"
 #include "shm/txn.h"
 
 enum {
     LONGEST_RUN = 128,
-    SLOT_LEAD = 6,
     KINDS = 64,
     NAME_BITS = 12
 };
@@ -62,7 +60,6 @@ static uas_status index_waiting(loader *loader)
 {
     const uas_snapshot *after = &loader->work->after;
     struct index *index = &loader->work->root->nodes;
-    TRY(index_reserve(loader->work->segment, index, loader->waiting_count));
     for (uint32_t i = 0; i < loader->waiting_count; i++) {
         uint64_t entry = loader->waiting[i];
         probe probe = probe_start(after, index, (uint32_t)(entry >> 32));
@@ -71,10 +68,8 @@ static uas_status index_waiting(loader *loader)
             if (key_matches(after, &node_at(after, other)->key, key_of(&id)))
                 return fail(UAS_BAD_NODE_ID_EXISTS, "%s is there twice", id_text(&id).text);
         }
-        STORE(&probe.entries[probe.position], entry);
+        TRY(index_add(loader->work->segment, index, probe.hash, (uint32_t)entry));
     }
-    index->live += loader->waiting_count;
-    index->used += loader->waiting_count;
     loader->waiting_count = 0;
     return UAS_GOOD;
 }
@@ -222,7 +217,6 @@ static uas_status queue_blanks(work *work, uint32_t position, uint32_t count, ed
     return UAS_GOOD;
 }
 
-/* The slots have never been used, and so are zero. */
 static uas_status fill_slots(loader *loader, edit *to_children, edit *to_instances)
 {
     work *work = loader->work;
@@ -233,10 +227,8 @@ static uas_status fill_slots(loader *loader, edit *to_children, edit *to_instanc
     uint64_t highest_order = 0, *waiting = loader->waiting + loader->waiting_count;
     loader->waiting_count += count;
     struct node *node = node_at(&work->after, first_slot);
-    for (uint32_t i = 0; i < count; i++, node--) {
+    for (uint32_t i = 0; i < count; i++, node++) {
         const op *op = &run->ops[i];
-        __builtin_prefetch(&node[-SLOT_LEAD], 1);
-        __builtin_prefetch(&node[-SLOT_LEAD].cell, 1);
         id_key key = key_of(&op->id);
         uint32_t slot = first_slot + i, hash = key_hash(&work->after, key), name_hash;
         probe ahead = probe_start(&work->after, &work->root->nodes, hash);
@@ -249,6 +241,7 @@ static uas_status fill_slots(loader *loader, edit *to_children, edit *to_instanc
         highest_order = order > highest_order ? order : highest_order;
         TRY(hold_name(work, op->as.node.name, &name, &name_hash));
         STORE(&node->born, op->as.node.version);
+        STORE(&node->head, 0);
         node->first = (struct record){name, kind.shape, kind.type, parent, link | LINK_INVERSE};
         TRY(fill_key(work, &node->key, key));
         TRY(fill_cell(work, op, kind.gate, node, slot));
@@ -266,14 +259,15 @@ static uas_status fill_slots(loader *loader, edit *to_children, edit *to_instanc
     return UAS_GOOD;
 }
 
+/* Shortens the run, if need be, to the slots that lie together. */
 static uas_status take_slots(work *work, leaf_run *run)
 {
-    const uint32_t per_page = SHM_HUGE_PAGE / sizeof(struct node), used = work->root->slot_count;
-    if ((used + per_page - 1) / per_page * per_page < used + run->count)
-        TRY(status_of(
-            shm_extend_table(work->segment, (uint64_t)(used + run->count) * sizeof(struct node))));
-    run->first_slot = used + 1;
-    work->root->slot_count += run->count;
+    struct root *root = work->root;
+    TRY(slots_refresh(work->segment, root));
+    run->count = run->count < root->fresh_count ? run->count : root->fresh_count;
+    run->first_slot = root->fresh_slot;
+    root->fresh_slot += run->count;
+    root->fresh_count -= run->count;
     return UAS_GOOD;
 }
 
@@ -359,6 +353,7 @@ uas_status restore_leaves(work *work, op_pass *pass, op_list *rest)
 static uas_status renumber(shm *segment, uint64_t number, uint64_t nodes)
 {
     shm_ref ref;
+    segment->may_use_reserve = true; /* a space that was full must come back */
     TRY(root_copy(segment, shm_root(segment), &ref));
     struct root *root = shm_at(segment, ref);
     root->commit = number;

@@ -5,6 +5,7 @@
 #include "engine/store/apply/graves.h"
 #include "engine/store/apply/work.h"
 #include "engine/store/cell.h"
+#include "engine/store/revision.h"
 #include "shm/txn.h"
 
 #define VERSIONING_VERBS                                                                           \
@@ -55,17 +56,10 @@ uas_status touch(work *work, uint32_t slot, uint32_t item, uint32_t *position)
     return map_put(&work->touch_of_slot, slot, *position);
 }
 
-static uas_status add_revision(work *work, struct revision revision, shm_ref *ref)
-{
-    TRY(status_of(shm_txn_alloc(work->segment, sizeof revision, ref)));
-    *(struct revision *)shm_at(work->segment, *ref) = revision;
-    return UAS_GOOD;
-}
-
 static uas_status install_revision(work *work, touched *touched, struct revision revision)
 {
     shm_ref ref;
-    TRY(add_revision(work, revision, &ref));
+    TRY(revision_new(work->segment, revision, &ref));
     touched->record = shm_at(work->segment, ref);
     /* A release store: a reader that finds the revision can read its commit, and pass over it. */
     return status_of(
@@ -83,7 +77,8 @@ uas_status touch_record(work *work, uint32_t position)
     return install_revision(work, touched,
                             (struct revision){*old.record, work->commit.number,
                                               version_of(&work->after, touched->slot, old.record),
-                                              previous, (uint32_t)(old.handle >> 32)});
+                                              previous,
+                                              .generation = (uint32_t)(old.handle >> 32)});
 }
 
 void touch_verbs(work *work, uint32_t position, uint32_t verbs)
@@ -147,7 +142,8 @@ static uas_status revive(work *work, uint32_t position)
     /* Snapshots from between its death and now must go on finding nothing. */
     uint64_t died = now - ((now - (head >> 33)) & INT32_MAX);
     shm_ref gap;
-    TRY(add_revision(work, (struct revision){{.shape = SHAPE_GONE}, died, 0, (shm_ref)head, 0},
+    TRY(revision_new(work->segment,
+                     (struct revision){{.shape = SHAPE_GONE}, died, .previous = (shm_ref)head},
                      &gap));
     shm_txn_doom(work->segment, gap);
     TRY(status_of(
@@ -155,7 +151,8 @@ static uas_status revive(work *work, uint32_t position)
     touched->flags &= ~(uint32_t)IS_DELETED;
     touched->shape_use = NO_POSITION;
     touched->value = NULL;
-    return install_revision(work, touched, (struct revision){{0}, now, now, gap, (uint32_t)now});
+    return install_revision(work, touched,
+                            (struct revision){{0}, now, now, gap, .generation = (uint32_t)now});
 }
 
 uas_status touch_ghost(work *work, const uas_node_id *id, uint32_t hash, uint32_t item,

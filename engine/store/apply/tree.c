@@ -1,15 +1,23 @@
 /* Merging edits into a B+-tree. Blocks that grow too large split evenly, and empty ones go. Thin
- * ones are not joined: each has exactly its size, and the height stays that of the largest tree. */
+ * ones are not joined: each has exactly its size, and the height stays that of the largest tree.
+ *
+ * A deletion may touch every leaf in the space, and a full one has no room to copy them all. Then
+ * it leaves gaps in them, which last until the leaf is next changed with room to spare. */
 #include "engine/store/apply/tree.h"
 
 #include <stdlib.h>
 
+#include "shm/heap.h"
 #include "shm/txn.h"
 
 /* A node with more leaves than this gets name entries. */
 enum {
     UNNAMED_LEAVES = 4
 };
+
+static_assert(sizeof(struct tree) + LEAF_LINKS * sizeof(struct link) <= SHM_LARGE_BLOCK,
+              "the reserve has room for a leaf");
+static_assert(LEAF_LINKS <= 8 * sizeof(((struct gapped_leaf *)0)->gaps), "a bit for each");
 
 typedef struct merger {
     const uas_snapshot *view;
@@ -23,8 +31,13 @@ static uas_status new_tree(merger *merger, size_t count, uint32_t height, struct
     size_t each = sizeof(struct link) + (height ? sizeof(shm_ref) : 0);
     TRY(status_of(shm_txn_alloc(merger->segment, sizeof **tree + count * each, ref)));
     *tree = block_of(merger->view, *ref);
-    **tree = (struct tree){(uint32_t)count, height};
+    **tree = (struct tree){(uint8_t)count, (uint8_t)height, shm_date(merger->segment) & SHM_DATES};
     return UAS_GOOD;
+}
+
+static uas_status drop(const uas_snapshot *view, shm_ref ref)
+{
+    return status_of(shm_txn_drop(&view->space->segment, ref, SHM_DATED));
 }
 
 static uas_status push_subtrees(tree_scratch *scratch, const struct link *lasts,
@@ -65,6 +78,11 @@ static uas_status gather(merger *merger, size_t first, uint32_t height)
     return UAS_GOOD;
 }
 
+static uas_status lost_an_end(void)
+{
+    return fail(UAS_BAD_INTERNAL_ERROR, "a Reference has lost one of its ends");
+}
+
 static uas_status merge_links(const struct tree *leaf, const edit *edits, size_t edit_count,
                               struct link *out, size_t room)
 {
@@ -85,7 +103,7 @@ static uas_status merge_links(const struct tree *leaf, const edit *edits, size_t
             at++;
     }
     if (end - at != out_end - out)
-        return fail(UAS_BAD_INTERNAL_ERROR, "a Reference has lost one of its ends");
+        return lost_an_end();
     memcpy(out, at, (size_t)(end - at) * sizeof *at);
     return UAS_GOOD;
 }
@@ -118,13 +136,78 @@ static uas_status merge_leaf(merger *merger, const struct tree *leaf, const edit
     return UAS_GOOD;
 }
 
+/* The leaf at `ref` as one with gaps, which it may not have. */
+static struct gapped_leaf gaps_of(const uas_snapshot *view, shm_ref ref)
+{
+    const struct tree *tree = block_of(view, ref);
+    return is_gapped(tree) ? *(const struct gapped_leaf *)tree : (struct gapped_leaf){.leaf = ref};
+}
+
+static bool had_better_leave_gaps(const merger *merger, shm_ref ref, const edit *edits,
+                                  size_t edit_count)
+{
+    if (LIKELY(!merger->segment->may_use_reserve || shm_has_plenty(merger->segment)))
+        return false;
+    for (size_t i = 0; i < edit_count; i++) {
+        if (edits[i].change > 0)
+            return false;
+    }
+    struct gapped_leaf old = gaps_of(merger->view, ref);
+    size_t gone = edit_count +
+                  (size_t)(__builtin_popcountll(old.gaps[0]) + __builtin_popcountll(old.gaps[1]));
+    return ((const struct tree *)block_of(merger->view, old.leaf))->count >
+           gone + sizeof old / sizeof(struct link);
+}
+
+static uas_status leave_gaps(merger *merger, shm_ref ref, const edit *edits, size_t edit_count)
+{
+    struct gapped_leaf gapped = gaps_of(merger->view, ref);
+    const struct tree *leaf = block_of(merger->view, gapped.leaf);
+    for (size_t i = 0; i < edit_count; i++) {
+        uint32_t at = lower_bound(leaf->links, leaf->count, edits[i].link);
+        if (at == leaf->count || link_less(&edits[i].link, &leaf->links[at]) || is_gap(&gapped, at))
+            return lost_an_end();
+        gapped.gaps[at / 64] |= UINT64_C(1) << at % 64;
+    }
+    uint32_t last = leaf->count - 1U;
+    while (is_gap(&gapped, last))
+        last--;
+    shm_ref made;
+    TRY(status_of(shm_txn_alloc(merger->segment, sizeof gapped, &made)));
+    gapped.date = shm_date(merger->segment) & SHM_DATES;
+    *(struct gapped_leaf *)block_of(merger->view, made) = gapped;
+    TRY(push_subtrees(merger->scratch, &leaf->links[last], &made, 1));
+    return ref == gapped.leaf ? UAS_GOOD : drop(merger->view, ref);
+}
+
+static uas_status close_gaps(merger *merger, const struct gapped_leaf *gapped, const edit *edits,
+                             size_t edit_count)
+{
+    union {
+        struct tree tree;
+        char room[sizeof(struct tree) + LEAF_LINKS * sizeof(struct link)];
+    } closed = {.room = {0}};
+    const struct tree *leaf = block_of(merger->view, gapped->leaf);
+    for (uint32_t i = 0; i < leaf->count; i++) {
+        if (!is_gap(gapped, i))
+            closed.tree.links[closed.tree.count++] = leaf->links[i];
+    }
+    TRY(merge_leaf(merger, &closed.tree, edits, edit_count));
+    return drop(merger->view, gapped->leaf);
+}
+
 /* Pushes the subtrees, of the same height, that replace the one at `ref`. */
 static uas_status merge(merger *merger, shm_ref ref, const edit *edits, size_t edit_count)
 {
     const struct tree *tree = block_of(merger->view, ref);
-    shm_txn_doom(merger->segment, ref);
-    if (tree->height == 0)
-        return merge_leaf(merger, tree, edits, edit_count);
+    if (tree->height == 0) {
+        if (UNLIKELY(had_better_leave_gaps(merger, ref, edits, edit_count)))
+            return leave_gaps(merger, ref, edits, edit_count);
+        TRY(UNLIKELY(is_gapped(tree))
+                ? close_gaps(merger, (const struct gapped_leaf *)tree, edits, edit_count)
+                : merge_leaf(merger, tree, edits, edit_count));
+        return drop(merger->view, ref);
+    }
 
     const shm_ref *children = children_of(tree);
     size_t first = merger->scratch->lasts.count;
@@ -132,8 +215,8 @@ static uas_status merge(merger *merger, shm_ref ref, const edit *edits, size_t e
     for (size_t at = 0, end; at < edit_count; at = end) {
         /* What lies past the last child goes into it. */
         uint32_t child =
-            done + lower_bound(tree->links + done, tree->count - 1 - done, edits[at].link);
-        for (end = at + 1; end < edit_count && (child == tree->count - 1 ||
+            done + lower_bound(tree->links + done, tree->count - 1U - done, edits[at].link);
+        for (end = at + 1; end < edit_count && (child == tree->count - 1U ||
                                                 !link_less(&tree->links[child], &edits[end].link));)
             end++;
         TRY(push_subtrees(merger->scratch, tree->links + done, children + done, child - done));
@@ -141,7 +224,8 @@ static uas_status merge(merger *merger, shm_ref ref, const edit *edits, size_t e
         done = child + 1;
     }
     TRY(push_subtrees(merger->scratch, tree->links + done, children + done, tree->count - done));
-    return gather(merger, first, tree->height);
+    TRY(gather(merger, first, tree->height));
+    return drop(merger->view, ref);
 }
 
 static uas_status merge_root(merger *merger, shm_ref *root, const edit_vector *edits)
@@ -150,15 +234,17 @@ static uas_status merge_root(merger *merger, shm_ref *root, const edit_vector *e
     tree_scratch *scratch = merger->scratch;
     scratch->blocks.count = scratch->lasts.count = 0;
     const struct tree *tree = *root ? block_of(merger->view, *root) : &empty;
+    uint32_t height = tree->height;
     TRY(*root ? merge(merger, *root, edits->items, edits->count)
               : merge_leaf(merger, tree, edits->items, edits->count));
-    for (uint32_t height = tree->height + 1; scratch->blocks.count > 1; height++)
-        TRY(gather(merger, 0, height));
+    while (scratch->blocks.count > 1)
+        TRY(gather(merger, 0, ++height));
 
     *root = scratch->blocks.count ? scratch->blocks.items[0] : 0;
     while (*root && (tree = block_of(merger->view, *root))->height && tree->count == 1) {
-        shm_txn_doom(merger->segment, *root);
-        *root = children_of(tree)[0];
+        shm_ref only_child = children_of(tree)[0];
+        TRY(drop(merger->view, *root));
+        *root = only_child;
     }
     return UAS_GOOD;
 }
@@ -265,18 +351,34 @@ uas_status tree_edit(const uas_snapshot *view, tree_scratch *scratch, struct rec
     return UAS_GOOD;
 }
 
-static void doom_from(const uas_snapshot *view, shm_ref ref)
+static uas_status drop_from(const uas_snapshot *view, shm_ref ref)
 {
     const struct tree *tree = block_of(view, ref);
     for (uint32_t i = 0; tree->height && i < tree->count; i++)
-        doom_from(view, children_of(tree)[i]);
-    shm_txn_doom(&view->space->segment, ref);
+        TRY(drop_from(view, children_of(tree)[i]));
+    if (is_gapped(tree))
+        TRY(drop(view, gaps_of(view, ref).leaf));
+    return drop(view, ref);
 }
 
-void tree_doom(const uas_snapshot *view, const struct record *record)
+uas_status tree_drop(const uas_snapshot *view, const struct record *record)
 {
-    if (record->links && !links_are_inline(record))
-        doom_from(view, (shm_ref)record->links);
+    return record->links && !links_are_inline(record) ? drop_from(view, (shm_ref)record->links)
+                                                      : UAS_GOOD;
+}
+
+static uint64_t size_from(const uas_snapshot *view, shm_ref ref)
+{
+    const struct tree *tree = block_of(view, ref);
+    uint64_t size = shm_block_size(&view->space->segment, ref);
+    for (uint32_t i = 0; tree->height && i < tree->count; i++)
+        size += size_from(view, children_of(tree)[i]);
+    return is_gapped(tree) ? size + size_from(view, gaps_of(view, ref).leaf) : size;
+}
+
+uint64_t tree_size(const uas_snapshot *view, const struct record *record)
+{
+    return record->links && !links_are_inline(record) ? size_from(view, (shm_ref)record->links) : 0;
 }
 
 void tree_scratch_free(tree_scratch *scratch)

@@ -32,8 +32,11 @@ typedef struct tree_scratch {
 uas_status tree_edit(const uas_snapshot *view, tree_scratch *scratch, struct record *record,
                      edit_vector *edits);
 
-/* Dooms every block of a record's tree, if it has one. */
-void tree_doom(const uas_snapshot *view, const struct record *record);
+/* Drops every block of a record's tree, if it has one. */
+uas_status tree_drop(const uas_snapshot *view, const struct record *record);
+
+/* The bytes of those blocks. */
+uint64_t tree_size(const uas_snapshot *view, const struct record *record);
 
 void tree_scratch_free(tree_scratch *scratch);
 

@@ -1,0 +1,62 @@
+/* Whatever a space held restores at that space's size. */
+#include "tests/persist/durable.h"
+#include "tests/support/crowd.h"
+
+enum {
+    LATER = 1000000
+};
+
+static void setup(void)
+{
+    data_dir = test_format("%s/data", test_temp_dir());
+    create_options =
+        UAS_INIT(uas_create_options, .max_size = CROWD_SPACE, .data_dir = data_dir,
+                 .sync_interval_ms = 1000, .checkpoint_after_bytes = UINT64_C(1) << 40);
+    restore();
+    crowd_begin();
+}
+
+TestSuite(room, .init = setup, .fini = fixture_teardown);
+
+static void assert_restores(void)
+{
+    uint32_t count = crowd_count_now();
+    assert_good(try_restore());
+    cr_assert_eq(crowd_count_now(), count);
+    assert_good(uas_check_store(fixture.space));
+}
+
+Test(room, journal_of_filling_and_deleting_restores)
+{
+    assert_good(crowd_delete(1, crowd_fill(1, 0), 7));
+    assert_restores();
+}
+
+Test(room, journal_of_a_change_of_use_restores)
+{
+    assert_good(crowd_delete(1, crowd_fill(1, 10000), 100));
+    assert_good(crowd_delete(LATER, crowd_fill(LATER, 0), 1000));
+    crowd_fill(2 * LATER, 3000);
+    assert_restores();
+}
+
+static void assert_full_checkpoint_restores(size_t size)
+{
+    uint32_t end = crowd_fill(1, size);
+    cr_assert_gt(crowd_room_now().live, 87);
+    assert_good(uas_checkpoint(fixture.space, NULL));
+    assert_restores();
+    assert_good(crowd_delete(1, end, 2));
+    cr_assert(crowd_add(LATER, 100, size));
+    assert_restores();
+}
+
+Test(room, checkpoint_of_a_space_full_of_nodes_restores)
+{
+    assert_full_checkpoint_restores(0);
+}
+
+Test(room, checkpoint_of_a_space_full_of_values_restores)
+{
+    assert_full_checkpoint_restores(700);
+}
