@@ -3,6 +3,7 @@
 
 #include <uaspace/binary.h>
 #include <uaspace/nodeset.h>
+#include <uaspace/persist.h>
 
 #include "tests/events/listening.h"
 
@@ -217,4 +218,59 @@ Test(changes, changing_a_semantic_property_raises_an_event_and_leaves_versions)
     named_variable("Line", "Flow", false);
     named_commit();
     assert_heard(server, "Line:r; semantic Level Pressure");
+}
+
+static void add_title(const char *owner)
+{
+    const uas_new_node title = {.struct_size = sizeof title,
+                                .node_class = UAS_CLASS_VARIABLE,
+                                .id = named(test_format("%s.Title", owner)),
+                                .browse_name = uas_name(0, "Title"),
+                                .parent = named(owner),
+                                .type_definition = uas_numeric_id(0, UAS_ID_PropertyType),
+                                .value = uas_int32(1)};
+    must(uas_batch_add_node(named_batch(), &title));
+}
+
+static uint64_t latest_commit(void)
+{
+    uas_snapshot *snapshot = NULL;
+    must(uas_snapshot_begin(fixture.space, &snapshot));
+    uint64_t commit = uas_snapshot_commit(snapshot);
+    uas_snapshot_end(snapshot);
+    return commit;
+}
+
+Test(changes, repeating_a_standard_semantic_value_is_no_commit)
+{
+    named_variable("Plain", "Flow", false);
+    add_title("Flow");
+    uint64_t commit = named_commit();
+    assert_good(named_write("Flow.Title", uas_int32(1), NULL));
+    cr_assert_eq(latest_commit(), commit);
+    assert_good(named_write("Flow.Title", uas_int32(2), NULL));
+    cr_assert_eq(latest_commit(), commit + 1);
+    assert_heard(server, "semantic Flow");
+}
+
+/* Nothing in the stored files marks the Property, so this holds for those of any release. */
+Test(durable_changes, a_standard_property_is_semantic_and_durable_after_a_restore,
+     .fini = listening_teardown)
+{
+    const uas_create_options options = {.struct_size = sizeof options, .data_dir = test_temp_dir()};
+    fixture_setup_with(&options);
+    named_variable(OBJECTS, "Flow", false);
+    add_title("Flow");
+    named_commit();
+    assert_good(uas_checkpoint(fixture.space, NULL));
+    fixture_teardown();
+
+    fixture_setup_with(&options);
+    server = listen_to(SERVER, NULL);
+    assert_good(named_write("Flow.Title", uas_int32(2), NULL));
+    assert_heard(server, "semantic Flow");
+    listening_teardown();
+
+    fixture_setup_with(&options);
+    assert_same(named_text("Flow.Title"), "2");
 }
