@@ -3,8 +3,11 @@
 
 #include <stdlib.h>
 
+#include "engine/store/space.h"
+
 enum {
-    MOST_KEPT_ENTRIES = 1 << 16
+    MOST_KEPT_ENTRIES = 1 << 16,
+    BYTES_OF_A_SLOT = 2 * SHM_LINE
 };
 
 bool is_published(uas_space *space, uint64_t commit)
@@ -50,12 +53,59 @@ void work_return_catalog(model_work *work)
         work->layer->kept.is_lent = false;
 }
 
-void work_refresh(model_work *work)
+static void forget_types(model_work *work)
+{
+    work_read_types(work);
+    work->plans = (table){0};
+    work->follows_changes = true;
+}
+
+static bool may_change_types(const model_work *work, const op *op)
+{
+    const uas_snapshot *after = work->commit->after;
+    if (op->kind == OP_ADD_NODE)
+        return !(op->as.node.template->shape->node_class & INSTANCE_CLASSES);
+    if (op->kind != OP_ADD_REFERENCE && op->kind != OP_SET_ATTRIBUTE && op->kind != OP_SET_VALUE)
+        return true;
+    uas_handle node = 0;
+    if (op->id.kind != ID_REMOTE)
+        uas_find_many(after, &op->id, 1, &node);
+    return node_class_of(after, node) & TYPE_CLASSES ||
+           node_modelling_rule(after, &work->layer->standard, node);
+}
+
+void work_note_plain(model_work *work, const op_list *list)
 {
     if (!types_have_changed(work->commit))
         return;
-    work_read_types(work);
-    work->plans = (table){0};
+    bool is_outdated = !work->follows_changes;
+    for (size_t i = 0; i < list->count && !is_outdated; i++)
+        is_outdated = may_change_types(work, &list->ops[i]);
+    if (is_outdated)
+        forget_types(work);
+}
+
+void work_note_declarations(model_work *work)
+{
+    const catalog *known = work->types.catalog;
+    if (!work->follows_changes || !known || work->planned.count == 0) {
+        forget_types(work);
+        return;
+    }
+    const uint32_t expanded_changes = known->expanded_changes;
+    const planned_range *last = &work->planned.items[work->planned.count - 1];
+    for (size_t i = last->first_link; i < last->end_link; i++) {
+        const link_change *link = &work->commit->links[i];
+        hierarchy_add_reference(&work->types, link->source, link->type, link->target);
+    }
+    if (known->expanded_changes != expanded_changes)
+        work->plans = (table){0};
+}
+
+size_t work_node_room(const model_work *work)
+{
+    const shm *segment = &work->commit->space->segment;
+    return (size_t)(segment->end - segment->base) / BYTES_OF_A_SLOT;
 }
 
 uas_status work_apply_planned(model_work *work, const op_list *list)

@@ -78,6 +78,7 @@ typedef struct model_work {
     uint32_t kinds;   /* the set of the op_kinds in the batch */
     bool has_catalog; /* it has borrowed the attachment's */
     bool has_long_names;
+    bool follows_changes; /* `types` and `plans` date from after the commit first changed a type */
 
     /* What a plan adds is as right as its type is, so the rules pass over it, but for the nodes in
      * which a request or the plan itself left something open. */
@@ -101,8 +102,15 @@ void work_read_types(model_work *work);
 /* Keeps the attachment's catalog for the next commit, once this one has passed the rules. */
 void work_return_catalog(model_work *work);
 
-/* Forgets what was worked out from types, if they have changed. */
-void work_refresh(model_work *work);
+/* Forgets what was worked out from types, if `list`, which was just applied, may have changed any.
+ */
+void work_note_plain(model_work *work, const op_list *list);
+
+/* Takes in the declarations that work_apply_planned() has just added. */
+void work_note_declarations(model_work *work);
+
+/* How many nodes the space could hold if it held nothing else. */
+size_t work_node_room(const model_work *work);
 
 /* Applies a list that plans filled. */
 uas_status work_apply_planned(model_work *work, const op_list *list);

@@ -107,11 +107,13 @@ typedef struct uas_declaration {
     uas_handle reference_type; /**< from the parent */
     uint32_t modelling_rule;   /**< a uas_modelling_rule */
     uint32_t depth;            /**< 1 for a child of the type itself */
+    bool is_abridged;          /**< the walk leaves out what the types of children add */
 } uas_declaration;
 
 /** Visits the fully-inherited InstanceDeclarationHierarchy of an ObjectType or VariableType
  * (6.3.3), parents before their children, with what its interfaces declare. The required nodes
- * that a child's own type adds are included. A declaration is valid during its visit, and a result
+ * that a child's own type adds are included, unless that would make more than an instance may
+ * have. A declaration is valid during its visit, and a result
  * other than UAS_GOOD from `visit` ends the walk and is returned. Allocates; never blocks.
  *  @retval UAS_BAD_TYPE_DEFINITION_INVALID  `type` is no such type, or is past the limits */
 UAS_API uas_status uas_describe_type(const uas_snapshot *snapshot, uas_handle type,

@@ -235,6 +235,19 @@ static bool may_override(uint32_t rule, uint32_t overridden, bool is_method)
     }
 }
 
+/* A subtype that overrides a Method's placeholder settles its arguments, and so ends the
+ * placeholder (6.4.4.5.5, 6.4.4.5.6). One whose name is open, in angle brackets, can stay. */
+static bool keeps_method_open(const checker *check, const member *member, uint32_t rule,
+                              uas_handle overridden)
+{
+    if (member->node_class != UAS_CLASS_METHOD || !is_placeholder(rule) ||
+        is_placeholder(member->rule))
+        return false;
+    uas_handle ours = declaring_type(check->types, member->declarations.items[0]);
+    uas_handle theirs = declaring_type(check->types, overridden);
+    return ours != theirs && uas_is_subtype(check->snapshot, ours, theirs);
+}
+
 uas_status rule_override_narrows(checker *check, const subject *subject)
 {
     const member *member = member_at(check, subject, true);
@@ -247,6 +260,14 @@ uas_status rule_override_narrows(checker *check, const subject *subject)
         deviation found;
         if (is_dissimilar(check, subject->target, overridden, &found))
             return report(check, subject->target, &found, overridden);
+        if (is_placeholder(their_rule) && keeps_method_open(check, member, rule, overridden)) {
+            check->clause = their_rule == UAS_RULE_MANDATORY_PLACEHOLDER ? "Part 3, 6.4.4.5.6"
+                                                                         : "Part 3, 6.4.4.5.5";
+            return broken(check, subject->target, UAS_BAD_REFERENCE_NOT_ALLOWED,
+                          "it overrides the placeholder %s, and so must be Mandatory%s",
+                          LABEL(check, overridden),
+                          their_rule == UAS_RULE_MANDATORY_PLACEHOLDER ? "" : " or Optional");
+        }
         if (may_override(rule, their_rule, subject->target_class == UAS_CLASS_METHOD))
             continue;
         check->clause = "Part 3, 6.4.4.3";

@@ -3,7 +3,7 @@
  * not count against it. */
 #include "engine/layers.h"
 #include "engine/model/rules/checker.h"
-#include "engine/model/types/evolution.h"
+#include "engine/model/types/reach.h"
 
 enum {
     MAX_SUPERTYPE_STEPS = 256
@@ -151,7 +151,8 @@ static uas_status check_changed(validator *valid, uas_handle node, uint64_t trig
     if (node_class == UAS_CLASS_REFERENCE_TYPE &&
         triggers & (ON_SUPERTYPE | ATTRIBUTE_BIT(UAS_ATTR_IS_ABSTRACT) |
                     ATTRIBUTE_BIT(UAS_ATTR_SYMMETRIC))) {
-        PUSH(check->types->memory, &valid->reference_types, (affected_node){node, valid->item});
+        PUSH(check->types->memory, &valid->reference_types,
+             (affected_node){node, valid->item, NULL});
         TRY(check_subtypes(check, node));
     }
     if (node_class == UAS_CLASS_DATA_TYPE &&
@@ -413,8 +414,11 @@ static uas_status check_type_changes(validator *valid)
     affected_list affected = {0};
     find_affected(valid->work, &affected);
     for (size_t i = 0; i < affected.count; i++) {
-        valid->item = affected.items[i].item;
-        TRY(check_affected(valid, affected.items[i].node, 0));
+        const affected_node *at = &affected.items[i];
+        bool is_type = node_class_of(valid->check.snapshot, at->node) & TYPE_CLASSES;
+        valid->item = at->item;
+        TRY(at->only ? touch(valid, at->node, is_type ? ON_INHERITANCE : ON_CHILDREN)
+                     : check_affected(valid, at->node, 0));
     }
     return UAS_GOOD;
 }

@@ -21,37 +21,29 @@ uas_status find_type_definition(const hierarchy *types, const uas_node_id *id, u
 
 uas_status find_member(hierarchy *types, level *level, const path_step *step, const member **found)
 {
-    *found = NULL;
-    if (step->has_namespace) {
-        *found = level_find(types, level, step->name);
+    *found = step->has_namespace ? level_find(types, level, step->name)
+                                 : level_find_any(types, level, step->name.name);
+    const member *other =
+        *found && !step->has_namespace ? level_find_other(types, level, *found) : NULL;
+    if (!other)
         return UAS_GOOD;
-    }
-    const member_list *members = level_members(types, level);
-    for (size_t i = 0; i < members->count; i++) {
-        const member *member = members->items[i];
-        if (!uas_string_equal(member->name.name, step->name.name))
-            continue;
-        if (*found)
-            return fail(
-                UAS_BAD_TOO_MANY_MATCHES,
+    return fail(UAS_BAD_TOO_MANY_MATCHES,
                 "\"%s\" is declared in namespaces %u and %u; write one before it, as \"%u:\"",
                 name_label(step->name).text, (*found)->name.namespace_index,
-                member->name.namespace_index, member->name.namespace_index);
-        *found = member;
-    }
-    return UAS_GOOD;
+                other->name.namespace_index, other->name.namespace_index);
 }
 
 uas_status fail_undeclared(hierarchy *types, level *level, const char *owner, uas_string name)
 {
     char choices[480] = "none";
     size_t length = 0;
-    const member_list *members = level_members(types, level);
-    for (size_t i = 0; i < members->count; i++) {
+    const member *members[sizeof choices / 3]; /* more than there is room for */
+    const size_t count = level_first_members(types, level, members, sizeof choices / 3);
+    for (size_t i = 0; i < count; i++) {
         bool is_full = length + sizeof ", ..." + 84 > sizeof choices;
         length +=
             (size_t)snprintf(choices + length, sizeof choices - length, "%s%s", length ? ", " : "",
-                             is_full ? "..." : name_label(members->items[i]->name).text);
+                             is_full ? "..." : name_label(members[i]->name).text);
         if (is_full)
             break;
     }

@@ -5,39 +5,10 @@
 #include <uaspace/variant.h>
 
 #include "engine/model/types/draft.h"
+#include "engine/model/types/extent.h"
 #include "engine/model/types/plan.h"
+#include "engine/model/types/reach.h"
 #include "engine/model/work.h"
-
-static bool is_filled_by_member(hierarchy *types, level *level, const member *placeholder)
-{
-    const member_list *members = level_members(types, level);
-    for (size_t i = 0; i < members->count; i++) {
-        const member *other = members->items[i];
-        if (other->rule == UAS_RULE_MANDATORY &&
-            fills_placeholder(types, placeholder, other->node_class, other->type_definition,
-                              other->reference_types.items[0]))
-            return true;
-    }
-    return false;
-}
-
-/* Whether an instance of `member` is valid without anything being chosen for it. */
-static bool is_self_sufficient(hierarchy *types, const member *member, int depth, int *budget)
-{
-    if (depth > MAX_PATH_DEPTH || --*budget < 0 || is_abstract_member(types, member))
-        return false;
-    level *below = level_below(types, member);
-    const member_list *members = level_members(types, below);
-    for (size_t i = 0; i < members->count; i++) {
-        const struct member *child = members->items[i];
-        if ((child->rule == UAS_RULE_MANDATORY &&
-             !is_self_sufficient(types, child, depth + 1, budget)) ||
-            (child->rule == UAS_RULE_MANDATORY_PLACEHOLDER &&
-             !is_filled_by_member(types, below, child)))
-            return false;
-    }
-    return true;
-}
 
 /* Whether `member` has come up before on the way down to `at`, by Mandatory steps alone if
  * `is_mandatory`. */
@@ -52,14 +23,69 @@ static bool repeats(const row *at, const member *member, bool is_mandatory)
     return false;
 }
 
+/* Whether "**" was asked of `at`, or of a row above it. */
+static bool takes_everything(const row *at)
+{
+    while (at && at->stars != 2)
+        at = at->parent;
+    return at != NULL;
+}
+
 static bool takes_optional(hierarchy *types, const row *parent, const member *member)
 {
-    bool is_wanted = parent->stars != 0;
-    for (const row *at = parent; at && !is_wanted; at = at->parent)
-        is_wanted = at->stars == 2;
-    int budget = MAX_INSTANCE_NODES;
-    return is_wanted && !repeats(parent, member, false) &&
-           is_self_sufficient(types, member, 0, &budget);
+    return (parent->stars || takes_everything(parent)) && !is_placeholder(member->rule) &&
+           !repeats(parent, member, false) && is_self_sufficient(types, member);
+}
+
+static uas_status fail_endless(const hierarchy *types, const member *member)
+{
+    return fail(UAS_BAD_TYPE_DEFINITION_INVALID,
+                "the Mandatory %s contains itself, so its type can have no instance",
+                label_of(types->snapshot, member->node).text);
+}
+
+/* Adds to `*count` the nodes that `member` will bring below `parent`. */
+static uas_status count_member(draft *draft, row *parent, const member *member, uint64_t *count)
+{
+    hierarchy *types = draft->types;
+    if (member->rule == UAS_RULE_MANDATORY ? !draft->declares && is_abstract_member(types, member)
+                                           : !takes_optional(types, parent, member))
+        return UAS_GOOD;
+    row *child;
+    TRY(draft_find_child(draft, parent, member->name, &child));
+    if (child || !is_at_home(types, member))
+        return UAS_GOOD;
+    level *below = level_below(types, member);
+    extent size =
+        level_extent(types, below, draft->declares ? EXTENT_OF_DECLARATION : EXTENT_OF_INSTANCE);
+    if (size.endless)
+        return fail_endless(types, size.endless);
+    if (parent->depth + size.depth > MAX_PATH_DEPTH)
+        return fail_too_deep(member->name);
+    extent all = takes_everything(parent) ? level_extent(types, below, EXTENT_WITH_OPTIONAL) : size;
+    *count += 1 + (!all.endless && all.nodes > size.nodes ? all.nodes : size.nodes);
+    return UAS_GOOD;
+}
+
+/* Counts what the rows so far will bring, before any of it is made. */
+static uas_status check_size(draft *draft)
+{
+    uint64_t total = 0;
+    for (size_t i = 0; i < draft->rows.count; i++) {
+        row *at = draft->rows.items[i];
+        const member_list *members = level_members(draft->types, at->level);
+        uint64_t count = 0;
+        for (size_t j = 0; j < members->count; j++)
+            TRY(count_member(draft, at, members->items[j], &count));
+        if (count >= MAX_INSTANCE_NODES)
+            return fail(UAS_BAD_TYPE_DEFINITION_INVALID,
+                        "%s would have at least %llu nodes, and an instance has at most %d",
+                        name_label(at->name).text, (unsigned long long)count + 1,
+                        MAX_INSTANCE_NODES);
+        total += count;
+        TRY(draft_check_room(draft, at->name, total));
+    }
+    return UAS_GOOD;
 }
 
 static uas_status add_mandatory(draft *draft, row *parent, const member *member)
@@ -75,9 +101,7 @@ static uas_status add_mandatory(draft *draft, row *parent, const member *member)
     TRY(draft_child(draft, parent, member, &child));
     if (child == parent ||
         (draft->rows.count > count && child->parent == parent && repeats(parent, member, true)))
-        return fail(UAS_BAD_TYPE_DEFINITION_INVALID,
-                    "the Mandatory %s contains itself, so its type can have no instance",
-                    label_of(types->snapshot, member->node).text);
+        return fail_endless(types, member);
     return UAS_GOOD;
 }
 
@@ -91,6 +115,7 @@ static uas_status expose_array(draft *draft, row *array, const member *member)
     uas_variant value;
     uint64_t count = 0;
     TRY(row_array_length(draft, array, &value, &count));
+    TRY(draft_check_room(draft, array->name, count));
     uas_elements elements = uas_elements_of(&value);
     for (uint64_t i = 0; i < count; i++) {
         size_t size = member->name.name.length + 24;
@@ -128,7 +153,7 @@ static uas_status add_children(draft *draft, row *parent)
             TRY(add_mandatory(draft, parent, member));
         else if (member->rule == UAS_RULE_EXPOSES_ITS_ARRAY)
             TRY(expose_array(draft, parent, member));
-        else if (!is_placeholder(member->rule) && takes_optional(draft->types, parent, member))
+        else if (takes_optional(draft->types, parent, member))
             TRY(draft_child(draft, parent, member, &child));
     }
     for (size_t i = 0; i < members->count; i++) {
@@ -151,6 +176,21 @@ static bool is_copied(const hierarchy *types, const row *from, uas_handle type)
     return type != standard->is_deprecated;
 }
 
+static uas_status link_listed_types(draft *draft, row *from, uas_handle declaration)
+{
+    hierarchy *types = draft->types;
+    for (reference_walk walk =
+             walk_references(types->snapshot, declaration, types->standard->organizes, UAS_FORWARD);
+         walk_next(&walk);) {
+        if (!lists_a_type(types, walk.type, walk.target))
+            continue;
+        row *to;
+        TRY(draft_existing(draft, walk.target, &to));
+        TRY(draft_link_rows(draft, from, walk.type, to));
+    }
+    return UAS_GOOD;
+}
+
 static uas_status link_from(draft *draft, row *from, uas_handle source)
 {
     hierarchy *types = draft->types;
@@ -171,7 +211,7 @@ static uas_status link_from(draft *draft, row *from, uas_handle source)
         if (to)
             TRY(draft_link_rows(draft, from, walk.type, to));
     }
-    return UAS_GOOD;
+    return is_type ? UAS_GOOD : link_listed_types(draft, from, source);
 }
 
 /* The References to a declaration, but for those from its home: a group that organizes it, or an
@@ -204,8 +244,7 @@ static uas_status link_shared_members(draft *draft, row *from)
     for (size_t i = 0; i < members->count; i++) {
         const member *member = members->items[i];
         uas_handle declaration = member->declarations.items[0];
-        if (is_placeholder(member->rule) ||
-            home_of(draft->types, declaration) == member->holders.items[0])
+        if (is_placeholder(member->rule) || is_at_home(draft->types, member))
             continue;
         row *shared;
         TRY(draft_counterpart(draft, from, declaration, REACH_PRESENT, &shared));
@@ -213,6 +252,20 @@ static uas_status link_shared_members(draft *draft, row *from)
             TRY(draft_child(draft, from, member, &shared));
     }
     return UAS_GOOD;
+}
+
+/* Within a type, the children keep their ModellingRules (6.4.4.4), be those a model's own. */
+static uas_handle kept_rule(const hierarchy *types, const member *member)
+{
+    const standard_nodes *standard = types->standard;
+    const uint32_t kept = is_placeholder(member->rule) ? UAS_RULE_MANDATORY : member->rule;
+    for (size_t i = 0; i < member->declarations.count; i++) {
+        uas_handle declaration = member->declarations.items[i];
+        if (node_modelling_rule(types->snapshot, standard, declaration) == kept)
+            return first_reference(types->snapshot, declaration, standard->has_modelling_rule,
+                                   UAS_FORWARD);
+    }
+    return standard->modelling_rules[kept];
 }
 
 static uas_status add_links(draft *draft, row *at)
@@ -223,24 +276,17 @@ static uas_status add_links(draft *draft, row *at)
         TRY(link_from(draft, at, at->level->sources.items[i]));
     for (size_t i = 0; member && i < member->declarations.count; i++)
         TRY(link_to(draft, at, member->declarations.items[i]));
-    if (!draft->declares || !member || at->index == 0)
+    if (!draft->declares || !member || (at->index == 0 && !draft->is_carried))
         return UAS_GOOD;
 
-    /* Within a type, the children keep their ModellingRules (6.4.4.4). */
-    const standard_nodes *standard = draft->types->standard;
-    uint32_t kept = is_placeholder(member->rule) ? UAS_RULE_MANDATORY : member->rule;
     row *rule;
-    TRY(draft_existing(draft,
-                       kept != UAS_RULE_OTHER
-                           ? standard->modelling_rules[kept]
-                           : first_reference(draft->types->snapshot, member->declarations.items[0],
-                                             standard->has_modelling_rule, UAS_FORWARD),
-                       &rule));
-    return draft_link_rows(draft, at, standard->has_modelling_rule, rule);
+    TRY(draft_existing(draft, kept_rule(draft->types, member), &rule));
+    return draft_link_rows(draft, at, draft->types->standard->has_modelling_rule, rule);
 }
 
 uas_status draft_complete(draft *draft)
 {
+    TRY(check_size(draft));
     for (size_t i = 0; i < draft->rows.count; i++)
         TRY(add_children(draft, draft->rows.items[i]));
     for (size_t i = 0; i < draft->rows.count; i++)

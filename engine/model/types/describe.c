@@ -1,25 +1,15 @@
 /* Walking a type's hierarchy for the public API. */
-#include "engine/model/types/hierarchy.h"
+#include "engine/model/types/extent.h"
 #include "engine/store/space.h"
 
 typedef struct description {
     hierarchy types;
     uas_handle type;
-    uas_status (*visit)(void *context, const uas_declaration *declaration);
+    uas_status (*visit)(void *context, const uas_declaration *declaration); /* NULL to count */
     void *context;
     size_t count;
+    bool is_abridged; /* it leaves out what the types of children add */
 } description;
-
-/* The type that a declaration belongs to. */
-static uas_handle declaring_type(const hierarchy *types, uas_handle node)
-{
-    for (int depth = 0; node && depth <= MAX_PATH_DEPTH; depth++) {
-        if (node_class_of(types->snapshot, node) & TYPE_CLASSES)
-            return node;
-        node = home_of(types, node);
-    }
-    return 0;
-}
 
 static bool is_on_path(const uas_declaration *path, uas_handle node)
 {
@@ -53,8 +43,9 @@ static uas_status describe_level(description *walk, level *level, const handle_l
                 handles_add(types->memory, &own_below, member->declarations.items[j]);
         }
         TRY(scratch_status(types->memory));
-        if (own_below.count == 0 && member->rule != UAS_RULE_MANDATORY &&
-            member->rule != UAS_RULE_MANDATORY_PLACEHOLDER)
+        if (own_below.count == 0 &&
+            (walk->is_abridged || (member->rule != UAS_RULE_MANDATORY &&
+                                   member->rule != UAS_RULE_MANDATORY_PLACEHOLDER)))
             continue;
 
         uas_declaration declaration = {
@@ -68,15 +59,21 @@ static uas_status describe_level(description *walk, level *level, const handle_l
                 member->node_class == UAS_CLASS_METHOD
                     ? node_modelling_rule(types->snapshot, types->standard, member->node)
                     : member->rule,
-            .depth = parent ? parent->depth + 1 : 1};
+            .depth = parent ? parent->depth + 1 : 1,
+            .is_abridged = walk->is_abridged};
         if (declaration.depth > MAX_PATH_DEPTH || ++walk->count > MAX_INSTANCE_NODES)
             return fail(UAS_BAD_TYPE_DEFINITION_INVALID,
                         "%s declares nodes more than %d deep, or more than %d of them",
                         label_of(types->snapshot, walk->type).text, MAX_PATH_DEPTH,
                         MAX_INSTANCE_NODES);
-        TRY(walk->visit(walk->context, &declaration));
+        struct level *below = level_below(types, member);
+        if (walk->visit)
+            TRY(walk->visit(walk->context, &declaration));
+        else if (walk->count + level_extent(types, below, EXTENT_OF_DECLARATION).nodes >
+                 MAX_INSTANCE_NODES)
+            return UAS_BAD_TYPE_DEFINITION_INVALID;
         if (!is_on_path(parent, member->node))
-            TRY(describe_level(walk, level_below(types, member), &own_below, &declaration));
+            TRY(describe_level(walk, below, &own_below, &declaration));
     }
     return scratch_status(types->memory);
 }
@@ -93,8 +90,11 @@ uas_status uas_describe_type(const uas_snapshot *snapshot, uas_handle type,
     standard_nodes_find(&unbound, &standard);
     uas_arena arena = {0};
     scratch memory = {.arena = &arena};
-    description walk = {hierarchy_of(&unbound, &standard, &memory), type, visit, context, 0};
+    description walk = {hierarchy_of(&unbound, &standard, &memory), type, .context = context};
     level *top = level_of(&walk.types, NULL, type, NULL);
+    walk.is_abridged = describe_level(&walk, top, &top->sources, NULL) != UAS_GOOD;
+    walk.visit = visit;
+    walk.count = 0;
     uas_status status = describe_level(&walk, top, &top->sources, NULL);
     uas_arena_free(&arena);
     return status;

@@ -1,6 +1,7 @@
 /* The rows and links of a draft, and the sharing of one row among BrowsePaths. */
 #include "engine/model/types/draft.h"
 
+#include "engine/model/types/extent.h"
 #include "engine/model/work.h"
 
 uas_status draft_existing(draft *draft, uas_handle node, row **found)
@@ -120,11 +121,6 @@ static uas_status link_as_declared(draft *draft, row *parent, const member *memb
 
 /* Rows */
 
-bool is_abstract_member(const hierarchy *types, const member *member)
-{
-    return node_flag(types->snapshot, member->type_definition, UAS_ATTR_IS_ABSTRACT);
-}
-
 void draft_retype(draft *draft, row *row, uas_handle type, const handle_list *interfaces)
 {
     row->type_definition = type;
@@ -164,14 +160,24 @@ static uas_status adopt(draft *draft, row *parent, row *child)
     return link_as_declared(draft, parent, member, child);
 }
 
+uas_status draft_check_room(const draft *draft, uas_qualified_name name, uint64_t more)
+{
+    if (draft->rows.count + more <= draft->row_limit)
+        return UAS_GOOD;
+    if (draft->is_carried)
+        return fail(UAS_BAD_OUT_OF_MEMORY, "they would get more nodes than the space can hold");
+    return fail(UAS_BAD_TYPE_DEFINITION_INVALID,
+                "with what is below %s, the instance would have more than %d nodes",
+                name_label(name).text, MAX_INSTANCE_NODES);
+}
+
 uas_status draft_add(draft *draft, row *parent, const member *member, uas_qualified_name name,
                      uas_handle type, row **added)
 {
     hierarchy *types = draft->types;
-    if (draft->rows.count >= draft->row_limit || (parent && parent->depth > MAX_PATH_DEPTH))
-        return fail(UAS_BAD_TYPE_DEFINITION_INVALID,
-                    "at %s, the instance has nodes more than %d deep, or more than %d of them",
-                    name_label(name).text, MAX_PATH_DEPTH, MAX_INSTANCE_NODES);
+    TRY(draft_check_room(draft, name, 1));
+    if (parent && parent->depth > MAX_PATH_DEPTH)
+        return fail_too_deep(name);
     row *made = scratch_alloc(types->memory, sizeof *made);
     if (!made)
         return fail_no_memory();
@@ -239,7 +245,7 @@ uas_status draft_child(draft *draft, row *parent, const member *member, row **ch
     hierarchy *types = draft->types;
     TRY(draft_find_child(draft, parent, member->name, child));
     uas_handle declaration = member->declarations.items[0];
-    if (!*child && home_of(types, declaration) != member->holders.items[0]) {
+    if (!*child && !is_at_home(types, member)) {
         /* What is only organized here needs a home, even if an Optional node must be added. */
         bool is_part = uas_is_subtype(types->snapshot, member->reference_types.items[0],
                                       types->standard->aggregates);

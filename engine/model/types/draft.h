@@ -40,6 +40,7 @@ typedef struct draft {
     hierarchy *types;
     size_t row_limit;
     bool declares;              /* the rows become InstanceDeclarations */
+    bool is_carried;            /* it is for a change of a type, and so no row is a request's */
     bool depends_on_values;     /* another value would give other rows */
     VECTOR(row *) rows;         /* the new ones, parents first */
     VECTOR(draft_link *) links; /* besides those from each row's parent and to its type */
@@ -64,16 +65,23 @@ uas_status draft_add(draft *draft, row *parent, const member *member, uas_qualif
 /* The row that stands for `member` below `parent`: the one that is there, a shared or a new one. */
 uas_status draft_child(draft *draft, row *parent, const member *member, row **child);
 
+/* Fails unless the draft has room for `more` rows below the one called `name`. */
+uas_status draft_check_room(const draft *draft, uas_qualified_name name, uint64_t more);
+
+static inline uas_status fail_too_deep(uas_qualified_name name)
+{
+    return fail(UAS_BAD_TYPE_DEFINITION_INVALID, "at %s, the instance has nodes more than %d deep",
+                name_label(name).text, MAX_PATH_DEPTH);
+}
+
 /* Gives a new row another type, or further interfaces. */
 void draft_retype(draft *draft, row *row, uas_handle type, const handle_list *interfaces);
 
 /* Adds a Reference, unless there is one of that type or a subtype. */
 uas_status draft_link_rows(draft *draft, row *source, uas_handle type, row *target);
 
-/* Whether `member` needs a type to be chosen before it can have an instance (6.2.1). */
-bool is_abstract_member(const hierarchy *types, const member *member);
-
-/* Adds all that the new rows must have, and the References between declarations. */
+/* Adds all that the new rows must have, and the References between declarations. What would be past
+ * the limits is refused from a count. */
 uas_status draft_complete(draft *draft);
 
 typedef enum row_reach {

@@ -1,151 +1,26 @@
-/* Finding the nodes that a change to a type reaches, and bringing instances up to date. The cost is
- * that of the instances of the changed types; a commit that changes no type pays nothing. */
+/* Bringing instances up to date with their types. The cost is that of the nodes that a change
+ * reaches; a commit that changes no type pays nothing. */
 #include "engine/model/types/evolution.h"
 
+#include "engine/model/types/extent.h"
 #include "engine/model/types/plan.h"
+#include "engine/model/types/reach.h"
 
-typedef struct search {
-    model_work *work;
-    const uas_snapshot *after;
-    const standard_nodes *standard;
-    table seen;
-    affected_list changed; /* types and declarations */
-    affected_list *affected;
-} search;
-
-enum {
-    AS_CHANGED,
-    AS_AFFECTED
-};
-
-static void add_affected(search *search, uas_handle node, uint32_t item)
-{
-    scratch *memory = &search->work->memory;
-    if (node_class_of(search->after, node) && work_origin_of(search->work, node) != NODE_ADDED &&
-        table_mark(memory, &search->seen, key_of(node, AS_AFFECTED)))
-        PUSH(memory, search->affected, (affected_node){node, item});
-}
-
-/* A new type or declaration binds an old node only through a new Reference, which counts by itself.
- * It does bind the instances that plans made of it before it was whole. */
-static bool can_bind_others(const search *search, uas_handle node)
-{
-    return search->work->planned.count || node_class_of(search->work->commit->before, node);
-}
-
-static void add_changed(search *search, uas_handle node, uint32_t item)
-{
-    scratch *memory = &search->work->memory;
-    if (is_bare_type(search->standard, node) || !can_bind_others(search, node) ||
-        !(node_class_of(search->after, node) & DEFINITION_CLASSES ||
-          node_modelling_rule(search->after, search->standard, node)))
-        return;
-    if (table_mark(memory, &search->seen, key_of(node, AS_CHANGED)))
-        PUSH(memory, &search->changed, (affected_node){node, item});
-}
-
-/* Deleting from a type asks less, but may uncover what another interface declares by that name. */
-static void find_changed(search *search)
-{
-    const commit *commit = search->work->commit;
-    const standard_nodes *standard = search->standard;
-    for (size_t i = 0; i < commit->link_count; i++) {
-        const link_change *link = &commit->links[i];
-        const uas_snapshot *with_link = link->added ? commit->after : commit->before;
-        if (link->type == standard->has_subtype)
-            add_changed(search, link->target, link->item);
-        else if (!can_bind_others(search, link->source))
-            continue;
-        else if (link->type == standard->has_type_definition ||
-                 link->type == standard->has_modelling_rule ||
-                 uas_is_subtype(with_link, link->type, standard->has_interface) ||
-                 (uas_is_subtype(with_link, link->type, standard->hierarchical) &&
-                  node_modelling_rule(with_link, standard, link->target)))
-            add_changed(search, link->source, link->item);
-    }
-    uint64_t binding =
-        ON_VALUE_FORM | ATTRIBUTE_BIT(UAS_ATTR_BROWSE_NAME) | ATTRIBUTE_BIT(UAS_ATTR_IS_ABSTRACT);
-    for (size_t i = 0; i < commit->change_count; i++) {
-        if (commit->changes[i].attributes & binding)
-            add_changed(search, commit->changes[i].node, commit->changes[i].item);
-    }
-}
-
-static void spread(search *search, affected_node from)
-{
-    const standard_nodes *standard = search->standard;
-    bool is_type = node_class_of(search->after, from.node) & DEFINITION_CLASSES;
-    for (reference_walk walk = walk_references(
-             search->after, from.node, is_type ? standard->has_subtype : standard->hierarchical,
-             is_type ? UAS_FORWARD : UAS_INVERSE);
-         walk_next(&walk);)
-        add_changed(search, walk.target, from.item);
-    if (!is_type)
-        return;
-    add_affected(search, from.node, from.item);
-    for (reference_walk walk =
-             walk_references(search->after, from.node, standard->has_interface, UAS_INVERSE);
-         walk_next(&walk);) {
-        add_changed(search, walk.target, from.item);
-        add_affected(search, walk.target, from.item);
-    }
-    for (reference_walk walk =
-             walk_references(search->after, from.node, standard->has_type_definition, UAS_INVERSE);
-         walk_next(&walk);)
-        add_affected(search, walk.target, from.item);
-}
-
-/* Whether a Reference that came or went has given a node that stays another owner. */
-static bool moves_target(search *search, const link_change *link)
-{
-    const commit *commit = search->work->commit;
-    if (!node_class_of(link->added ? commit->before : commit->after, link->target) ||
-        !(node_class_of(link->added ? commit->after : commit->before, link->target) &
-          INSTANCE_CLASSES))
-        return false;
-    const hierarchy before = {commit->before, search->standard, .memory = NULL};
-    return owner_of(&before, link->target) != owner_of(&search->work->types, link->target);
-}
-
-/* The nodes that were there before, and now stand for something else. */
-static void find_retyped(search *search)
-{
-    const commit *commit = search->work->commit;
-    const standard_nodes *standard = search->standard;
-    uint64_t moving = ATTRIBUTE_BIT(UAS_ATTR_MODEL_PARENT) | ATTRIBUTE_BIT(UAS_ATTR_BROWSE_NAME);
-    for (size_t i = 0; i < commit->change_count; i++) {
-        if (commit->changes[i].attributes & moving)
-            add_affected(search, commit->changes[i].node, commit->changes[i].item);
-    }
-    for (unplanned_links walk = {0}; next_unplanned_link(search->work, &walk);) {
-        if (walk.link->type == standard->has_modelling_rule ||
-            walk.link->type == standard->has_interface ||
-            (walk.link->type == standard->has_type_definition && !walk.link->added))
-            add_affected(search, walk.link->source, walk.link->item);
-        else if (walk.link->type != standard->has_type_definition &&
-                 moves_target(search, walk.link))
-            add_affected(search, walk.link->target, walk.link->item);
-    }
-}
-
-void find_affected(model_work *work, affected_list *affected)
-{
-    search search = {work, work->commit->after, &work->layer->standard, .affected = affected};
-    find_retyped(&search);
-    if (!types_have_changed(work->commit))
-        return;
-    find_changed(&search);
-    for (size_t i = 0; i < search.changed.count; i++)
-        spread(&search, search.changed.items[i]);
-}
-
-/* Carrying */
+/* A Mandatory child that a declaration is to get from its own type. */
+typedef struct due_child {
+    uas_handle declaration;
+    const member *member;
+} due_child;
 
 typedef struct carrier {
     model_work *work;
-    draft draft;
+    hierarchy *types;
     hierarchy before;
     table visited;
+    draft instances;
+    draft declarations;
+    VECTOR(due_child) due;
+    uint64_t due_nodes; /* with all that lies below them */
 } carrier;
 
 /* A child that a NodeSet left out stays out: only what this commit asks for is added. */
@@ -159,14 +34,103 @@ static bool was_mandatory(carrier *carrier, uas_handle node, const member *membe
            old->reference_types.count == member->reference_types.count;
 }
 
+/* Whether `declaration` has `member` from the type of an instance, and not merely by overriding a
+ * declaration of a supertype, whose children it inherits as they are (6.3.3.2). */
+static bool comes_with_instance(const hierarchy *types, uas_handle declaration,
+                                const member *member)
+{
+    const uas_handle own_type = declaring_type(types, declaration);
+    for (size_t i = 0; i < member->holders.count; i++) {
+        uas_handle holder = member->holders.items[i];
+        uas_handle type = declaring_type(types, holder);
+        if (type == holder || !uas_is_subtype(types->snapshot, own_type, type))
+            return true;
+    }
+    return false;
+}
+
+/* An instance within a type gets what its own type requires (6.4.4.4), unless that has no end. */
+static void note_due(carrier *carrier, uas_handle declaration, const member *member)
+{
+    hierarchy *types = carrier->types;
+    if (!comes_with_instance(types, declaration, member))
+        return;
+    extent size = level_extent(types, level_below(types, member), EXTENT_OF_DECLARATION);
+    if (size.endless || size.depth >= MAX_PATH_DEPTH)
+        return;
+    carrier->due_nodes += 1 + size.nodes;
+    if (carrier->due_nodes <= MAX_INSTANCE_NODES)
+        PUSH(types->memory, &carrier->due, (due_child){declaration, member});
+}
+
+static uas_status add_child(draft *draft, uas_handle node, const member *member)
+{
+    row *parent;
+    row *added;
+    TRY(draft_existing(draft, node, &parent));
+    return draft_child(draft, parent, member, &added);
+}
+
+static uas_status carry_member(carrier *carrier, uas_handle node, const place *place,
+                               const member *member)
+{
+    hierarchy *types = carrier->types;
+    if (!member || member->rule != UAS_RULE_MANDATORY)
+        return UAS_GOOD;
+    bool is_due = node_child(types->snapshot, node, types->standard->hierarchical, member->name)
+                      ? !place->is_in_type && member->reference_types.count > 1
+                      : place->is_in_type || !is_abstract_member(types, member);
+    if (!is_due || was_mandatory(carrier, node, member))
+        return UAS_GOOD;
+    if (!place->is_in_type)
+        return add_child(&carrier->instances, node, member);
+    note_due(carrier, node, member);
+    return UAS_GOOD;
+}
+
+/* The types that this commit has put in the folder that `node` stands for. */
+static uas_status carry_listed_types(carrier *carrier, uas_handle node, const member *member)
+{
+    hierarchy *types = carrier->types;
+    draft *draft = &carrier->instances;
+    for (size_t i = 0; i < member->declarations.count; i++) {
+        uas_handle folder = member->declarations.items[i];
+        if (!commit_change_of(carrier->work->commit, folder))
+            continue;
+        for (reference_walk walk =
+                 walk_references(types->snapshot, folder, types->standard->organizes, UAS_FORWARD);
+             walk_next(&walk);) {
+            if (!lists_a_type(types, walk.type, walk.target) ||
+                uas_has_reference(carrier->before.snapshot, folder, walk.type, walk.target))
+                continue;
+            row *from;
+            row *to;
+            TRY(draft_existing(draft, node, &from));
+            TRY(draft_existing(draft, walk.target, &to));
+            TRY(draft_link_rows(draft, from, walk.type, to));
+        }
+    }
+    return UAS_GOOD;
+}
+
+/* A type is no instance, and nor is a node that belongs to a type alone. */
+static bool is_bound(const place *place)
+{
+    return !place->is_in_type || place->is_declaration;
+}
+
 static uas_status carry_to(carrier *carrier, uas_handle node, int depth)
 {
-    hierarchy *types = &carrier->work->types;
+    hierarchy *types = carrier->types;
     if (depth > MAX_PATH_DEPTH || !table_mark(types->memory, &carrier->visited, key_of(node, 0)))
         return UAS_GOOD;
-    place place = place_of(types, node);
+    const place place = place_of(types, node);
+    if (!is_bound(&place))
+        return UAS_GOOD;
+    if (place.member && !place.is_in_type)
+        TRY(carry_listed_types(carrier, node, place.member));
     const member_list *members = level_members(types, place.level);
-    for (size_t i = 0; !place.is_in_type && i < members->count; i++) {
+    for (size_t i = 0; i < members->count; i++) {
         const member *member = members->items[i];
         if (is_placeholder(member->rule))
             continue;
@@ -174,35 +138,57 @@ static uas_status carry_to(carrier *carrier, uas_handle node, int depth)
             children_named(types->snapshot, node, types->standard->hierarchical, member->name);
         for (size_t j = 0; j < children.count; j++)
             TRY(carry_to(carrier, children.nodes[j], depth + 1));
-        bool is_due =
-            children.count ? member->reference_types.count > 1 : !is_abstract_member(types, member);
-        if (member->rule != UAS_RULE_MANDATORY || !is_due || was_mandatory(carrier, node, member))
-            continue;
-        row *parent;
-        row *added;
-        TRY(draft_existing(&carrier->draft, node, &parent));
-        TRY(draft_child(&carrier->draft, parent, member, &added));
+        TRY(carry_member(carrier, node, &place, member));
     }
     return UAS_GOOD;
 }
 
+static uas_status carry_to_affected(carrier *carrier, const affected_node *affected)
+{
+    hierarchy *types = carrier->types;
+    if (node_class_of(types->snapshot, affected->node) & TYPE_CLASSES)
+        return UAS_GOOD;
+    if (!affected->only)
+        return carry_to(carrier, affected->node, 0);
+    const place place = place_of(types, affected->node);
+    if (!is_bound(&place))
+        return UAS_GOOD;
+    return carry_member(carrier, affected->node, &place,
+                        level_find(types, place.level, *affected->only));
+}
+
+static uas_status emit_draft(model_work *work, draft *draft, uint32_t item, op_list **list)
+{
+    if (draft->rows.count == 0 && draft->links.count == 0)
+        return UAS_GOOD;
+    TRY(draft_complete(draft));
+    plan *plan = scratch_alloc(&work->memory, sizeof *plan);
+    if (!plan || (!*list && !(*list = commit_list(work->commit))))
+        return fail_no_memory();
+    TRY(plan_from_draft(draft, plan));
+    return plan_emit(work, plan, NULL, item, *list);
+}
+
 static uas_status carry(model_work *work, const affected_list *affected)
 {
+    const size_t room = work_node_room(work);
     carrier carrier = {
-        work, .draft = {.types = &work->types, .row_limit = NOT_IN_PLAN},
-        .before = hierarchy_of(work->commit->before, &work->layer->standard, &work->memory)};
+        work, &work->types,
+        hierarchy_of(work->commit->before, &work->layer->standard, &work->memory),
+        .instances = {.types = &work->types, .row_limit = room, .is_carried = true},
+        .declarations = {
+            .types = &work->types, .row_limit = room, .is_carried = true, .declares = true}};
     for (size_t i = 0; i < affected->count; i++)
-        TRY(carry_to(&carrier, affected->items[i].node, 0));
-    if (carrier.draft.rows.count == 0 && carrier.draft.links.count == 0)
-        return scratch_status(&work->memory);
-    TRY(draft_complete(&carrier.draft));
-    plan *plan = scratch_alloc(&work->memory, sizeof *plan);
-    op_list *list = commit_list(work->commit);
-    if (!plan || !list)
-        return fail_no_memory();
-    TRY(plan_from_draft(&carrier.draft, plan));
-    TRY(plan_emit(work, plan, NULL, affected->items[0].item, list));
-    return work_apply_planned(work, list);
+        TRY(carry_to_affected(&carrier, &affected->items[i]));
+
+    /* Instances do not rely on these copies, so a model that multiplies out can do without. */
+    for (size_t i = 0; carrier.due_nodes <= MAX_INSTANCE_NODES && i < carrier.due.count; i++)
+        TRY(add_child(&carrier.declarations, carrier.due.items[i].declaration,
+                      carrier.due.items[i].member));
+    op_list *list = NULL;
+    TRY(emit_draft(work, &carrier.instances, affected->items[0].item, &list));
+    TRY(emit_draft(work, &carrier.declarations, affected->items[0].item, &list));
+    return list ? work_apply_planned(work, list) : scratch_status(&work->memory);
 }
 
 uas_status carry_type_changes(model_work *work)

@@ -3,38 +3,91 @@
 
 #include "engine/model/types/holder.h"
 
-static void add_source(hierarchy *types, level *level, uas_handle node)
+static holder *add_source(hierarchy *types, holder *source)
 {
-    if (!handles_contain(&level->sources, node))
-        handles_add(&types->catalog->memory, &level->sources, node);
+    catalog *known = types->catalog;
+    if (!source || source->seen_at == known->merges)
+        return NULL;
+    source->seen_at = known->merges;
+    PUSH(&known->memory, &known->merged, source);
+    return source;
 }
 
-static void add_type(hierarchy *types, level *level, uas_handle type)
+static holder *holder_of_type(hierarchy *types, uas_handle type)
 {
-    for (; type && !is_bare_type(types->standard, type);
-         type = node_supertype(types->snapshot, type))
-        add_source(types, level, type);
+    return type && !is_bare_type(types->standard, type) ? holder_of(types, type) : NULL;
 }
 
-static level *make_level(hierarchy *types, const member *member, uas_handle type,
-                         const handle_list *interfaces)
+static void add_type(hierarchy *types, uas_handle type)
 {
-    scratch *memory = &types->catalog->memory;
-    level *made = scratch_alloc(memory, sizeof *made);
-    if (!made)
-        return &types->empty;
-    for (size_t i = 0; member && i < member->declarations.count; i++)
-        add_source(types, made, member->declarations.items[i]);
-    add_type(types, made, type);
-    for (size_t i = 0; interfaces && i < interfaces->count; i++)
-        add_type(types, made, interfaces->items[i]);
-    for (size_t i = 0; i < made->sources.count; i++) {
-        const holder *source = holder_of(types, made->sources.items[i]);
-        for (size_t j = 0; source && j < source->interfaces.count; j++)
-            add_type(types, made, source->interfaces.items[j]);
-        if (source && source->children.count)
-            PUSH(memory, &made->holders, source);
+    for (holder *at = holder_of_type(types, type); add_source(types, at); at = at->supertype) {
+        if (!at->supertype)
+            at->supertype = holder_of_type(types, node_supertype(types->snapshot, at->node));
     }
+}
+
+static void merge_sources(hierarchy *types, const member *member, uas_handle type,
+                          const handle_list *interfaces)
+{
+    catalog *known = types->catalog;
+    known->merges++;
+    known->merged.count = 0;
+    for (size_t i = 0; member && i < member->declarations.count; i++)
+        add_source(types, holder_of(types, member->declarations.items[i]));
+    add_type(types, type);
+    for (size_t i = 0; interfaces && i < interfaces->count; i++)
+        add_type(types, interfaces->items[i]);
+    for (size_t i = 0; i < known->merged.count; i++) {
+        const holder *source = known->merged.items[i];
+        for (size_t j = 0; j < source->interfaces.count; j++)
+            add_type(types, source->interfaces.items[j]);
+    }
+}
+
+/* Whether none of its sources has got a declaration since it was made. */
+static bool still_holds(const catalog *known, level *level)
+{
+    if (!level || level->checked_at == known->changes)
+        return level != NULL;
+    for (size_t i = 0; i < level->origins.count; i++) {
+        if (level->origins.items[i]->changed_at > level->checked_at)
+            return false;
+    }
+    level->checked_at = known->changes;
+    return true;
+}
+
+static table_key key_of_sources(const holder_list *sources)
+{
+    return (table_key){
+        UINT64_MAX, 0, {(const char *)sources->items, sources->count * sizeof(holder *)}};
+}
+
+/* The level of the sources that were merged last. */
+static level *level_of_merged(hierarchy *types)
+{
+    catalog *known = types->catalog;
+    scratch *memory = &known->memory;
+    level *made = table_get(&known->levels, key_of_sources(&known->merged));
+    if (still_holds(known, made))
+        return made;
+    const size_t count = known->merged.count;
+    made = scratch_alloc(memory, sizeof *made);
+    uas_handle *sources = scratch_alloc(memory, count * sizeof *sources);
+    holder **origins = scratch_copy(memory, known->merged.items, count * sizeof(holder *));
+    holder **holders = scratch_alloc(memory, count * sizeof(holder *));
+    if (!made || !sources || !origins || !holders)
+        return &types->empty;
+    *made = (level){{sources, count, count},
+                    {origins, count, count},
+                    {holders, 0, count},
+                    .checked_at = known->changes};
+    for (size_t i = 0; i < count; i++) {
+        sources[i] = origins[i]->node;
+        if (origins[i]->children.count)
+            holders[made->holders.count++] = origins[i];
+    }
+    *table_slot(memory, &known->levels, key_of_sources(&made->origins)) = made;
     return made;
 }
 
@@ -60,8 +113,9 @@ level *level_of(hierarchy *types, const member *member, uas_handle type,
         return &types->empty;
     catalog *known = types->catalog;
     level *found = table_get(&known->levels, key);
-    if (!found) {
-        found = make_level(types, member, type, interfaces);
+    if (!still_holds(known, found)) {
+        merge_sources(types, member, type, interfaces);
+        found = level_of_merged(types);
         key.bytes = scratch_string(&known->memory, key.bytes);
         *table_slot(&known->memory, &known->levels, key) = found;
     }
@@ -71,6 +125,19 @@ level *level_of(hierarchy *types, const member *member, uas_handle type,
 level *level_below(hierarchy *types, const member *member)
 {
     return level_of(types, member, member->type_definition, NULL);
+}
+
+void hierarchy_add_reference(hierarchy *types, uas_handle source, uas_handle type,
+                             uas_handle target)
+{
+    catalog *known = types->catalog;
+    holder *changed = known ? table_get(&known->holders, key_of(source, 0)) : NULL;
+    if (!changed || !holder_add_reference(types, changed, type, target))
+        return;
+    changed->changed_at = ++known->changes;
+    known->expanded_changes += changed->is_expanded;
+    changed->is_expanded = false;
+    types->places = (table){0};
 }
 
 /* Keeps the narrower of two ReferenceTypes where one derives from the other (6.3.3.3). */
@@ -164,20 +231,55 @@ static member *merge_member(hierarchy *types, level *level, uas_qualified_name n
     return merged;
 }
 
+/* A member that was found by its name has all its declarations already. */
+static void list_declaration(hierarchy *types, level *level, const holder *source,
+                             const held *child)
+{
+    catalog *known = types->catalog;
+    void **slot = table_slot(&known->memory, &known->members, key_of_name(level, child->name));
+    member *found = *slot;
+    if (!found) {
+        if (!(*slot = found = scratch_alloc(&known->memory, sizeof *found)))
+            return;
+        *found = (member){child->name, .is_growing = true};
+    }
+    if (found->is_growing)
+        add_declaration(types, found, source->node, child);
+    if (!found->is_listed)
+        PUSH(&known->memory, &level->members, found);
+    found->is_listed = true;
+}
+
 const member_list *level_members(hierarchy *types, level *level)
 {
-    for (size_t i = 0; !level->has_all_members && i < level->holders.count; i++) {
-        const holder *source = level->holders.items[i];
-        for (size_t j = 0; j < source->children.count; j++) {
-            member *found = merge_member(types, level, source->children.items[j]->name);
-            if (found && !found->is_listed) {
-                found->is_listed = true;
-                PUSH(&types->catalog->memory, &level->members, found);
-            }
-        }
+    if (level->has_all_members)
+        return &level->members;
+    for (size_t i = 0; i < level->origins.count; i++) {
+        holder *source = level->origins.items[i];
+        source->is_expanded = true;
+        for (size_t j = 0; j < source->children.count; j++)
+            list_declaration(types, level, source, source->children.items[j]);
+    }
+    if (types->catalog->memory.failed) { /* its members may lack their declarations */
+        level->members.count = 0;
+        level->holders.count = 0;
     }
     level->has_all_members = true;
     return &level->members;
+}
+
+size_t level_first_members(hierarchy *types, level *level, const member **members, size_t capacity)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < level->holders.count; i++) {
+        const holder *source = level->holders.items[i];
+        for (size_t j = 0; j < source->children.count && count < capacity; j++) {
+            const member *found = merge_member(types, level, source->children.items[j]->name);
+            if (found && found->holders.items[0] == source->node)
+                members[count++] = found;
+        }
+    }
+    return count;
 }
 
 const member *level_find(hierarchy *types, level *level, uas_qualified_name name)
@@ -188,10 +290,54 @@ const member *level_find(hierarchy *types, level *level, uas_qualified_name name
 const member *level_find_any(hierarchy *types, level *level, uas_string name)
 {
     for (size_t i = 0; i < level->holders.count; i++) {
-        const holder *source = level->holders.items[i];
-        for (size_t j = 0; j < source->children.count; j++) {
-            if (uas_string_equal(source->children.items[j]->name.name, name))
-                return merge_member(types, level, source->children.items[j]->name);
+        const held *child = holder_find_any(types, level->holders.items[i], name);
+        if (child)
+            return merge_member(types, level, child->name);
+    }
+    return NULL;
+}
+
+const member *level_find_other(hierarchy *types, level *level, const member *first)
+{
+    for (size_t i = 0; i < level->holders.count; i++) {
+        for (const held *child = holder_find_any(types, level->holders.items[i], first->name.name);
+             child; child = child->namesake) {
+            if (child->name.namespace_index != first->name.namespace_index)
+                return merge_member(types, level, child->name);
+        }
+    }
+    return NULL;
+}
+
+/* The last of a holder's placeholders for exactly `type` that still is one in `level`. */
+static const member *find_placeholder_in(hierarchy *types, level *level, const holder *source,
+                                         uas_handle type, bool is_mandatory)
+{
+    for (const held *child = holder_find_placeholder(types, source, type, is_mandatory); child;
+         child = child->alike) {
+        const member *found = merge_member(types, level, child->name);
+        if (found && is_placeholder(found->rule) && found->type_definition == type &&
+            !node_flag(types->snapshot, found->reference_types.items[0], UAS_ATTR_IS_ABSTRACT))
+            return found;
+    }
+    return NULL;
+}
+
+const member *level_find_placeholder(hierarchy *types, level *level, uas_handle type)
+{
+    size_t end = level->holders.count;
+    while (end > 0 && !level->holders.items[end - 1]->has_placeholders)
+        end--;
+    for (uas_handle at = type; at && end; at = node_supertype(types->snapshot, at)) {
+        for (size_t i = end; i-- > 0;) {
+            const holder *source = level->holders.items[i];
+            if (!source->has_placeholders)
+                continue;
+            const member *found = find_placeholder_in(types, level, source, at, true);
+            if (!found && (at == type || !is_bare_type(types->standard, at)))
+                found = find_placeholder_in(types, level, source, at, false);
+            if (found)
+                return found;
         }
     }
     return NULL;
@@ -215,6 +361,16 @@ uas_handle home_of(const hierarchy *types, uas_handle declaration)
         return owner;
     uas_handle whole = first_reference(types->snapshot, declaration, aggregates, UAS_INVERSE);
     return whole ? whole : owner;
+}
+
+uas_handle declaring_type(const hierarchy *types, uas_handle node)
+{
+    for (int depth = 0; node && depth <= MAX_PATH_DEPTH; depth++) {
+        if (node_class_of(types->snapshot, node) & TYPE_CLASSES)
+            return node;
+        node = home_of(types, node);
+    }
+    return 0;
 }
 
 bool fills_placeholder(const hierarchy *types, const member *placeholder, uint32_t node_class,

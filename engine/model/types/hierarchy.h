@@ -6,7 +6,8 @@
  * turn the first sources of the level below it. Types may contain themselves, so there is no end to
  * the levels, and none is made until it is needed.
  *
- * All results are remembered, and hold until a type changes. */
+ * All results are remembered. They hold until a type changes, but a commit that adds declarations
+ * one after the other loses only the levels that each of them is in. */
 #ifndef ENGINE_MODEL_TYPES_HIERARCHY_H
 #define ENGINE_MODEL_TYPES_HIERARCHY_H
 
@@ -30,15 +31,43 @@ typedef struct member {
     handle_list holders;         /* the source that has each declaration */
     handle_list reference_types; /* all that lead to it; the first makes it a part, if any does */
     bool is_listed;
+    bool is_growing; /* level_members() is still adding its declarations */
 } member;
 
 typedef VECTOR(member *) member_list;
 
+/* How much lies below a level; see extent.h. */
+typedef struct extent {
+    uint64_t nodes;
+    uint32_t depth;
+    const member *endless; /* one that contains itself, or NULL */
+} extent;
+
+typedef enum extent_kind {
+    EXTENT_OF_INSTANCE,    /* the Mandatory nodes that need no type to be chosen */
+    EXTENT_OF_DECLARATION, /* all the Mandatory nodes */
+    EXTENT_WITH_OPTIONAL,  /* as "**" asks */
+    EXTENT_KINDS
+} extent_kind;
+
+typedef VECTOR(struct holder *) holder_list;
+
+/* Paths that have the same sources share a level. */
 struct level {
     handle_list sources;
-    VECTOR(const struct holder *) holders; /* those sources that declare anything */
+    holder_list origins; /* one for each source */
+    holder_list holders; /* those that declare anything */
     member_list members;
+    uint32_t checked_at; /* the catalog's `changes` when it was last known to hold */
     bool has_all_members;
+
+    /* For extent.c. */
+    uint32_t needs_no_choice_in;
+    struct known_extent {
+        extent size;
+        uint32_t edition;
+        bool is_being_counted;
+    } extents[EXTENT_KINDS];
 };
 
 /* Where a node of the space stands in the hierarchies. */
@@ -54,9 +83,13 @@ typedef struct place {
 typedef struct catalog {
     scratch memory;
     table holders;
-    table children; /* by holder and name */
-    table levels;
-    table members; /* by level and name */
+    table children;            /* by holder and name */
+    table levels;              /* by what level_of() was asked, and by their sources */
+    table members;             /* by level and name */
+    uint32_t changes;          /* how many References holders got after they were read */
+    uint32_t expanded_changes; /* how many of those may have outdated a plan or a count */
+    uint32_t merges;
+    holder_list merged; /* the sources of the level that is being made */
 } catalog;
 
 typedef struct hierarchy {
@@ -89,10 +122,25 @@ const member *level_find(hierarchy *types, level *level, uas_qualified_name name
 /* As level_find(), for the first member that has this name in any namespace. */
 const member *level_find_any(hierarchy *types, level *level, uas_string name);
 
+/* A member that has this name in another namespace than `first`, or NULL. */
+const member *level_find_other(hierarchy *types, level *level, const member *first);
+
+/* Lists the first members, up to `capacity`, at no greater cost than theirs. Returns how many. */
+size_t level_first_members(hierarchy *types, level *level, const member **members, size_t capacity);
+
+/* The placeholder with a concrete ReferenceType that fits `type` most closely, or NULL. One of a
+ * bare type says nothing of an unrelated child, unless it must be filled. */
+const member *level_find_placeholder(hierarchy *types, level *level, uas_handle type);
+
 /* All members, those of the first source first. */
 const member_list *level_members(hierarchy *types, level *level);
 
 place place_of(hierarchy *types, uas_handle node);
+
+/* Takes in a Reference that a new declaration came with. Levels, members and places that were found
+ * before must be found again. */
+void hierarchy_add_reference(hierarchy *types, uas_handle source, uas_handle type,
+                             uas_handle target);
 
 /* The node that `node` is a part of: its ModelParent, else its first parent, else 0. */
 uas_handle owner_of(const hierarchy *types, uas_handle node);
@@ -100,6 +148,9 @@ uas_handle owner_of(const hierarchy *types, uas_handle node);
 /* Of the nodes that lead to a declaration, the one below which an instance gets a node of its own;
  * the others share that node. As owner_of(), but Aggregates comes before any other Reference. */
 uas_handle home_of(const hierarchy *types, uas_handle declaration);
+
+/* The type that a declaration belongs to, `node` itself if that is a type, or 0. */
+uas_handle declaring_type(const hierarchy *types, uas_handle node);
 
 /* Whether a node of `type`, linked by `reference_type`, is what `placeholder` asks for. */
 bool fills_placeholder(const hierarchy *types, const member *placeholder, uint32_t node_class,

@@ -60,35 +60,15 @@ static uas_status find_declaration(hierarchy *types, level *level, order *order)
                            step.name.name);
 }
 
-/* That of the placeholder which fits the type most closely. One of a bare type says nothing of an
- * unrelated child, unless it must be filled. */
-static uas_handle placeholder_reference_type(hierarchy *types, level *level, uas_handle type)
-{
-    const member *best = NULL;
-    const member_list *members = level_members(types, level);
-    for (size_t i = 0; i < members->count; i++) {
-        const member *member = members->items[i];
-        if (is_placeholder(member->rule) &&
-            uas_is_subtype(types->snapshot, type, member->type_definition) &&
-            (member->rule == UAS_RULE_MANDATORY_PLACEHOLDER || type == member->type_definition ||
-             !is_bare_type(types->standard, member->type_definition)) &&
-            !node_flag(types->snapshot, member->reference_types.items[0], UAS_ATTR_IS_ABSTRACT) &&
-            (!best ||
-             uas_is_subtype(types->snapshot, member->type_definition, best->type_definition)))
-            best = member;
-    }
-    return best ? best->reference_types.items[0] : 0;
-}
-
 static uas_handle default_reference_type(hierarchy *types, level *level, const order *order)
 {
     const uas_snapshot *snapshot = types->snapshot;
     const standard_nodes *standard = types->standard;
     if (uas_is_subtype(snapshot, order->type, standard->property_type))
         return standard->has_property;
-    uas_handle declared = placeholder_reference_type(types, level, order->type);
-    if (declared)
-        return declared;
+    const member *placeholder = level_find_placeholder(types, level, order->type);
+    if (placeholder)
+        return placeholder->reference_types.items[0];
     if (node_class_of(snapshot, order->parent) == UAS_CLASS_VIEW ||
         (node_class_of(snapshot, order->type) == UAS_CLASS_OBJECT_TYPE &&
          uas_is_subtype(snapshot, node_type_definition(snapshot, order->parent),

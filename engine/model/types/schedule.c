@@ -2,7 +2,9 @@
  * and parent are in the space, and other items may name the nodes that it adds. So each item waits
  * for the first node that it misses, and is looked at again when that node is on its way. The work
  * is linear in the batch, whatever its order. */
+#include "engine/model/types/extent.h"
 #include "engine/model/types/instantiate.h"
+#include "engine/model/types/reach.h"
 #include "engine/model/types/request.h"
 #include "engine/store/trial.h"
 
@@ -128,6 +130,23 @@ static uas_status add_to_plain(schedule *order, const op *op)
     return UAS_GOOD;
 }
 
+/* Whether `op` lists a type in a folder to which the folder's declaration has just given it. */
+static bool repeats_listing(schedule *order, const op *op)
+{
+    model_work *work = order->work;
+    if (op->kind != OP_ADD_REFERENCE || work->planned.count == 0 || op->id.kind == ID_REMOTE ||
+        op->as.reference.target.kind == ID_REMOTE)
+        return false;
+    const uas_snapshot *after = work->commit->after;
+    uas_handle type = find_again(after, &order->seen[2], &op->as.reference.type);
+    uas_handle target = find_again(after, &order->seen[3], &op->as.reference.target);
+    if (!lists_a_type(&work->types, type, target))
+        return false;
+    uas_handle folder = find_again(after, &order->seen[0], &op->id);
+    return work_origin_of(work, folder) == NODE_PLANNED &&
+           uas_has_reference(after, folder, type, target);
+}
+
 static uas_status admit(schedule *order, const op *op)
 {
     scratch *memory = &order->work->memory;
@@ -139,7 +158,7 @@ static uas_status admit(schedule *order, const op *op)
     } else if (op->kind == OP_SET_ATTRIBUTE &&
                op->as.attribute.attribute == UAS_ATTR_MODEL_PARENT) {
         PUSH(memory, &order->last, op);
-    } else {
+    } else if (!repeats_listing(order, op)) {
         TRY(add_to_plain(order, op));
         if (op->kind == OP_ADD_NODE) {
             table_mark(memory, &order->coming, key_of_id(&op->id));
@@ -158,7 +177,7 @@ static uas_status apply_plain(schedule *order)
     TRY(scratch_status(&order->work->memory));
     if (order->plain) {
         TRY(store_apply(order->work->commit, order->plain, 1));
-        work_refresh(order->work);
+        work_note_plain(order->work, order->plain);
     }
     order->instances.last = NULL;
     order->plain = NULL;
@@ -177,7 +196,7 @@ static uas_status apply_instances(schedule *order, op_list **list, bool changes_
             wake(order, &(*list)->ops[i].id);
     }
     if (changes_types)
-        work_refresh(order->work);
+        work_note_declarations(order->work);
     order->instances.last = NULL;
     *list = NULL;
     return UAS_GOOD;
@@ -186,6 +205,31 @@ static uas_status apply_instances(schedule *order, op_list **list, bool changes_
 static bool declares(const op *request)
 {
     return !uas_node_id_is_null(&request_of(request)->modelling_rule);
+}
+
+/* Refuses, before any is expanded, instances that together have more nodes than the space could
+ * hold. Each has been held to its own limit before it is made. */
+static uas_status check_room(schedule *order)
+{
+    hierarchy *types = &order->work->types;
+    found_id type = {0};
+    uint64_t each = 0;
+    uint64_t total = 0;
+    for (size_t i = 0; order->requests.count > 1 && i < order->requests.count; i++) {
+        const uas_handle last = type.node;
+        if (find_again(types->snapshot, &type,
+                       &request_of(order->requests.items[i])->type_definition) != last) {
+            extent size =
+                level_extent(types, level_of(types, NULL, type.node, NULL), EXTENT_OF_INSTANCE);
+            each = is_within_limits(size) ? size.nodes : 0;
+        }
+        total += 1 + each;
+    }
+    if (total <= work_node_room(order->work))
+        return UAS_GOOD;
+    return fail(UAS_BAD_OUT_OF_MEMORY,
+                "the instances have at least %llu nodes, which is more than the space can hold",
+                (unsigned long long)total);
 }
 
 /* Expands the ready requests: only those for declarations, or all. One that names a path which is
@@ -332,8 +376,10 @@ uas_status apply_in_order(model_work *work, const op_list *deletions, const tabl
     while (order.requests.count) {
         size_t expanded = 0;
         TRY(expand(&order, true, &expanded));
-        if (expanded == 0)
+        if (expanded == 0) {
+            TRY(check_room(&order));
             TRY(expand(&order, false, &expanded));
+        }
         if (expanded == 0)
             return fail_undeclared_requests(&order);
         TRY(apply_plain(&order));
