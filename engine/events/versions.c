@@ -4,6 +4,7 @@
 #include <uaspace/node_ids.h>
 
 #include "engine/events/stage.h"
+#include "engine/types/datatype.h"
 
 #define NODE_VERSION uas_name(0, "NodeVersion")
 #define VIEW_VERSION uas_name(0, "ViewVersion")
@@ -30,8 +31,10 @@ static uas_type version_type(const event_stage *stage, const uas_snapshot *snaps
 
     uas_handle data_type = value_form_of(snapshot, shape).data_type;
     uas_type type = uas_builtin_type_of(snapshot, data_type);
-    bool is_wide = type == UAS_TYPE_STRING || type == UAS_TYPE_DOUBLE ||
-                   (type >= UAS_TYPE_INT32 && type <= UAS_TYPE_UINT64);
+    const uas_variant digits = uas_text("123456789"); /* which a DateString, say, cannot hold */
+    bool is_wide =
+        (type == UAS_TYPE_STRING && !datatype_check_value(snapshot, data_type, &digits)) ||
+        type == UAS_TYPE_DOUBLE || (type >= UAS_TYPE_INT32 && type <= UAS_TYPE_UINT64);
     return is_wide && !uas_is_subtype(snapshot, data_type, stage->standard->enumeration)
                ? type
                : UAS_TYPE_NULL;

@@ -5,6 +5,7 @@
  * its ParentNodeId, which is the store's cheapest form of both. */
 #include <uaspace/node_ids.h>
 
+#include "engine/model/access/own_metadata.h"
 #include "engine/nodeset/load.h"
 #include "engine/types/builtin.h"
 
@@ -251,6 +252,19 @@ static uas_status add_references(load *job, plan_node *node, bool is_forward)
     return UAS_GOOD;
 }
 
+static uas_status replace_blank_metadata(load *job)
+{
+    const uas_handle blank = own_metadata_if_blank(job->plan.snapshot);
+    const uas_node_id id = uas_node_id_of(job->plan.snapshot, blank);
+    bool is_replaced = blank && plan_find(job, &id);
+    plan_each_node(node, job) {
+        is_replaced |=
+            blank && node->id.namespace_index == 1 && node->template &&
+            uas_node_id_is(&node->template->type_definition, UAS_ID_NamespaceMetadataType);
+    }
+    return is_replaced ? uas_batch_delete_node(job->plan.batch, &id) : UAS_GOOD;
+}
+
 uas_status plan_operations(load *job)
 {
     plan_each_node(node, job)
@@ -260,5 +274,5 @@ uas_status plan_operations(load *job)
         if (!node->template && !node->is_held)
             TRY(add_orphan(job, node));
     }
-    return UAS_GOOD;
+    return replace_blank_metadata(job);
 }

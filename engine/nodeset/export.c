@@ -6,6 +6,7 @@
 
 #include <uaspace/node_ids.h>
 
+#include "engine/model/access/own_metadata.h"
 #include "engine/nodeset/document.h"
 #include "engine/nodeset/schema.h"
 #include "engine/store/query.h"
@@ -109,10 +110,11 @@ static bool is_version(const uas_snapshot *snapshot, uas_handle node)
 static uas_status collect_nodes(export_run *run)
 {
     const uas_snapshot *snapshot = run->work.snapshot;
+    const uas_handle blank = own_metadata_if_blank(snapshot);
     size_t capacity = 0;
     for (uas_handle node = 0; (node = uas_next_node(snapshot, node));) {
         const uas_node_id id = uas_node_id_of(snapshot, node);
-        if (id.namespace_index != run->work.index)
+        if (id.namespace_index != run->work.index || is_blank_metadata(snapshot, blank, node))
             continue;
         if (run->count == capacity) {
             capacity = capacity ? 2 * capacity : 1024;
@@ -262,7 +264,7 @@ static void require_too(export_run *run, const export_namespace *used)
     }
     model_record record;
     if (!model_record_find(work->snapshot, used->uri, NULL, &record)) {
-        if (namespace_node_count(work->snapshot, index) == 0)
+        if (modelled_node_count(work->snapshot, index) == 0)
             return;
         record = (model_record){.edition.uri = used->uri};
     }

@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "engine/model/access/own_metadata.h"
 #include "engine/nodeset/load.h"
 #include "engine/store/query.h"
 #include "shm/descriptor.h"
@@ -181,7 +182,7 @@ static bool space_has_nodes_of(const load *job, uas_string uri)
 {
     uint16_t index = 0;
     return uas_namespace_index(job->plan.snapshot, uri, &index) == UAS_GOOD &&
-           namespace_node_count(job->plan.snapshot, index) > 0;
+           modelled_node_count(job->plan.snapshot, index) > 0;
 }
 
 bool load_has_nodes_of(const load *job, uas_string uri)

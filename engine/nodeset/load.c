@@ -7,6 +7,7 @@
 #include <uaspace/text.h>
 
 #include "engine/layers.h"
+#include "engine/model/access/own_metadata.h"
 #include "engine/types/options.h"
 
 extern const char namespace_zero_xml[];
@@ -68,6 +69,8 @@ uas_status load_prepare(load *job)
     TRY(plan_definitions(job));
     TRY(plan_operations(job));
     TRY(plan_records(job));
+    if (job->is_standard)
+        TRY(own_metadata_add(plan->batch, uas_namespace_uri(plan->snapshot, 1)));
     end_snapshot(job);
     return UAS_GOOD;
 }

@@ -2,6 +2,7 @@
  * nodes are new. A model is held, and left alone, if the space or an earlier file has it. */
 #include <stdio.h>
 
+#include "engine/model/access/own_metadata.h"
 #include "engine/nodeset/load.h"
 #include "engine/store/query.h"
 
@@ -148,7 +149,10 @@ static bool is_in_space(const load *job, const uas_node_id *id)
 {
     uas_handle node = 0;
     return namespace_node_count(job->plan.snapshot, id->namespace_index) > 0 &&
-           uas_find_many(job->plan.snapshot, id, 1, &node) == 1;
+           uas_find_many(job->plan.snapshot, id, 1, &node) == 1 &&
+           !(id->namespace_index == 1 &&
+             is_blank_metadata(job->plan.snapshot, own_metadata_if_blank(job->plan.snapshot),
+                               node));
 }
 
 /* Counts the nodes that are there already, and tells whether that is all of them. */

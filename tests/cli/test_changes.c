@@ -198,7 +198,7 @@ Test(changes, a_role_binds_a_command)
     assert_text(output_of("read", "/Objects/V", "--role", "Operator"), "3\n");
     assert_refused(uaspace("read", "ns=1;s=V", "--role", "Observer"), "BadNodeIdUnknown", "");
     assert_lacks(output_of("browse", "/Objects", "--role", "Observer"), "ns=1;s=V");
-    assert_text(output_of("find", "--namespace", "1", "V", "--role", "Observer"), "");
+    assert_lacks(output_of("find", "--namespace", "1", "V", "--role", "Observer"), "ns=1;s=V");
 }
 
 static uas_status double_it(void *context, uas_invocation *call)

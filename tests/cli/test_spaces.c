@@ -98,3 +98,17 @@ Test(spaces, long_work_shows_progress_only_at_a_terminal)
     assert_contains(shown, "\rLoading [=");
     assert_text(strrchr(shown, ' '), " \r");
 }
+
+Test(spaces, the_metadata_of_namespace_1_comes_back_from_its_export)
+{
+    apply("add /Objects Level --type Double\nwrite ns=1;s=NamespaceMetadata.NamespaceVersion 2.0");
+    assert_exit(uaspace("permit", "--namespace", "1", "Operator=Read"), 0);
+    const char *file =
+        test_write_file(test_temp_dir(), "own.xml", output_of("export", "--namespace", "1"));
+    fixture_teardown();
+    fixture_setup();
+    assert_exit(uaspace("load", file, "--strict"), 0);
+    assert_text(output_of("read", "ns=1;s=NamespaceMetadata.NamespaceVersion"), "2.0\n");
+    assert_refused(uaspace("read", "/Objects/Level", "--role", "Anonymous"), "BadNoMatch", "");
+    assert_contains(run_uaspace("check", fixture.name).out, "no findings");
+}

@@ -88,6 +88,16 @@ static uas_status property_is_local(checker *check, const subject *it)
                   LABEL(check, far));
 }
 
+static uas_status declaration_is_local(checker *check, const subject *it)
+{
+    if (!is_on_another_server(check, it->node) ||
+        !node_modelling_rule(check->snapshot, check->standard, it->target))
+        return UAS_GOOD;
+    return broken(check, it->target, UAS_BAD_REFERENCE_NOT_ALLOWED,
+                  "it has a ModellingRule, so its parent %s cannot be in another server",
+                  LABEL(check, it->node));
+}
+
 /* Another target of `type` from the same source, with the same BrowseName, or 0. */
 static uas_handle namesake(const checker *check, const subject *it, uas_handle type)
 {
@@ -251,6 +261,7 @@ const rule far_reference_rules[] = {
     {"property-is-leaf", "Part 3, 5.6.3", property_is_leaf, IS_HIERARCHICAL, 0, false},
     {"reference-ends", "Part 3, 7", rule_reference_ends, IS_REFERENCE, 0, false},
     {"property-is-local", "Part 3, 4.4.2", property_is_local, IS_HAS_PROPERTY, 0, false},
+    {"declaration-is-local", "Part 3, 4.5.4", declaration_is_local, IS_HIERARCHICAL, 0, false},
     {"property-has-property-type", "Part 3, 5.6.3", property_has_property_type,
      IS_HAS_PROPERTY | IS_HAS_COMPONENT, 0, false},
     {"encoding-is-unique", "Part 3, 5.8.3", encoding_is_unique, IS_HAS_ENCODING, 0, false},

@@ -160,6 +160,7 @@ typedef struct findings {
     uas_status first_status;
     bool is_one_namespace;
     uint16_t namespace_index;
+    uint64_t advice_count;
 } findings;
 
 static uas_status print_finding(void *context, const uas_finding *finding)
@@ -170,7 +171,9 @@ static uas_status print_finding(void *context, const uas_finding *finding)
         return UAS_GOOD;
     if (all->count++ == 0)
         all->first_status = finding->status;
+    all->advice_count += finding->is_advice != 0;
     if (!json) {
+        fputs(finding->is_advice ? "advice: " : "", stdout);
         cli_print_text(stdout, uas_str(finding->message));
         putchar('\n');
         return UAS_GOOD;
@@ -181,6 +184,7 @@ static uas_status print_finding(void *context, const uas_finding *finding)
     uas_json_text(uas_json_key(json, "Clause"), finding->clause);
     uas_json_status(uas_json_key(json, "Status"), finding->status);
     uas_json_text(uas_json_key(json, "Message"), finding->message);
+    uas_json_boolean(uas_json_key(json, "Advice"), finding->is_advice);
     uas_json_end_object(json);
     return UAS_GOOD;
 }
@@ -217,6 +221,8 @@ static int run_check(cli_args *args)
         printf("The store is sound. The %s has %s finding%s.\n",
                namespace_text ? "namespace" : "model",
                all.count ? cli_count_text(all.count).text : "no", all.count == 1 ? "" : "s");
+        if (all.count > 0 && all.advice_count == all.count)
+            puts("That is only advice: the model keeps every rule that a commit must keep.");
     }
     if (all.count > 0 && cli_flag(args, "strict"))
         return cli_fail(all.first_status, "the model has findings, and --strict allows none");
@@ -227,8 +233,10 @@ CLI_COMMAND(check) = {
     .name = "check",
     .operands = "SPACE",
     .summary = "Verify the store, and list where the model breaks rules of the standard",
-    .details = "A damaged store is a failure. Findings about the model, which only a loaded "
-               "NodeSet can bring in, each name the node, the rule and the clause.",
+    .details =
+        "A damaged store is a failure. Each finding about the model names the node, the rule "
+        "and the clause. A commit lets only advice pass; other findings come from a NodeSet, "
+        "or from what an older release stored.",
     .examples = "uaspace load lint pumps.xml && uaspace check lint --strict --namespace urn:pumps",
     .options = CLI_OPTIONS({"strict", NULL, "fail on findings too", CLI_ONCE},
                            {"namespace", "URI",
