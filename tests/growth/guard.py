@@ -70,7 +70,8 @@ def measure(probe: str, name: str, size: int) -> Costs:
         steps = folder / "steps"
         steps.write_text("".join("\t".join(line) + "\n" for line in script(name, size, folder)))
         options = ["--tool=callgrind", "--dump-line=no", f"--callgrind-out-file={folder}/counts.%p"]
-        run = subprocess.run(["valgrind", "-q", *options, probe, steps], capture_output=True, text=True, check=False)
+        command = ["valgrind", "-q", *options, probe, steps]
+        run = subprocess.run(command, capture_output=True, text=True, check=False)
         if run.returncode:
             sys.exit(f"{name} at {size}: {run.stderr[-1500:]}")
         for dump in sorted(folder.glob("counts.*.*"), key=lambda path: int(path.suffix[1:])):
@@ -98,7 +99,8 @@ def check(probe: str, name: str, is_verbose: bool) -> tuple[int, int]:
         failed += is_too_much
         if is_too_much or is_verbose:
             figures = f"{base:,} + {added:,} at {size}, + {tenfold:,} at {FACTOR * size}"
-            print(f"{'FAILED' if is_too_much else 'ok':7}{name}: {step}: {unit}: {figures}", flush=True)
+            verdict = "FAILED" if is_too_much else "ok"
+            print(f"{verdict:7}{name}: {step}: {unit}: {figures}", flush=True)
     return len(least) - failed, failed
 
 
@@ -110,8 +112,9 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
     with ThreadPoolExecutor(arguments.jobs) as pool:
-        tallies = list(pool.map(lambda name: check(arguments.probe, name, arguments.verbose), arguments.shapes or SHAPES))
-    passed, failed = (sum(column) for column in zip(*tallies))
+        names = arguments.shapes or SHAPES
+        tallies = list(pool.map(lambda n: check(arguments.probe, n, arguments.verbose), names))
+    passed, failed = (sum(column) for column in zip(*tallies, strict=True))
     print(f"{passed} passed, {failed} failed")
     return int(failed > 0)
 

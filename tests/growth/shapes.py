@@ -69,7 +69,9 @@ def failing_items(n: int) -> Iterator[Step]:
     yield batch("every second link exists", links, exit_code=1)
     loops = (f"link {node(i)} HasComponent {ROOT}" for i in range(n))
     yield batch("every link breaks a rule", loops, exit_code=1)
-    yield batch("every name is mistyped", (f"write /Objects/R/M{i} 1" for i in range(n)), exit_code=1)
+    yield batch(
+        "every name is mistyped", (f"write /Objects/R/M{i} 1" for i in range(n)), exit_code=1
+    )
 
 
 @shape(50)
@@ -83,7 +85,9 @@ def declarations(n: int) -> Iterator[Step]:
 @shape(100)
 def subtypes(n: int) -> Iterator[Step]:
     yield batch("build", (f"define {TYPE} N{i} --id {node(i)}" for i in range(n)))
-    yield batch("declare by bare name", (f"add N{i} V --type Double --rule Mandatory" for i in range(n)))
+    yield batch(
+        "declare by bare name", (f"add N{i} V --type Double --rule Mandatory" for i in range(n))
+    )
     yield batch("instantiate by bare name", (f"add {ROOT} I{i} --type N{i}" for i in range(n)))
     yield command(f"graph {TYPE} --subtypes --limit 100000")
 
@@ -108,7 +112,9 @@ def instances(n: int) -> Iterator[Step]:
 @shape(20)
 def views(n: int) -> Iterator[Step]:
     yield batch("build", (f"view add N{i} {ROOT} --id {node(i)}" for i in range(n)))
-    yield batch("versioned adds", (f"add {ROOT} X{i} --type FolderType --versioned" for i in range(200)))
+    yield batch(
+        "versioned adds", (f"add {ROOT} X{i} --type FolderType --versioned" for i in range(200))
+    )
 
 
 @shape(100)

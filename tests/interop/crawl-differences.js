@@ -3,11 +3,16 @@
 "use strict";
 
 const fs = require("node:fs");
+const path = require("node:path");
 const { isDeepStrictEqual } = require("node:util");
 const { nodesets, VariableIds } = require("node-opcua");
 const { StructureType } = require("node-opcua-types");
+const { PROGRAM } = require("./harness");
 
-const FILES = [nodesets.standard, nodesets.di, nodesets.ia, nodesets.machinery];
+// The program's own files, since node-opcua comes with later editions.
+const FILES = [nodesets.standard, nodesets.di, nodesets.ia, nodesets.machinery].map((file) =>
+  path.join(PROGRAM, "../../share/uaspace/nodesets", path.basename(file)),
+);
 const FIRST_LOADED_INDEX = 2; // after namespace 0, and the space's own
 
 /** From NodeId to the text of the node's element. */

@@ -195,6 +195,6 @@ async function monitorEvents(subscription, nodeId, fields, whereClause) {
 
 module.exports = {
   ALL_ROLES, PLANT, PROGRAM, connect, createClient, createSpace, defer, monitor, monitorEvents,
-  opcua, readValue, serve, start, statusNames, subscribe, tempDir, transact, uaspace, until,
+  opcua, readValue, serve, sleep, start, statusNames, subscribe, tempDir, transact, uaspace, until,
   writeValue,
 };

@@ -75,6 +75,7 @@ function connectSecurely(server, options = {}) {
 /**
  * Relays to a server. `proxy.change(chunk)` gives the chunks to send in place of a client's;
  * `proxy.sent` and `proxy.received` list all chunks, and `proxy.errors` the server's refusals.
+ * `proxy.cut()` drops all connections.
  */
 async function startProxy(server) {
   const proxy = { ...server, change: (chunk) => [chunk], sent: [], received: [], errors: [] };
@@ -105,8 +106,9 @@ async function startProxy(server) {
     });
   });
   await once(listener.listen(0, "127.0.0.1"), "listening");
+  proxy.cut = () => sockets.splice(0).forEach((socket) => socket.destroy());
   defer(() => {
-    sockets.forEach((socket) => socket.destroy());
+    proxy.cut();
     listener.close();
   });
   proxy.url = `opc.tcp://127.0.0.1:${listener.address().port}`;

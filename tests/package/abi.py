@@ -84,7 +84,9 @@ class Corpus:
             elif item.tag == "class-decl" and name.startswith("uas_") and len(item):
                 found[f"sizeof {name}"] = str(int(item.attrib["size-in-bits"]) // 8)
                 found |= self.members(name, item)
-            elif item.tag == "typedef-decl" and name.startswith("uas_") and self.spell(item) != name:
+            elif (
+                item.tag == "typedef-decl" and name.startswith("uas_") and self.spell(item) != name
+            ):
                 found[f"typedef {name}"] = self.spell(item)
         return found
 
@@ -128,7 +130,8 @@ def main() -> None:
         return
     old = dict(line.split(": ") for line in RECORD.read_text().splitlines())
     if found := breaks(old, now):
-        sys.exit("\n".join(["This breaks programs that were built against the recorded ABI:", *found]))
+        heading = "This breaks programs that were built against the recorded ABI:"
+        sys.exit("\n".join([heading, *found]))
     if now != old:
         print("The ABI has grown, and breaks nothing. Keep that with `tools/dev record abi`.")
 

@@ -38,7 +38,8 @@ PLACES = {
 # It declares what each room gives to engine/space.c. Its symbols are checked like any others.
 SHARED_HEADER = "engine/layers.h"
 
-# The library calls these only together with shm/descriptor.h, or they could give descriptor 0, 1 or 2.
+# The library calls these only together with shm/descriptor.h, or they could give
+# descriptor 0, 1 or 2.
 OPENERS = re.compile(
     r"(f?open|openat|creat|opendir|scandir|mko?stemp|dup|pipe2?|socket(pair)?|accept4?|eventfd"
     r"|signalfd|(epoll|timerfd|memfd)_create1?|inotify_init1?)(64)?"

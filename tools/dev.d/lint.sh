@@ -27,8 +27,18 @@ check_tidy() {
         sed '/^[0-9]* warnings\? generated\.$/d'
 }
 
-check_python() {
-    find cmake bench tools tests -name node_modules -prune -o -name '*.py' -print0 | xargs -0 mypy --strict
+# python_files FOLDER...
+python_files() {
+    find "$@" -name node_modules -prune -o -name '*.py' -print0
+}
+
+check_types() {
+    python_files cmake bench tools | xargs -0 mypy --strict
+}
+
+check_ruff() {
+    python_files cmake bench tools tests |
+        xargs -0 build/ruff/bin/ruff check --no-cache --config tools/dev.d/ruff.toml
 }
 
 # clang-tidy takes the time that the other checks leave.
@@ -39,11 +49,13 @@ check_tidy_when_idle() {
 
 # gcc's warnings are errors in the release tree, and clang's come from clang-tidy.
 start_lint() {
+    need_ruff
     build release all bench_program bench_guard
     check clang-tidy check_tidy_when_idle
     check format check_format
     check layering tools/dev.d/layers.py build
-    check mypy check_python
+    check mypy check_types
+    check ruff check_ruff
     check shellcheck shellcheck --external-sources --check-sourced tools/dev .ci/run tests/*/run
 }
 

@@ -11,10 +11,14 @@ TEST_PACKAGES=(
     git:git libxml2-utils:xmllint graphviz:dot tshark:tshark chromium:chromium spin:spin
     openssl:openssl curl:curl tmux:tmux procps:ps
 )
+CLIENT_PACKAGES=(python3-venv default-jdk-headless:javac maven:mvn openssl:openssl)
 SANITIZER_PACKAGES=(clang:clang lld:ld.lld libclang-rt-dev llvm-14)
 PACKAGING_PACKAGES=(git:git dpkg-dev file:file abigail-tools:abidw)
 ARM64_PACKAGES=(gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user:qemu-aarch64)
-LINT_PACKAGES=(git:git clang-format:clang-format clang-tidy:clang-tidy mypy:mypy shellcheck:shellcheck)
+LINT_PACKAGES=(
+    git:git clang-format:clang-format clang-tidy:clang-tidy mypy:mypy shellcheck:shellcheck
+    python3-venv
+)
 
 CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/uaspace
 JOBS=$(nproc)
@@ -109,6 +113,33 @@ need_node_modules() {
     [[ $1/node_modules/.package-lock.json -nt $1/package-lock.json ]] && return
     say "Installing the npm packages of $1"
     (cd "$1" && quietly npm ci --ignore-scripts --no-audit --no-fund --prefer-offline)
+}
+
+# need_cached LINK INSTALLER FILE: makes LINK lead to a folder of the cache, which `INSTALLER FOLDER
+# FILE` fills once for each version of FILE.
+need_cached() {
+    local folder
+    folder=$CACHE/${1##*/}-$(cksum <"$3" | cut -d' ' -f1)
+    mkdir -p "$CACHE" "${1%/*}"
+    (
+        flock 9
+        [[ ! -e $folder/.complete ]] || exit 0
+        say "Installing what ${3#"$ROOT"/} names"
+        rm -rf "$folder"
+        "$2" "$folder" "$3"
+        touch "$folder/.complete"
+    ) 9>"$folder.lock"
+    ln -sfn "$folder" "$1"
+}
+
+# install_python FOLDER REQUIREMENTS: a virtual environment with exactly those packages.
+install_python() {
+    quietly python3 -m venv "$1"
+    quietly "$1/bin/pip" install --no-deps --only-binary :all: --requirement "$2"
+}
+
+need_ruff() {
+    need_cached "$ROOT/build/ruff" install_python "$ROOT/tools/dev.d/requirements.txt"
 }
 
 # build PRESET [TARGET...]

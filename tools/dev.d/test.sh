@@ -1,7 +1,7 @@
 # The stages of `tools/dev test`. Each builds its tree and starts its checks, so the last checks of
 # one stage run beside the build of the next.
 
-STAGES=(unit interop spin guard asan fuzz tsan package arm64)
+STAGES=(unit interop clients spin guard asan fuzz tsan package arm64)
 
 # No check may hang a run. A background job would ignore Ctrl-C, and pass that on to its children.
 LIMIT=(env '--default-signal=INT,QUIT' timeout --foreground --kill-after=10 900)
