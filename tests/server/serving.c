@@ -2,6 +2,7 @@
 
 #include <signal.h>
 #include <stdlib.h>
+#include <time.h>
 
 test_server served;
 client user = {.socket = -1};
@@ -285,4 +286,30 @@ ua_event_notification_list await_events(void)
     assert_good(codec_unwrap(await_message().notification_message.notification_data,
                              &ua_event_notification_list_type, &user.arena, &list));
     return list;
+}
+
+double worker_seconds(void)
+{
+    clockid_t clock;
+    struct timespec used;
+    cr_assert(clock_getcpuclockid(served.worker, &clock) == 0 && clock_gettime(clock, &used) == 0);
+    return (double)used.tv_sec + (double)used.tv_nsec / 1e9;
+}
+
+ua_browse_path_result follow_path(uas_node_id start, ua_relative_path_element *steps,
+                                  uint32_t count)
+{
+    ua_translate_browse_paths_to_node_ids_request body = {&(ua_browse_path){start, {steps, count}},
+                                                          1};
+    ua_translate_browse_paths_to_node_ids_response response;
+    assert_good(CLIENT_CALL(&user, translate_browse_paths_to_node_ids, &body, &response));
+    return response.results[0];
+}
+
+uas_data_value await_value(void)
+{
+    ua_data_change_notification changes;
+    assert_good(codec_unwrap(await_message().notification_message.notification_data,
+                             &ua_data_change_notification_type, &user.arena, &changes));
+    return changes.monitored_items->value;
 }

@@ -68,6 +68,13 @@ void unwrap_element(const uas_variant *value, uint32_t index, const codec_type *
 /* Asserts that the server answers `asker`. */
 void assert_served(client *asker);
 
+/* Follows one browse path, as `user`. */
+ua_browse_path_result follow_path(uas_node_id start, ua_relative_path_element *steps,
+                                  uint32_t count);
+
+/* The CPU time that the first worker has used. */
+double worker_seconds(void);
+
 /* The Value of a UInt32 of the Server object. */
 uint32_t server_count(uint32_t number);
 
@@ -97,6 +104,9 @@ void raise_event(uint16_t severity);
 
 /* The next message with notifications, which must be Events. */
 ua_event_notification_list await_events(void);
+
+/* The same for changes of data, of which it gives the first. */
+uas_data_value await_value(void);
 
 /* Publishes, and acknowledges nothing, until a message has notifications. */
 ua_publish_response await_message(void);

@@ -23,11 +23,7 @@ static ua_browse_path_result follow(uas_node_id start, const uas_qualified_name 
     for (uint32_t i = 0; i < count; i++)
         steps[i] =
             (ua_relative_path_element){STANDARD(HierarchicalReferences), false, true, names[i]};
-    ua_translate_browse_paths_to_node_ids_request body = {&(ua_browse_path){start, {steps, count}},
-                                                          1};
-    ua_translate_browse_paths_to_node_ids_response response;
-    assert_good(CLIENT_CALL(&user, translate_browse_paths_to_node_ids, &body, &response));
-    return response.results[0];
+    return follow_path(start, steps, count);
 }
 
 Test(diagnostics, session_shows_its_client_and_counts_its_requests)
@@ -101,12 +97,9 @@ Test(diagnostics, each_session_is_an_object_for_as_long_as_it_lasts)
         create_item(create_subscription(), count, UAS_ATTR_VALUE, (ua_monitoring_parameters){0})
             .status_code);
     for (uint32_t step = 0; step < 3; step++) {
-        ua_data_change_notification changes;
-        assert_good(codec_unwrap(await_message().notification_message.notification_data,
-                                 &ua_data_change_notification_type, &user.arena, &changes));
-        const uas_data_value *value = &changes.monitored_items->value;
-        assert_status(value->status, step < 2 ? UAS_GOOD : UAS_BAD_NODE_ID_UNKNOWN);
-        cr_assert_eq(value->value.as.uint32, step % 2);
+        uas_data_value reported = await_value();
+        assert_status(reported.status, step < 2 ? UAS_GOOD : UAS_BAD_NODE_ID_UNKNOWN);
+        cr_assert_eq(reported.value.as.uint32, step % 2);
         if (step == 0)
             assert_good(CLIENT_CALL(&others[2], create_subscription,
                                     (&(ua_create_subscription_request){HOUR_MS, 3, 1, 0, true, 0}),

@@ -110,11 +110,8 @@ Test(server_object, subscribers_and_readers_learn_of_a_shutdown_before_it)
     create_item(create_subscription(), STANDARD(Server_ServerStatus), UAS_ATTR_VALUE, rarely);
     ua_server_status_data_type status;
     for (int i = 0; i < 2; i++) {
-        ua_data_change_notification changes;
-        assert_good(codec_unwrap(await_message().notification_message.notification_data,
-                                 &ua_data_change_notification_type, &user.arena, &changes));
-        unwrap_element(&changes.monitored_items->value.value, 0, &ua_server_status_data_type_type,
-                       &status);
+        uas_data_value reported = await_value();
+        unwrap_element(&reported.value, 0, &ua_server_status_data_type_type, &status);
         cr_assert_eq(status.state, i ? UA_SERVER_STATE_SHUTDOWN : UA_SERVER_STATE_RUNNING);
         kill(served.process.pid, SIGTERM);
     }

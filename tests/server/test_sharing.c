@@ -1,6 +1,5 @@
 /* What one Session subscribes to, or one client writes, is no burden to the others. */
 #include <stdlib.h>
-#include <time.h>
 
 #include "tests/server/serving.h"
 
@@ -9,14 +8,6 @@ enum {
 };
 
 TestSuite(sharing, .init = serving_setup, .fini = serving_teardown);
-
-static double worker_seconds(void)
-{
-    clockid_t clock;
-    struct timespec used;
-    cr_assert(clock_getcpuclockid(served.worker, &clock) == 0 && clock_gettime(clock, &used) == 0);
-    return (double)used.tv_sec + (double)used.tv_nsec / 1e9;
-}
 
 /* As another client, which causes an audit Event for each. */
 static void write_many(void)

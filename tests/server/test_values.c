@@ -62,10 +62,8 @@ Test(values, null_of_a_type_that_has_none_is_bad_on_the_wire_alone)
 
     set_value("A", uas_null());
     create_item(create_subscription(), ID("A"), UAS_ATTR_VALUE, (ua_monitoring_parameters){0});
-    ua_data_change_notification changes;
-    assert_good(codec_unwrap(await_message().notification_message.notification_data,
-                             &ua_data_change_notification_type, &user.arena, &changes));
-    assert_status(changes.monitored_items->value.status, UAS_BAD_WAITING_FOR_INITIAL_DATA);
+    uas_data_value reported = await_value();
+    assert_status(reported.status, UAS_BAD_WAITING_FOR_INITIAL_DATA);
 }
 
 Test(values, null_goes_with_a_bad_status_and_a_refusal_names_the_first_cause)
@@ -90,11 +88,9 @@ Test(values, server_timestamp_is_when_the_value_was_known_to_be_current)
     cr_assert(read.server_time <= uas_now());
 
     create_item(create_subscription(), ID("A"), UAS_ATTR_VALUE, (ua_monitoring_parameters){0});
-    ua_data_change_notification changes;
-    assert_good(codec_unwrap(await_message().notification_message.notification_data,
-                             &ua_data_change_notification_type, &user.arena, &changes));
-    cr_assert_eq(changes.monitored_items->value.source_time, read.source_time);
-    cr_assert(changes.monitored_items->value.server_time >= start);
+    uas_data_value reported = await_value();
+    cr_assert_eq(reported.source_time, read.source_time);
+    cr_assert(reported.server_time >= start);
 }
 
 Test(values, missing_array_dimensions_are_an_array_of_uint32)
