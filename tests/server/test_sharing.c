@@ -230,3 +230,57 @@ Test(sharing, pass_that_takes_many_turns_misses_no_item)
         }
     }
 }
+
+static uint32_t costly_id;
+
+static void ask_to_resend(void)
+{
+    uas_variant input = uas_uint32(costly_id);
+    ua_call_method_request call = {STANDARD(Server), STANDARD(Server_ResendData), &input, 1};
+    assert_good(client_post(&user, &ua_call_request_type, &(ua_call_request){&call, 1}));
+}
+
+Test(sharing, resend_of_costly_items_leaves_the_others_their_turns)
+{
+    enum {
+        COUNT = 4000
+    };
+    start_usual_server();
+    costly_id = create_subscription();
+    ua_monitored_item_create_request item = {
+        {STANDARD(Server_ServerDiagnostics_SubscriptionDiagnosticsArray), UAS_ATTR_VALUE,
+         .index_range = uas_str("0")},
+        UA_MONITORING_MODE_REPORTING,
+        {.sampling_interval = HOUR_MS}};
+    ua_create_monitored_items_request body = {costly_id, 0, &item, 1};
+    for (int i = 0; i < COUNT; i++)
+        assert_good(CLIENT_CALL(&user, create_monitored_items, &body,
+                                &(ua_create_monitored_items_response){0}));
+    while (await_message().more_notifications)
+        continue;
+    ua_create_subscription_request slow = {HOUR_MS, 3, 1, 0, true, 0};
+    for (int i = 0; i < 999; i++)
+        assert_good(
+            CLIENT_CALL(&user, create_subscription, &slow, &(ua_create_subscription_response){0}));
+    assert_others_are_answered_during(ask_to_resend);
+}
+
+Test(sharing, resend_gives_every_value_without_waiting_for_its_interval)
+{
+    enum {
+        COUNT = 3000
+    };
+    start_usual_server();
+    uas_variant id = uas_uint32(create_subscription());
+    create_items(id.as.uint32, ID("A"), UAS_ATTR_VALUE,
+                 (ua_monitoring_parameters){.sampling_interval = HOUR_MS}, COUNT);
+    for (int round = 0; round < 2; round++) {
+        for (uint32_t seen = 0; seen < COUNT;) {
+            ua_data_change_notification changes;
+            assert_good(codec_unwrap(await_message().notification_message.notification_data,
+                                     &ua_data_change_notification_type, &user.arena, &changes));
+            seen += changes.monitored_items_count;
+        }
+        assert_good(call_with(STANDARD(Server), STANDARD(Server_ResendData), &id, 1).status_code);
+    }
+}

@@ -1,4 +1,6 @@
 /* Values as ordinary clients read and write them: timestamps, nulls and missing Attributes. */
+#include <poll.h>
+
 #include "tests/server/serving.h"
 
 TestSuite(values, .init = serving_setup, .fini = serving_teardown);
@@ -102,4 +104,28 @@ Test(values, missing_array_dimensions_are_an_array_of_uint32)
     uas_variant unknown = read_of(ID("Any"), UAS_ATTR_ARRAY_DIMENSIONS).value;
     const uas_variant zeros = uas_array(UAS_TYPE_UINT32, (uint32_t[]){0, 0}, 2);
     cr_assert(uas_variant_equal(&unknown, &zeros));
+}
+
+Test(values, write_reaches_a_node_that_is_replaced_while_it_is_under_way)
+{
+    enum {
+        COUNT = 20000
+    };
+    static ua_write_value operations[COUNT];
+    for (uint32_t i = 0; i < COUNT; i++)
+        operations[i] = (ua_write_value){ID("A"), UAS_ATTR_VALUE, .value.value = uas_double(i)};
+    start_server("--audit", "none");
+    uas_batch *batch = NULL;
+    must(uas_batch_new(fixture.space, &batch));
+    assert_good(client_post(&user, &ua_write_request_type, &(ua_write_request){operations, COUNT}));
+    while (poll(&(struct pollfd){user.socket, POLLIN, 0}, 1, 1) == 0) {
+        must(uas_batch_delete_node(batch, &operations->node_id));
+        add_variable(batch, STANDARD(ObjectsFolder), "A", uas_double(0));
+        must(uas_batch_commit(batch, NULL));
+    }
+    uas_batch_free(batch);
+    ua_write_response response;
+    assert_good(client_await(&user, &ua_write_response_type, &response));
+    for (uint32_t i = 0; i < COUNT; i++)
+        assert_good(response.results[i]);
 }

@@ -76,7 +76,7 @@ static uas_status run(request *asked, const subscription_method *wanted,
         return refresh_item(owner, call->input_arguments[1].as.uint32);
     case UAS_ID_Server_ResendData:
     case UAS_ID_ServerType_ResendData:
-        subscription_resend(owner, asked->snapshot);
+        subscription_resend(owner);
         return UAS_GOOD;
     default:
         return list_items(asked, owner, room, result);

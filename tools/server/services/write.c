@@ -37,14 +37,15 @@ static void drop_timestamps(const request *asked, ua_write_value *operation, uas
 
 /* Only a Bad status may go without a value of a type that has no null. Who may not write at all
  * is told that first. */
-static uas_status check_value(const request *asked, const uas_data_value *value, uas_handle node)
+static uas_status check_value(const uas_snapshot *snapshot, const uas_data_value *value,
+                              uas_handle node)
 {
     if (value->value.type != UAS_TYPE_NULL || uas_is_bad(value->status) ||
-        !lacks_null(asked->snapshot, node))
+        !lacks_null(snapshot, node))
         return UAS_GOOD;
-    if (!(read_byte(asked->snapshot, node, UAS_ATTR_ACCESS_LEVEL) & UAS_ACCESS_WRITE))
+    if (!(read_byte(snapshot, node, UAS_ATTR_ACCESS_LEVEL) & UAS_ACCESS_WRITE))
         return UAS_BAD_NOT_WRITABLE;
-    CHECK(uas_require(asked->snapshot, node, UAS_PERMIT_WRITE));
+    CHECK(uas_require(snapshot, node, UAS_PERMIT_WRITE));
     return UAS_BAD_TYPE_MISMATCH;
 }
 
@@ -62,11 +63,30 @@ static uas_status check_operation(request *asked, ua_write_value *operation, uas
         drop_timestamps(asked, operation, *node);
     if (operation->attribute_id == UAS_ATTR_VALUE)
         return server_object_has(&operation->node_id) ? UAS_BAD_NOT_WRITABLE
-                                                      : check_value(asked, value, *node);
+                                                      : check_value(asked->snapshot, value, *node);
     if (operation->index_range.length > 0 || value->status != UAS_GOOD || value->source_time ||
         value->server_time)
         return UAS_BAD_WRITE_NOT_SUPPORTED;
     return UAS_GOOD;
+}
+
+/* A commit may have replaced a node since the request found it, and its NodeId was never unknown.
+ */
+static bool follow_replacement(const request *asked, uint32_t index)
+{
+    const write_state *state = asked->state;
+    const ua_write_request *body = asked->body;
+    uas_snapshot *snapshot = NULL;
+    uas_handle now = 0;
+    if (uas_snapshot_begin(asked->server->space, &snapshot) != UAS_GOOD)
+        return false;
+    uas_snapshot_set_caller(snapshot, asked->caller);
+    bool is_replaced = uas_find(snapshot, &body->nodes_to_write[index].node_id, &now) == UAS_GOOD &&
+                       now != state->nodes[index] &&
+                       check_value(snapshot, &body->nodes_to_write[index].value, now) == UAS_GOOD;
+    uas_snapshot_end(snapshot);
+    state->nodes[index] = is_replaced ? now : state->nodes[index];
+    return is_replaced;
 }
 
 static uas_status write_value(const request *asked, uint32_t index, bool no_wait)
@@ -74,7 +94,12 @@ static uas_status write_value(const request *asked, uint32_t index, bool no_wait
     const write_state *state = asked->state;
     const ua_write_value *operation = &((ua_write_request *)asked->body)->nodes_to_write[index];
     uas_write_options options = {sizeof options, operation->index_range, asked->caller, no_wait};
-    return uas_write_with(asked->server->space, state->nodes[index], &operation->value, &options);
+    uas_status status = UAS_GOOD;
+    do
+        status =
+            uas_write_with(asked->server->space, state->nodes[index], &operation->value, &options);
+    while (status == UAS_BAD_NODE_ID_UNKNOWN && follow_replacement(asked, index));
+    return status;
 }
 
 static uas_status stage_attribute(request *asked, uas_batch *batch, uint32_t index)

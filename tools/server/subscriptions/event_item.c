@@ -80,6 +80,8 @@ void item_offer_event(monitored_item *item, const uas_snapshot *snapshot, const 
     event_in_hand given = {event, snapshot, &arena};
     bool passes = event_filter_passes(item->events->filter, &given);
     sample *selected = passes ? select_fields(item, &given) : NULL;
+    while (passes && !selected && !gives_way && item_make_way(item))
+        selected = select_fields(item, &given);
     if (selected) {
         selected->gives_way = gives_way;
         item_push(item, selected);

@@ -63,6 +63,15 @@ void item_lose_events(monitored_item *item)
     update_listing(item, item->is_listed || item->mode == UA_MONITORING_MODE_REPORTING);
 }
 
+bool item_make_way(monitored_item *item)
+{
+    if (!item->queue.first_to_give_way)
+        return false;
+    unlink_sample(item, item->queue.first_to_give_way);
+    item_lose_events(item);
+    return true;
+}
+
 /* Drops one of two or more samples. A data item keeps its newest, and the sample after the gap
  * tells of the loss. An Event item drops no other Event while it holds an audit Event. */
 static void discard(monitored_item *item)

@@ -85,6 +85,9 @@ sample *item_new_sample(monitored_item *item, const uas_data_value *value);
 
 void item_push(monitored_item *item, sample *newest);
 
+/* Drops the oldest Event that gives way, for its memory. False if the item has none. */
+bool item_make_way(monitored_item *item);
+
 /* Notes that an Event item has lost Events. */
 void item_lose_events(monitored_item *item);
 

@@ -52,6 +52,7 @@ struct sampler {
     uint64_t commit;
     uint32_t to_review; /* how many items, from `review_position` on */
     uint32_t review_position;
+    bool reviews_at_once; /* the next time, and not a share */
 
     /* Of the pass that is under way. */
     bool is_in_pass;
@@ -142,6 +143,9 @@ static bool sample_values(sampler *group, uint64_t end_of_turn)
     uas_snapshot *snapshot = NULL;
     if (!group->is_in_pass && !begin_pass(group))
         return true;
+    if (group->reviews_at_once)
+        group->review_share = group->to_review = group->count;
+    group->reviews_at_once = false;
     if (session_snapshot(group->owner->session, &snapshot) != UAS_GOOD) {
         group->poll_time = 0;
         return true;
@@ -193,11 +197,25 @@ void samplers_run_before_publishing(subscription *owner)
     }
 }
 
+void samplers_read_all(subscription *owner)
+{
+    for (sampler *group = TAILQ_FIRST(&owner->samplers); group; group = TAILQ_NEXT(group, link)) {
+        if (group->kind == OF_EVENTS)
+            continue;
+        group->reviews_at_once = true;
+        group->to_review = group->count;
+        errand_start(&owner->session->share, &group->pass);
+    }
+}
+
 void samplers_read_server_object(subscription *owner)
 {
-    for (sampler *group = TAILQ_FIRST(&owner->samplers); group; group = TAILQ_NEXT(group, link))
-        if (group->kind == OF_SERVER_OBJECT)
-            start_awaited(group);
+    for (sampler *group = TAILQ_FIRST(&owner->samplers); group; group = TAILQ_NEXT(group, link)) {
+        if (group->kind != OF_SERVER_OBJECT)
+            continue;
+        group->reviews_at_once = true;
+        start_awaited(group);
+    }
 }
 
 event_source *sampler_event_source(const monitored_item *item)

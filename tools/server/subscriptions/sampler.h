@@ -26,6 +26,9 @@ event_source *sampler_event_source(const monitored_item *item);
  * Each counts in the Subscription's `awaited` until it has finished. */
 void samplers_run_before_publishing(subscription *owner);
 
+/* Starts to read every data item, whatever its interval. */
+void samplers_read_all(subscription *owner);
+
 /* Samples the items of the Server object at once. */
 void samplers_read_server_object(subscription *owner);
 

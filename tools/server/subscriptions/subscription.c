@@ -56,16 +56,15 @@ uint32_t subscription_list_items(const subscription *owner, uint32_t *ids, uint3
     return count;
 }
 
-void subscription_resend(subscription *owner, const uas_snapshot *snapshot)
+void subscription_resend(subscription *owner)
 {
     for (uint32_t i = 0; i < owner->items.size; i++) {
         monitored_item *item = owner->items.entries[i].pointer;
         if (item && !item->events && item->mode == UA_MONITORING_MODE_REPORTING &&
-            item->queue.count == 0) {
+            item->queue.count == 0)
             item_forget_value(item);
-            item_sample(item, snapshot);
-        }
     }
+    samplers_read_all(owner);
 }
 
 void subscriptions_follow_caller(session *user)
@@ -351,7 +350,7 @@ static uas_status transfer(request *asked, uint32_t id, ua_transfer_result *resu
         CHECK(hand_over(owner, asked->session));
     owner->unserved_cycles = 0;
     if (((const ua_transfer_subscriptions_request *)asked->body)->send_initial_values)
-        subscription_resend(owner, asked->snapshot);
+        subscription_resend(owner);
     ALLOCATE_RESULTS(asked, result->available_sequence_numbers, owner->sent_count);
     uint32_t *next = result->available_sequence_numbers;
     for (sent_message *sent = TAILQ_FIRST(&owner->sent); sent; sent = TAILQ_NEXT(sent, link))

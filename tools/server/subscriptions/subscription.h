@@ -74,8 +74,9 @@ void subscriptions_follow_caller(session *user);
 /* Gives the ids and client handles of the items, and their number. */
 uint32_t subscription_list_items(const subscription *owner, uint32_t *ids, uint32_t *handles);
 
-/* Queues the current value of each reporting item that has nothing queued. */
-void subscription_resend(subscription *owner, const uas_snapshot *snapshot);
+/* Has the current value queued for each reporting item that has nothing queued, in the Session's
+ * turns. */
+void subscription_resend(subscription *owner);
 
 /* As session_reserve(), for memory that moves with the Subscription. */
 bool subscription_reserve(subscription *owner, size_t size);
