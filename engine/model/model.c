@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "engine/layers.h"
+#include "engine/model/type_names.h"
 #include "engine/model/types/deletion.h"
 #include "engine/model/types/evolution.h"
 #include "engine/model/types/instantiate.h"
@@ -93,5 +94,6 @@ void model_detach(uas_space *space)
         uas_arena_free(&layer->kept.arena);
     }
     free(layer);
+    type_names_free(space);
     space->layers[LAYER_MODEL] = NULL;
 }

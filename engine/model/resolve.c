@@ -2,6 +2,7 @@
  * several would do, none is picked, and the message says how to tell them apart. */
 #include <uaspace/node_ids.h>
 
+#include "engine/model/type_names.h"
 #include "engine/store/query.h"
 #include "engine/types/lexical.h"
 
@@ -125,30 +126,6 @@ static uas_status resolve_path(const uas_snapshot *snapshot, uas_string path, ua
     return pick_one(snapshot, path, &found, node);
 }
 
-/* Adds the types of that name from `root` down. `pending` is an empty stack of handles. */
-static void search_types(const uas_snapshot *snapshot, uas_handle root, const uas_path_step *wanted,
-                         uas_encoder *pending, matches *found)
-{
-    uas_handle has_subtype = uas_standard_node(snapshot, UAS_ID_HasSubtype);
-    uas_encode_uint64(pending, root);
-    while (pending->size > 0 && pending->status == UAS_GOOD) {
-        uas_handle type;
-        memcpy(&type, pending->data + pending->size - sizeof type, sizeof type);
-        pending->size -= sizeof type;
-        uas_qualified_name name = node_name(snapshot, type);
-        if (found->count < MAX_CHOICES && uas_string_equal(name.name, wanted->name.name) &&
-            (wanted->any_namespace || name.namespace_index == wanted->name.namespace_index))
-            found->nodes[found->count++] = type;
-        /* Each type is reached from its one supertype only, whatever a faulty model says. */
-        for (reference_walk walk = walk_references(snapshot, type, has_subtype, UAS_FORWARD);
-             walk_next(&walk);) {
-            if (walk.type == has_subtype && walk.target != root &&
-                node_supertype(snapshot, walk.target) == type)
-                uas_encode_uint64(pending, walk.target);
-        }
-    }
-}
-
 static const char *class_phrase(uint32_t node_classes)
 {
     return node_classes & (node_classes - 1) ? "suitable type" : uas_node_class_name(node_classes);
@@ -157,21 +134,11 @@ static const char *class_phrase(uint32_t node_classes)
 static uas_status resolve_name(const uas_snapshot *snapshot, uas_string text, uint32_t node_classes,
                                uas_arena *arena, uas_handle *type)
 {
-    static const uint32_t roots[] = {UAS_ID_BaseObjectType, UAS_ID_BaseVariableType,
-                                     UAS_ID_References, UAS_ID_BaseDataType};
     uas_path_step wanted = {0};
     TRY(uas_parse_qualified_name(snapshot, text, 0, arena, &wanted.name));
     wanted.any_namespace = wanted.name.name.length == text.length;
     matches found = {0};
-    uas_encoder pending = {0};
-    for (size_t i = 0; i < sizeof roots / sizeof *roots; i++) {
-        uas_handle root = uas_standard_node(snapshot, roots[i]);
-        if (node_class_of(snapshot, root) & node_classes)
-            search_types(snapshot, root, &wanted, &pending, &found);
-    }
-    uas_status status = pending.status;
-    uas_encoder_free(&pending);
-    TRY(status);
+    TRY(types_named(snapshot, &wanted, node_classes, found.nodes, MAX_CHOICES, &found.count));
     if (found.count == 0)
         return fail(UAS_BAD_NO_MATCH, "no %s is named \"%s\"; check the name, or load its model",
                     class_phrase(node_classes), excerpt(text).text);

@@ -36,6 +36,7 @@ struct uas_space {
     void *layers[LAYER_COUNT];
     struct committers *committers;
     struct feed_watch *watch;
+    struct type_names *type_names; /* the model's; readers have it too, and so it is in no layer */
 };
 
 extern const model_source store_source;

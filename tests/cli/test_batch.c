@@ -2,6 +2,8 @@
  * them. */
 #include <iconv.h>
 
+#include <uaspace/text.h>
+
 #include "tests/cli/shell.h"
 
 TestSuite(batch, .init = fixture_setup, .fini = fixture_teardown);
@@ -183,4 +185,47 @@ Test(batch, a_large_folder_is_added_and_browsed_whole)
     json_t *children = json_of("browse", "/Objects/F");
     cr_assert_eq(json_array_size(children), 10000);
     assert_text(member(children, "9999.NodeId"), own_id("F.V10000"));
+}
+
+Test(batch, every_line_that_is_at_fault_gets_its_error)
+{
+    const char *before = latest_commit();
+    test_result result = assert_exit(run_batch("add /Objects A --type AnalogItemType\n"
+                                               "link /Objects/A HasComponent /Objects/A\n"
+                                               "add /Objects B --type BaseEventType\n"
+                                               "add /Objects C --type Doubel\n"
+                                               "write /Objects/Nowhere 1\n"
+                                               "add /Objects D --type Double --value text\n"
+                                               "add /Objects E --type Double\n"
+                                               "delete i=85\n"),
+                                     1);
+    for (int line = 1; line <= 8; line++)
+        cr_assert((strstr(result.err, test_format(":%d: ", line)) != NULL) ==
+                      (line != 1 && line != 7),
+                  "line %d: %s", line, result.err);
+    cr_assert_eq(count_lines(result.err), 6);
+    assert_text(latest_commit(), before);
+
+    result = assert_exit(run_shell("seq -f 'add /Objects E%g --type BaseEventType' 300 |"
+                                   "uaspace batch $SPACE -"),
+                         1);
+    cr_assert_eq(count_lines(result.err), 300);
+    cr_assert_eq(count_lines(assert_exit(run_batch("ad x\ndelete i=85\nlnk y\n"), 1).err), 2);
+}
+
+Test(batch, bare_name_finds_a_type_as_it_is_called_at_the_time)
+{
+    apply("define BaseObjectType Old\n");
+    uas_snapshot *then, *now;
+    uas_handle first, second;
+    must(uas_snapshot_begin(fixture.space, &then));
+    assert_good(uas_resolve_type(then, uas_str("Old"), 0, &first));
+    apply("set Old BrowseName 1:New\n");
+    must(uas_snapshot_begin(fixture.space, &now));
+    assert_status(uas_resolve_type(now, uas_str("Old"), 0, &second), UAS_BAD_NO_MATCH);
+    assert_good(uas_resolve_type(now, uas_str("1:New"), UAS_CLASS_OBJECT_TYPE, &second));
+    cr_assert_eq(first, second);
+    assert_status(uas_resolve_type(then, uas_str("New"), 0, &second), UAS_BAD_NO_MATCH);
+    uas_snapshot_end(now);
+    uas_snapshot_end(then);
 }

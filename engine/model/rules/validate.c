@@ -23,7 +23,9 @@ typedef struct validator {
     model_work *work;
     uint32_t item;
     size_t finding_count;
-    table touched; /* the triggers that each node has been checked for */
+    table touched;   /* the triggers that each node has been checked for */
+    table new_links; /* filled for the first finding that is of a Reference */
+    bool has_new_links;
     leaf_memo leaf;
     hierarchy old_types;
     affected_list reference_types; /* that were there, and have changed */
@@ -65,6 +67,31 @@ static bool was_so_before(validator *valid, const uas_finding *finding)
     return old.is_found;
 }
 
+static table_key key_of_link(uas_handle source, const uas_handle *type, uas_handle target)
+{
+    return (table_key){source, target, {(const char *)type, sizeof *type}};
+}
+
+/* A new Reference is also checked along with its ends, but its faults are its own item's. */
+static uint32_t item_at_fault(validator *valid)
+{
+    const subject *it = valid->check.subject;
+    if (!it->type || valid->work->commit->batch->lenient)
+        return valid->item;
+    for (unplanned_links walk = {0};
+         !valid->has_new_links && next_unplanned_link(valid->work, &walk);) {
+        const link_change *link = walk.link;
+        if (link->added && link->type != valid->check.standard->has_type_definition &&
+            !node_is_leaf(valid->check.snapshot, link->target))
+            *table_slot(&valid->work->memory, &valid->new_links,
+                        key_of_link(link->source, &link->type, link->target)) = (void *)link;
+    }
+    valid->has_new_links = true;
+    const link_change *link =
+        table_get(&valid->new_links, key_of_link(it->node, &it->type, it->target));
+    return link ? link->item : valid->item;
+}
+
 static uas_status complain(checker *check, const uas_finding *finding)
 {
     validator *valid = (validator *)check;
@@ -74,7 +101,7 @@ static uas_status complain(checker *check, const uas_finding *finding)
     valid->finding_count++;
     if (!cause && was_so_before(valid, finding))
         return UAS_GOOD;
-    return commit_complain(valid->work->commit, cause ? cause->item : valid->item,
+    return commit_complain(valid->work->commit, cause ? cause->item : item_at_fault(valid),
                            fail(finding->status, "%s", finding->message));
 }
 

@@ -38,6 +38,7 @@ static int run_script(cli_args *args, const char *file, const char *text)
 {
     cli_line *lines = NULL;
     cli_line **end = &lines;
+    bool is_understood = true;
     for (size_t number = 1; *text;) {
         cli_words words = cli_split_line(&text, &args->arena);
         if (words.count > 0) {
@@ -45,13 +46,12 @@ static int run_script(cli_args *args, const char *file, const char *text)
             end = &line->next;
             line->number = number;
             cli_set_place(file, number);
-            int code = understand(&words, &args->arena, line);
+            is_understood &= understand(&words, &args->arena, line) == CLI_OK;
             cli_set_place(NULL, 0);
-            CLI_TRY(code);
         }
         number += words.line_count;
     }
-    return cli_run_lines(args, file, lines);
+    return is_understood ? cli_run_lines(args, file, lines) : CLI_FAILED;
 }
 
 static int run_batch(cli_args *args)
@@ -70,7 +70,8 @@ CLI_COMMAND(batch) = {
     .details = "FILE has one of the changing verbs a line, without SPACE; - is standard input. "
                "Quotes, backslashes and # work as in a shell.\n"
                "A line may name nodes that other lines add, and the children that their types give "
-               "them. delete, unlink and require are about the space as it was.",
+               "them. delete, unlink and require are about the space as it was. If the batch is "
+               "refused, each line that is at fault gets an error.",
     .examples = "uaspace batch plant line2.txt\n"
                 "seq -f 'add /Objects/Line1 Level%g --type Double' 1000 | uaspace batch plant -",
     .options = CLI_OPTIONS(CLI_ROLE_OPTION),

@@ -1,5 +1,5 @@
 /* Builds one batch from one verb or from the lines of a file, commits it, and says what it did. A
- * refusal names the line that staged the item at fault. */
+ * refusal names every line that is at fault. */
 #include "tools/cli/change/change.h"
 
 #include <inttypes.h>
@@ -23,6 +23,7 @@ typedef struct job {
     cli_line *lines;
     size_t line_count;
     size_t staged_count;
+    bool has_failed; /* some line could not be staged, and has said why */
     cli_change change;
 } job;
 
@@ -144,29 +145,31 @@ static int stage_line(job *work, cli_line *line)
         code = cli_check(uas_arena_keep_node_id(&work->args->arena, &line->added));
     if (code == CLI_OK && ++work->staged_count % 1024 == 0)
         cli_progress("Preparing", work->staged_count, work->line_count);
+    line->state = code == CLI_OK      ? CLI_LINE_STAGED
+                  : change->must_wait ? CLI_LINE_WAITING
+                                      : CLI_LINE_FAILED;
+    work->has_failed |= line->state == CLI_LINE_FAILED;
     cli_set_place(NULL, 0);
     return code;
 }
 
 /* Stages the lines of a list. Those that must wait become the list, in reverse, so that a file
  * which is upside down takes two passes rather than one for each level. */
-static int stage_pass(job *work, cli_line **list)
+static void stage_pass(job *work, cli_line **list)
 {
     cli_line *waiting = NULL;
     for (cli_line *line = *list, *next = NULL; line; line = next) {
         next = line->next_waiting;
-        if (stage_line(work, line) == CLI_OK)
+        stage_line(work, line);
+        if (line->state != CLI_LINE_WAITING)
             continue;
-        if (!work->change.must_wait)
-            return CLI_FAILED;
         line->next_waiting = waiting;
         waiting = line;
     }
     *list = waiting;
-    return CLI_OK;
 }
 
-static int stage_additions(job *work)
+static void stage_additions(job *work)
 {
     cli_line *waiting = NULL;
     cli_line **end = &waiting;
@@ -180,19 +183,10 @@ static int stage_additions(job *work)
     work->change.scope.is_quiet = true;
     for (size_t before = SIZE_MAX; waiting && work->staged_count != before;) {
         before = work->staged_count;
-        CLI_TRY(stage_pass(work, &waiting));
+        stage_pass(work, &waiting);
         cli_scope_retry_variations(&work->change.scope);
     }
     work->change.scope.is_quiet = false;
-
-    /* None of what is left can ever be staged. The first of those lines says why. */
-    cli_line *first = waiting;
-    for (; waiting; waiting = waiting->next_waiting)
-        if (waiting->number < first->number)
-            first = waiting;
-    if (first)
-        stage_line(work, first);
-    return first ? CLI_FAILED : CLI_OK;
 }
 
 static int stage_all(job *work)
@@ -200,11 +194,13 @@ static int stage_all(job *work)
     work->staged_count = 0;
     if (!work->file)
         return stage_line(work, work->lines);
-    CLI_TRY(stage_additions(work));
+    stage_additions(work);
+
+    /* An addition that still waits can never be staged. It is tried once more, to say why. */
     for (cli_line *line = work->lines; line; line = line->next)
-        if (!line->command->adds_nodes)
-            CLI_TRY(stage_line(work, line));
-    return CLI_OK;
+        if (!line->command->adds_nodes || line->state == CLI_LINE_WAITING)
+            stage_line(work, line);
+    return work->has_failed ? CLI_FAILED : CLI_OK;
 }
 
 static int build(job *work, uas_space *space, const uas_caller *caller)
@@ -221,10 +217,51 @@ static int build(job *work, uas_space *space, const uas_caller *caller)
     return code;
 }
 
+/* The lines of a file, by the items that they staged. */
+typedef struct culprits {
+    uas_arena *arena;
+    cli_line **line_of_item;
+    size_t count;
+} culprits;
+
+static void note_failure(void *context, const uas_batch_failure *failure)
+{
+    culprits *found = context;
+    cli_line *line = failure->item == SIZE_MAX ? NULL : found->line_of_item[failure->item];
+    if (!line || line->state != CLI_LINE_STAGED)
+        return;
+    line->state = CLI_LINE_REFUSED;
+    line->status = failure->status;
+    line->message = cli_format(found->arena, "%s", failure->message);
+    found->count++;
+}
+
+/* Reports each staged line that the space would refuse. Returns how many. */
+static size_t report_refused_lines(const job *work)
+{
+    uas_arena *arena = &work->args->arena;
+    const size_t size = uas_batch_size(work->change.batch);
+    culprits found = {arena, cli_allocate(arena, size, sizeof(cli_line *)), 0};
+    for (cli_line *line = work->lines; line; line = line->next)
+        for (size_t item = line->first_item; item < line->end_item; item++)
+            found.line_of_item[item] = line;
+    (void)uas_batch_check(work->change.batch, note_failure, &found);
+    for (const cli_line *line = work->lines; line; line = line->next) {
+        if (line->state != CLI_LINE_REFUSED)
+            continue;
+        cli_set_place(work->file, line->number);
+        cli_fail(line->status, "%s", line->message);
+    }
+    cli_set_place(NULL, 0);
+    return found.count;
+}
+
 static int report_refusal(const job *work, uas_status status)
 {
     const char *message = cli_format(&work->args->arena, "%s", uas_last_error());
-    size_t item = uas_batch_failed_item(work->change.batch);
+    const size_t item = uas_batch_failed_item(work->change.batch);
+    if (work->line_count > 1 && item != SIZE_MAX && report_refused_lines(work) > 0)
+        return CLI_FAILED;
     for (const cli_line *line = work->lines; line; line = line->next)
         if (item >= line->first_item && item < line->end_item)
             cli_set_place(work->file, line->number);
@@ -239,7 +276,10 @@ static int build_and_commit(job *work, uas_space *space, uint64_t *commit)
     CLI_TRY(cli_caller(work->args, &caller));
     uas_status status = UAS_BAD_REQUEST_INTERRUPTED;
     for (int i = 0; i < MAX_ATTEMPTS && status == UAS_BAD_REQUEST_INTERRUPTED; i++) {
-        CLI_TRY(build(work, space, caller));
+        int code = build(work, space, caller);
+        if (code != CLI_OK && work->has_failed && work->staged_count > 0)
+            report_refused_lines(work);
+        CLI_TRY(code);
         status = uas_batch_commit(work->change.batch, commit);
     }
     cli_progress_end();

@@ -18,6 +18,13 @@ struct cli_change {
     uas_node_id added; /**< set by cli_change_added() */
 };
 
+typedef enum cli_line_state {
+    CLI_LINE_STAGED,
+    CLI_LINE_WAITING, /**< for a node that another line may add */
+    CLI_LINE_FAILED,  /**< to be staged */
+    CLI_LINE_REFUSED  /**< by the space */
+} cli_line_state;
+
 /** One verb of a batch. Its words must last until the batch is committed. */
 typedef struct cli_line {
     const cli_command *command;
@@ -30,6 +37,9 @@ typedef struct cli_line {
     size_t first_item, end_item;
     struct cli_line *next_waiting;
     uas_node_id added;
+    cli_line_state state;
+    uas_status status; /**< why it is refused */
+    const char *message;
 } cli_line;
 
 /** Stages the command's own verb, and commits it. */

@@ -10,9 +10,10 @@
 #include "tools/frame/nodes/scope.h"
 #include "tools/frame/show/show.h"
 
-/* How many children are compared with a mistyped name. */
+/* How many children are compared with a mistyped name, and for how many such names. */
 enum {
-    MAX_SUGGESTION_CANDIDATES = 20000
+    MAX_SUGGESTION_CANDIDATES = 20000,
+    MAX_HINTS = 10
 };
 
 CLI_PRINTF(2, 3) static void explain(cli_scope *scope, const char *format, ...)
@@ -104,6 +105,12 @@ static const char *suggest_step(cli_scope *scope, uas_string name)
 }
 
 /* `path` is what was typed from the step `typed` on. */
+/* A hint costs a pass over all the candidates, so only the first few errors of a file get one. */
+static bool takes_hint(cli_scope *scope)
+{
+    return !scope->is_quiet && scope->hint_count++ < MAX_HINTS;
+}
+
 static const char *suggest_child(cli_scope *scope, const cli_node *parent, uas_string typed,
                                  const char *path)
 {
@@ -141,7 +148,7 @@ static uas_status follow_path(cli_scope *scope, const char *text, const char *re
         if (!child)
             return refuse(scope, UAS_BAD_NO_MATCH, "%.*s has no child \"%s\"%s", walked, text,
                           cli_show_name(&scope->arena, step.name, 0),
-                          step.any_namespace && !scope->is_quiet
+                          step.any_namespace && takes_hint(scope)
                               ? suggest_child(scope, *node, step.name.name, from)
                               : "");
         *node = child;
@@ -193,7 +200,7 @@ static uas_status unknown_name(cli_scope *scope, const char *text, uas_string na
             return refuse(scope, UAS_BAD_NO_MATCH, "there is no type \"%s\"; did you mean %s?",
                           text, path);
     }
-    const char *hint = scope->is_quiet ? "" : suggest_type(scope, name, node_classes);
+    const char *hint = takes_hint(scope) ? suggest_type(scope, name, node_classes) : "";
     return refuse(scope, UAS_BAD_NO_MATCH, "there is no type \"%.*s\"%s", (int)name.length,
                   name.data,
                   *hint ? hint : "; other nodes go by NodeId or path, as i=85 or /Objects");
@@ -216,14 +223,14 @@ static uas_status resolve_name(cli_scope *scope, const char *text, uint32_t node
         return follow_path(scope, text, rest, node);
 
     uas_handle handle = 0;
-    uas_status status = cli_scope_old_type(scope, uas_str(text), type_classes, &handle);
+    uas_status status = uas_resolve_type(scope->snapshot, uas_str(text), type_classes, &handle);
     if (status != UAS_GOOD && *rest && strncmp(text, "nsu=", 4) != 0)
-        status = cli_scope_old_type(scope, (uas_string){text, (size_t)(rest - text) - 1},
-                                    type_classes, &handle);
+        status = uas_resolve_type(scope->snapshot, (uas_string){text, (size_t)(rest - text) - 1},
+                                  type_classes, &handle);
     else
         rest = "";
     if (status == UAS_BAD_NO_MATCH && type_classes != CLI_TYPE_CLASSES &&
-        cli_scope_old_type(scope, uas_str(text), 0, &handle) == UAS_GOOD)
+        uas_resolve_type(scope->snapshot, uas_str(text), 0, &handle) == UAS_GOOD)
         status = UAS_GOOD; /* the caller will say that it is of the wrong NodeClass */
     if (status == UAS_BAD_TOO_MANY_MATCHES || status == UAS_BAD_NODE_CLASS_INVALID)
         return refuse_as_library(scope, status);

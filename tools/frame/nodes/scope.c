@@ -26,8 +26,7 @@ typedef enum key_kind {
     BY_CHILD_ID_STEM, /* what the ids of its children start with, less the dot */
     BY_PARENT_AND_NAME,
     BY_TYPE_NAME,
-    BY_NAMESPACE_URI,
-    BY_OLD_TYPE_TEXT /* under the NodeClasses that were asked for, in place of a namespace */
+    BY_NAMESPACE_URI
 } key_kind;
 
 enum {
@@ -125,26 +124,6 @@ bool cli_scope_namespace(cli_scope *scope, uas_string uri, uint16_t *index)
 const cli_node *cli_scope_new_type(cli_scope *scope, const uas_path_step *name)
 {
     return look_up(scope, name_key(BY_TYPE_NAME, (uas_node_id){0}, name));
-}
-
-/* The library searches all types for a name, and a file repeats a few names on every line. */
-uas_status cli_scope_old_type(cli_scope *scope, uas_string text, uint32_t node_classes,
-                              uas_handle *type)
-{
-    entry key = {.kind = BY_OLD_TYPE_TEXT, .namespace_index = (int)node_classes, .name = text};
-    const cli_node *known = look_up(scope, key);
-    if (known) {
-        *type = known->handle;
-        return *type ? UAS_GOOD : UAS_BAD_NO_MATCH;
-    }
-    uas_status status = uas_resolve_type(scope->snapshot, text, node_classes, type);
-    if (status == UAS_GOOD || status == UAS_BAD_NO_MATCH) {
-        cli_node *holder = cli_allocate(&scope->arena, 1, sizeof *holder);
-        holder->handle = *type;
-        key.name.data = cli_format(&scope->arena, "%.*s", (int)text.length, text.data);
-        file_under(scope, key, holder);
-    }
-    return status;
 }
 
 static void keep_entry(void *in_the_arena)

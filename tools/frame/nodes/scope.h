@@ -38,6 +38,7 @@ typedef struct cli_scope {
     struct cli_variation *waiting; /**< for their declarations */
     const char *error;             /**< why the last cli_scope_resolve() failed */
     bool is_quiet;                 /**< nobody will see `error`, so spend no time on it */
+    unsigned hint_count;           /**< how many errors have had a search for what was meant */
 } cli_scope;
 
 void cli_scope_free(cli_scope *scope);
@@ -65,10 +66,6 @@ const cli_node *cli_scope_declared_child(cli_scope *scope, const cli_node *paren
                                          const uas_path_step *step);
 
 const cli_node *cli_scope_new_type(cli_scope *scope, const uas_path_step *name);
-
-/** As uas_resolve_type(), but UAS_BAD_NO_MATCH may come without a message. */
-uas_status cli_scope_old_type(cli_scope *scope, uas_string text, uint32_t node_classes,
-                              uas_handle *type);
 
 /** Finds a namespace of the snapshot, or one that is yet to be added. */
 bool cli_scope_namespace(cli_scope *scope, uas_string uri, uint16_t *index);
