@@ -5,11 +5,17 @@
 #include <uaspace/text.h>
 
 #include "engine/nodeset/load.h"
+#include "engine/nodeset/schema.h"
 #include "engine/store/query.h"
 
 bool edition_present(const load *job, const load_file *until, uas_string uri,
                      model_edition *edition)
 {
+    const model_upgrade *upgrade = upgrade_of(job, uri);
+    if (upgrade && !until) {
+        *edition = upgrade->edition;
+        return true;
+    }
     model_record record;
     const bool is_recorded = model_record_find(job->plan.snapshot, uri, NULL, &record);
     if (is_recorded)
@@ -34,19 +40,27 @@ bool is_new_and_empty(const load *job, const load_file *file, uas_string uri)
 
 /* Warnings */
 
-static short_text edition_text(const model_edition *edition)
+short_text edition_text(const model_edition *edition)
 {
     char date[40];
     uas_encoder out = uas_encoder_over(date, sizeof date);
     const uas_scalar time = {UAS_TYPE_DATE_TIME, {.date_time = edition->publication_date}};
     uas_print_scalar(&out, NULL, &time);
-    const uas_string version = edition->version.length ? edition->version : edition->model_version;
+    const uas_string version = edition_version(edition);
     short_text result;
     snprintf(result.text, sizeof result.text, "%.100s%s%.10s",
              version.length ? excerpt(version).text : "no version",
              edition->publication_date ? " of " : "",
              edition->publication_date ? uas_encoder_text(&out) : "");
     return result;
+}
+
+static const char *advice(const load *job, const model_edition *given, const model_edition *present)
+{
+    return edition_is_newer(given, present) && !job->options.upgrade &&
+                   !text_is(given->uri, STANDARD_URI)
+               ? ". To change over to it, use load --upgrade"
+               : "";
 }
 
 static uas_status check_model(load *job, load_file *file, const file_model *model)
@@ -59,9 +73,9 @@ static uas_status check_model(load *job, load_file *file, const file_model *mode
     if (file->doc.node_count && !load_had_nodes_of(job, file, present.uri))
         return UAS_GOOD; /* the record of a model without nodes gives way */
     return load_warn(job, file, model->line, UAS_BAD_INVALID_STATE,
-                     "%s is loaded already, as %s, which stays; this file has %s",
+                     "%s is loaded already, as %s, which stays; this file has %s%s",
                      excerpt(present.uri).text, edition_text(&present).text,
-                     edition_text(&model->edition).text);
+                     edition_text(&model->edition).text, advice(job, &model->edition, &present));
 }
 
 static uas_status check_requirement(load *job, load_file *file, const requirement *required)
@@ -87,7 +101,7 @@ static uas_status check_requirement(load *job, load_file *file, const requiremen
 uas_status check_editions(load *job, load_file *file)
 {
     for (const file_model *model = file->doc.models; model; model = model->next) {
-        if (!model->is_listed)
+        if (!model->is_listed && !upgrade_of(job, model->edition.uri))
             TRY(check_model(job, file, model));
     }
     for (requirement next = {0}; file->plan.nodes && next_requirement(&file->doc, &next);)
@@ -112,7 +126,7 @@ static uas_status record_for(load *job, uas_string uri, planned_record **list,
     if ((*found = id_map_find(&job->plan.records, &fresh.key)))
         return UAS_GOOD;
     if (!model_record_find(job->plan.snapshot, uri, &job->plan.arena, &fresh.record) ||
-        fresh.record.node_count == 0)
+        fresh.record.node_count == 0 || upgrade_of(job, uri))
         fresh.record = (model_record){.edition.uri = uri};
     if (!(*found = uas_arena_copy(&job->plan.arena, &fresh, sizeof fresh)))
         return fail_no_memory();

@@ -168,7 +168,7 @@ static uas_status add_node(load *job, plan_node *node, const uas_node_id *parent
         file->plan.namespaces[source->name.namespace_index].index, source->name.name};
     add->as.node.template = node->template;
     add->as.node.parent = parent;
-    add->as.node.value = value;
+    add->as.node.value = node->value = value;
     return UAS_GOOD;
 }
 

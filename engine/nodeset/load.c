@@ -4,10 +4,9 @@
 
 #include <stdlib.h>
 
-#include <uaspace/text.h>
-
 #include "engine/layers.h"
 #include "engine/model/access/own_metadata.h"
+#include "engine/nodeset/contents.h"
 #include "engine/types/options.h"
 
 extern const char namespace_zero_xml[];
@@ -33,6 +32,7 @@ static void drop_plan(load *job)
     id_map_free(&plan->type_names);
     id_map_free(&plan->standard_names);
     id_map_free(&plan->records);
+    succession_free(&plan->succession);
     xml_name_table_free(&plan->xml_names);
     uas_arena_free(&plan->arena);
     uas_arena_free(&plan->scratch);
@@ -68,7 +68,9 @@ uas_status load_prepare(load *job)
     TRY(plan_nodes(job));
     TRY(plan_definitions(job));
     TRY(plan_operations(job));
+    TRY(plan_contents(job));
     TRY(plan_records(job));
+    TRY(plan_upgrades(job));
     if (job->is_standard)
         TRY(own_metadata_add(plan->batch, uas_namespace_uri(plan->snapshot, 1)));
     end_snapshot(job);
@@ -77,8 +79,7 @@ uas_status load_prepare(load *job)
 
 /* Committing */
 
-/* The file whose lines include `item`, or NULL. */
-static const load_file *file_of_item(const load *job, size_t item)
+const load_file *file_of_item(const load *job, size_t item)
 {
     const load_file *file = job->plan.files;
     while (file && item - file->plan.first_item > file->doc.line_count)
@@ -95,111 +96,83 @@ static bool has_moved_on(const load *job)
     return moved;
 }
 
+/* Whether another commit took one of our indexes, or changed what the plan relies on. */
+static bool has_lost_race(const load *job, uas_status status)
+{
+    const bool misses_something =
+        status == UAS_BAD_NOT_FOUND || status == UAS_BAD_NODE_ID_UNKNOWN ||
+        status == UAS_BAD_SOURCE_NODE_ID_INVALID || status == UAS_BAD_TARGET_NODE_ID_INVALID;
+    return status == UAS_BAD_REQUEST_INTERRUPTED ||
+           ((status == UAS_BAD_NODE_ID_EXISTS || (misses_something && job->plan.upgrades)) &&
+            has_moved_on(job));
+}
+
+static uas_status locate(const load *job, size_t item, uas_status status)
+{
+    const load_file *file = file_of_item(job, item);
+    return file ? document_locate(&file->doc, (uint32_t)item - file->plan.first_item, status)
+                : status;
+}
+
+typedef struct trial_notes {
+    load *job;
+    size_t first_item;
+    bool has_failure;
+} trial_notes;
+
+static void note_failure(void *context, const uas_batch_failure *failure)
+{
+    trial_notes *notes = context;
+    succession *outcome = &notes->job->plan.succession;
+    if (!notes->has_failure)
+        notes->first_item = failure->item;
+    notes->has_failure = true;
+    if (failure->item == SIZE_MAX && outcome->refusal_count)
+        return; /* it only sums those up */
+    locate(notes->job, failure->item, fail(failure->status, "%s", failure->message));
+    succession_refuse(outcome, NULL, 0, "%s", uas_last_error());
+}
+
+/* Tries the commit, and notes all that stands in its way. */
+static uas_status try_batch(load *job)
+{
+    trial_notes notes = {job, SIZE_MAX, false};
+    const uas_batch *batch = job->plan.batch;
+    const uas_status status = uas_batch_check(job->plan.batch, note_failure, &notes);
+    if (status != UAS_GOOD)
+        return locate(job, notes.first_item, status);
+    /* The batch of an upgrade is lenient in any case. */
+    const batch_warning *first = job->options.strict ? batch->warnings : NULL;
+    return first ? locate(job, first->item, fail(first->status, "%s", first->text)) : UAS_GOOD;
+}
+
+static uas_status commit_batch(load *job, uint64_t *number)
+{
+    const load_plan *plan = &job->plan;
+    if (job->options.dry_run)
+        return try_batch(job);
+    if (plan->upgrades && job->options.strict)
+        TRY(try_batch(job));
+    const uas_status status = uas_batch_commit(plan->batch, number);
+    const size_t item = uas_batch_failed_item(plan->batch);
+    if (status == UAS_GOOD)
+        return UAS_GOOD;
+    if (!plan->upgrades || !job->options.step || item == SIZE_MAX)
+        return locate(job, item, status);
+    const uas_status tried = try_batch(job);
+    return tried != UAS_GOOD ? tried
+                             : fail(UAS_BAD_REQUEST_INTERRUPTED, "the space keeps changing");
+}
+
 static uas_status commit_load(load *job, uint64_t *number)
 {
     for (unsigned attempt = 1;; attempt++) {
         TRY(load_prepare(job));
         if (!job->plan.has_changes)
             return UAS_GOOD;
-        const uas_status status = uas_batch_commit(job->plan.batch, number);
-        if (status == UAS_GOOD)
-            return UAS_GOOD;
-        /* Another commit took one of our indexes, or loaded one of our models. */
-        const bool lost_race = status == UAS_BAD_REQUEST_INTERRUPTED ||
-                               (status == UAS_BAD_NODE_ID_EXISTS && has_moved_on(job));
-        if (lost_race && attempt < MAX_ATTEMPTS)
-            continue;
-        const size_t item = uas_batch_failed_item(job->plan.batch);
-        const load_file *file = file_of_item(job, item);
-        return file ? document_locate(&file->doc, (uint32_t)item - file->plan.first_item, status)
-                    : status;
-    }
-}
-
-/* Reporting */
-
-typedef struct located_warning {
-    size_t item;
-    size_t order;
-    const char *text;
-} located_warning;
-
-static void collect(uas_encoder *list, size_t item, size_t order, const char *text)
-{
-    const located_warning warning = {item, order, text};
-    uas_encode_bytes(list, &warning, sizeof warning);
-}
-
-static int compare_warnings(const void *first, const void *second)
-{
-    const located_warning *a = first, *b = second;
-    if (a->item != b->item)
-        return a->item < b->item ? -1 : 1;
-    return (a->order > b->order) - (a->order < b->order);
-}
-
-/* By file and line. Short of memory, the load still stands, and says what it can. */
-static void report_warnings(const load *job)
-{
-    uas_encoder list = {0}, line = {0};
-    size_t order = SIZE_MAX / 2;
-    for (const load_file *file = job->plan.files; file; file = file->plan.next) {
-        const file_warning *lists[] = {
-            file->plan.warnings, file->plan.nodes || !file->doc.nodes ? file->doc.warnings : NULL};
-        for (size_t i = 0; i < 2; i++) {
-            for (const file_warning *warning = lists[i]; warning; warning = warning->next)
-                collect(&list, file->plan.first_item + warning->line, order--, warning->text);
-        }
-    }
-    order = SIZE_MAX / 2;
-    for (const batch_warning *warning = job->plan.batch->warnings; warning; warning = warning->next)
-        collect(&list, warning->item, ++order, warning->text);
-
-    located_warning *warnings = (located_warning *)(void *)list.data;
-    const size_t count = list.size / sizeof *warnings;
-    if (count)
-        qsort(warnings, count, sizeof *warnings, compare_warnings);
-    for (size_t i = 0; i < count; i++) {
-        const load_file *file = file_of_item(job, warnings[i].item);
-        uas_encoder_rewind(&line, 0);
-        if (file)
-            uas_print(&line, "%s:%zu: ", file->name, warnings[i].item - file->plan.first_item);
-        uas_print(&line, "%s", warnings[i].text);
-        job->options.warning(job->options.context, uas_encoder_text(&line));
-    }
-    if (list.status != UAS_GOOD)
-        job->options.warning(job->options.context, "there are more warnings than memory holds");
-    uas_encoder_free(&list);
-    uas_encoder_free(&line);
-}
-
-static void report_model(const load *job, const load_file *file, const model_edition *edition)
-{
-    uas_nodeset_info info = {
-        .file = file->name, .was_present = !file->plan.nodes, .is_required = file->is_required};
-    for (size_t i = 0; i < file->doc.namespace_count; i++) {
-        if (uas_string_equal(file->doc.namespaces[i].uri, edition->uri)) {
-            info.nodes += file->doc.namespaces[i].node_count;
-            info.was_present |= file->plan.namespaces[i].is_held;
-        }
-    }
-    if (!info.was_present || !info.is_required)
-        model_visit(edition, model_name_of_path(file->name), info, job->options.model,
-                    job->options.context);
-}
-
-static void report_models(const load *job)
-{
-    for (const load_file *file = job->plan.files; file; file = file->plan.next) {
-        const document *doc = &file->doc;
-        for (const file_model *model = doc->models; model; model = model->next) {
-            if (!model->is_listed)
-                report_model(job, file, &model->edition);
-        }
-        for (size_t i = 0; i < doc->namespace_count; i++) {
-            if (doc->namespaces[i].node_count && !document_model(doc, doc->namespaces[i].uri))
-                report_model(job, file, &(model_edition){.uri = doc->namespaces[i].uri});
-        }
+        const uas_status status = commit_batch(job, number);
+        if (status == UAS_GOOD || attempt == MAX_ATTEMPTS || !has_lost_race(job, status))
+            return status;
     }
 }
 
@@ -218,10 +191,7 @@ static uas_status finish(load *job, uas_status status, uint64_t *commit)
     uint64_t number = 0;
     if (status == UAS_GOOD)
         status = commit_load(job, &number);
-    if (status == UAS_GOOD && job->options.warning)
-        report_warnings(job);
-    if (status == UAS_GOOD && job->options.model)
-        report_models(job);
+    load_report(job, status);
     if (commit)
         *commit = status == UAS_GOOD ? number : 0;
     load_free(job);

@@ -5,7 +5,10 @@
  *   editions.c     compares the versions of their models, and writes the records of those
  *   definitions.c  works out each DataTypeDefinition, with dictionary.c for older models
  *   emit.c         writes the operations, with value_read.c for the values
+ *   contents.c     notes what the files said, for a later upgrade
+ *   upgrade/       for a model that the space has, keeps only the difference
  *   load.c         commits, and plans again if another commit got in between
+ *   report.c       tells the caller
  *
  * The files are read once. All that depends on the space is in the plan, which one attempt makes
  * and the next throws away. */
@@ -16,6 +19,7 @@
 
 #include "engine/nodeset/catalog.h"
 #include "engine/nodeset/document.h"
+#include "engine/nodeset/upgrade/succession.h"
 #include "engine/nodeset/xml_names.h"
 #include "engine/store/batch.h"
 #include "engine/types/layout.h"
@@ -32,6 +36,7 @@ typedef struct plan_node {
     const uas_node_id *encodes;    /* of an encoding: its DataType */
     const struct plan_node *entry; /* of an encoding: its entry in a dictionary */
     const node_template *template; /* once it is added */
+    const uas_data_value *value;   /* likewise; may be NULL */
     bool is_held;                  /* the space or an earlier file has its model */
 } plan_node;
 
@@ -48,7 +53,23 @@ typedef struct plan_namespace {
     size_t known; /* how many of the file's nodes in it were there already */
     uint16_t index;
     bool is_held;
+    bool is_upgraded;
+    bool had_edition;
+    model_edition old_edition; /* in the space, or in an earlier file */
 } plan_namespace;
+
+/* A model that the space has, and that is to become as the files say. */
+typedef struct model_upgrade {
+    struct model_upgrade *next;
+    model_edition edition;
+    model_record old; /* a view into the plan's snapshot */
+    load_file *file;  /* the first that has it */
+    uint32_t line;
+    uint16_t index;
+    bool has_contents; /* see contents.h */
+    bool has_changes;
+    uint64_t stamp; /* of those */
+} model_upgrade;
 
 typedef struct file_plan {
     plan_namespace *namespaces; /* by the file's index */
@@ -87,6 +108,8 @@ typedef struct load_plan {
     id_map records; /* see editions.c */
     xml_name_table xml_names;
     bool has_read_dictionaries;
+    model_upgrade *upgrades;
+    succession succession;
     layout_resolver layouts;
     uas_arena arena;
     uas_arena scratch; /* for one node */
@@ -132,9 +155,18 @@ uas_status load_prepare(load *job);
 
 void load_free(load *job);
 
+/* The file whose lines include a batch item, or NULL. */
+const load_file *file_of_item(const load *job, size_t item);
+
+/* report.c: runs the caller's callbacks for a load that has ended with `status`. */
+void load_report(const load *job, uas_status status);
+
 /* plan.c */
 
 uas_status plan_nodes(load *job);
+
+/* One more than the highest index that a namespace of the files has in the space. */
+size_t load_namespace_count(const load *job);
 
 /* Notes a warning, or fails with `status` if the load is strict. */
 uas_status load_warn(load *job, load_file *file, uint32_t line, uas_status status,
@@ -179,7 +211,8 @@ static inline plan_node *plan_find(const load *job, const uas_node_id *id)
 
 /* editions.c */
 
-/* The edition of a model in the space, or else in a file before `until`. */
+/* The edition of a model in the space, or else in a file before `until`. With NULL, the edition
+ * that the space will have. */
 bool edition_present(const load *job, const load_file *until, uas_string uri,
                      model_edition *edition);
 
@@ -190,6 +223,19 @@ bool is_new_and_empty(const load *job, const load_file *file, uas_string uri);
 uas_status check_editions(load *job, load_file *file);
 
 uas_status plan_records(load *job);
+
+/* "1.04 of 2022-11-03", for a message. */
+short_text edition_text(const model_edition *edition);
+
+/* upgrade/models.c */
+
+/* Decides whether the model of one of a file's namespaces is upgraded. */
+uas_status choose_upgrade(load *job, load_file *file, size_t namespace, bool *is_upgraded);
+
+model_upgrade *upgrade_of(const load *job, uas_string uri);
+
+/* Rewrites the batch to hold only the difference, and adds its succession. */
+uas_status plan_upgrades(load *job);
 
 /* definitions.c: after this `plan.layouts` knows the DataTypes of the files and of the space. */
 uas_status plan_definitions(load *job);

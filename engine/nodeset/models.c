@@ -164,10 +164,11 @@ uas_status model_visit(const model_edition *edition, uas_string fallback_name,
     uas_string name = model_short_name(edition->uri);
     if (name.length == 0)
         name = fallback_name;
-    const uas_string version = edition->version.length ? edition->version : edition->model_version;
+    const uas_string version = edition_version(edition);
     uas_arena arena = {0};
     info.uri = uas_arena_copy(&arena, edition->uri.data, edition->uri.length);
     info.version = uas_arena_copy(&arena, version.data, version.length);
+    info.old_version = info.old_version ? info.old_version : "";
     info.name = uas_arena_copy(&arena, name.data, name.length);
     info.publication_date = edition->publication_date;
     const bool is_whole = info.uri && info.version && info.name;

@@ -38,6 +38,11 @@ bool model_record_find(const uas_snapshot *snapshot, uas_string uri, uas_arena *
 /* Whether the model's files named a node of that namespace. */
 bool model_uses(const model_record *model, uas_string uri);
 
+static inline uas_string edition_version(const model_edition *edition)
+{
+    return edition->version.length ? edition->version : edition->model_version;
+}
+
 /* Moves the strings of an edition into `arena`. */
 uas_status edition_keep(uas_arena *arena, model_edition *edition);
 

@@ -174,15 +174,17 @@ static uas_status find_held(load *job, load_file *file, bool *is_new)
 {
     const document *doc = &file->doc;
     const bool all_known = count_known(job, file);
-    model_edition present;
     *is_new = false;
     for (size_t i = 0; i < doc->namespace_count; i++) {
         const file_namespace *own = &doc->namespaces[i];
         plan_namespace *space = &file->plan.namespaces[i];
         const file_model *model = space->known ? document_model(doc, own->uri) : NULL;
-        space->is_held =
-            space->known && (all_known || (model && space->known == own->node_count) ||
-                             (model && edition_present(job, file, own->uri, &present)));
+        space->had_edition = edition_present(job, file, own->uri, &space->old_edition);
+        TRY(edition_keep(&job->plan.arena, &space->old_edition));
+        TRY(choose_upgrade(job, file, i, &space->is_upgraded));
+        space->is_held = !space->is_upgraded && space->known &&
+                         (all_known || (model && space->known == own->node_count) ||
+                          (model && space->had_edition));
         *is_new |= own->node_count && !space->is_held;
         if (model && space->is_held && space->known < own->node_count)
             TRY(load_warn(job, file, model->line, UAS_BAD_INVALID_STATE,
@@ -216,13 +218,14 @@ static uas_status index_nodes(load *job, load_file *file)
             return fail(UAS_BAD_NODE_ID_EXISTS, "%s:%u: %s is defined already, at %s:%u", doc->name,
                         source->line, id_text(&source->id).text, first->file->name,
                         first->source->line);
-        if (space->known && is_in_space(job, &node->id))
+        if (space->known && !space->is_upgraded && is_in_space(job, &node->id))
             return fail(UAS_BAD_NODE_ID_EXISTS,
                         "%s:%u: the space has %s already, as %s; a load only adds nodes", doc->name,
                         source->line, id_text(&source->id).text, id_text(&node->id).text);
         TRY(id_map_add(&job->plan.nodes, &node->id));
+        job->plan.has_changes |= !space->is_upgraded;
     }
-    job->plan.has_changes = true;
+    job->plan.has_changes |= doc->node_count == 0;
     return UAS_GOOD;
 }
 
@@ -240,6 +243,18 @@ static uas_status plan_file(load *job, load_file *file)
     if (first && job->options.strict)
         return fail_at(&file->doc, first->line, "%s", first->text);
     return UAS_GOOD;
+}
+
+size_t load_namespace_count(const load *job)
+{
+    size_t count = 0;
+    for (const load_file *file = job->plan.files; file; file = file->plan.next) {
+        for (size_t i = 0; i < file->doc.namespace_count; i++) {
+            if (file->plan.namespaces[i].index >= count)
+                count = file->plan.namespaces[i].index + 1U;
+        }
+    }
+    return count;
 }
 
 uas_status plan_nodes(load *job)

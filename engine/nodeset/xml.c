@@ -281,23 +281,41 @@ static void on_doctype(void *context, const char *name, const char *system_id,
                                            excerpt(uas_str(name)).text));
 }
 
-/* Expat knows UTF-8, UTF-16 and Latin-1. The C library knows the other code pages. */
+/* Gives the character of `size` bytes, -2 if it needs more of them, or -1 if there is none. */
+static int convert(iconv_t converter, const char *bytes, size_t size)
+{
+    int character = 0;
+    char copy[2], *in = memcpy(copy, bytes, size), *out = (char *)&character;
+    size_t out_left = sizeof character;
+    const bool is_cut =
+        iconv(converter, &in, &size, &out, &out_left) == (size_t)-1 && errno == EINVAL;
+    iconv(converter, NULL, NULL, &out, &out_left);
+    return out_left == 0 ? character : is_cut ? -2 : -1;
+}
+
+static int convert_pair(void *converter, const char *bytes)
+{
+    const int character = convert(converter, bytes, 2);
+    return character < 0 ? -1 : character;
+}
+
+static void close_converter(void *converter)
+{
+    iconv_close(converter);
+}
+
+/* Expat knows UTF-8, UTF-16 and Latin-1. The C library knows the other code pages, of one byte a
+ * character or, as those of East Asia, of one or two. */
 static int on_unknown_encoding(void *context, const char *name, XML_Encoding *encoding)
 {
     (void)context;
     iconv_t converter = iconv_open("UTF-32LE", name);
     if ((intptr_t)converter == -1)
         return XML_STATUS_ERROR;
-    *encoding = (XML_Encoding){.data = NULL};
-    for (unsigned i = 0; i < 256; i++) {
-        char byte = (char)i, *in = &byte, *out = (char *)&encoding->map[i];
-        size_t in_left = 1, out_left = sizeof encoding->map[i];
-        iconv(converter, &in, &in_left, &out, &out_left);
-        iconv(converter, NULL, NULL, &out, &out_left);
-        if (out_left != 0)
-            encoding->map[i] = -1;
-    }
-    iconv_close(converter);
+    *encoding =
+        (XML_Encoding){.data = converter, .convert = convert_pair, .release = close_converter};
+    for (unsigned i = 0; i < 256; i++)
+        encoding->map[i] = convert(converter, &(char){(char)i}, 1);
     return XML_STATUS_OK;
 }
 

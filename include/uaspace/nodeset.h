@@ -1,4 +1,4 @@
-/* NodeSet2 XML (Part 6, Annex F): loading models into a space, and exporting a namespace.
+/* NodeSet2 XML (Part 6, Annex F): loading and upgrading models, and exporting a namespace.
  *
  * A load is one commit, however many files it reads. It keeps what a file says even where that
  * breaks a rule of the standard, and leaves out a value or field that it cannot read, each with a
@@ -22,9 +22,30 @@ typedef struct uas_nodeset_info {
     uint64_t nodes;                 /**< how many its NodeSet defines; 0 if it was not read */
     bool was_present;               /**< the space had it already, so the load left it alone */
     bool is_required;               /**< not asked for, but required by a model that was */
+
+    const char *old_version; /**< of a load: the version that the space had before it; or "" */
+    bool is_newer;           /**< the file is a later edition than the space had */
+    bool was_upgraded;       /**< the load changed the space's nodes to be as the file says */
 } uas_nodeset_info;
 
 typedef void uas_nodeset_visitor(void *context, const uas_nodeset_info *model);
+
+typedef enum uas_load_action {
+    UAS_LOAD_ADD = 1,
+    UAS_LOAD_DELETE = 2,
+    UAS_LOAD_CHANGE = 3,
+    UAS_LOAD_REFUSE = 4 /**< the node cannot be carried over, so nothing is applied */
+} uas_load_action;
+
+/** What a load does to one node. Only the library makes these, so the struct can grow. It is valid
+ *  during the callback that receives it, and its texts may quote users' text. */
+typedef struct uas_load_step {
+    uas_node_id node_id; /**< null for a refusal that concerns no single node */
+    const char *path;    /**< from the Root, or from the type that has the node; or "" */
+    const char *detail;  /**< what changes, or why it is refused; or "" */
+    uint32_t action;     /**< a uas_load_action */
+    bool is_in_model;    /**< it is a node of the files, not an instance that follows its type */
+} uas_load_step;
 
 /** The callbacks may be NULL. They run on the calling thread, with no lock held. */
 typedef struct uas_load_options {
@@ -44,17 +65,28 @@ typedef struct uas_load_options {
     const char *search_path;  /**< folders, joined by ':', to search before the installed models */
     const uas_caller *caller; /**< whose permissions bind the commit; NULL for none */
     bool strict;              /**< fail on what would otherwise be a warning */
+
+    /** With `upgrade` or `dry_run`, gets each step once the commit is made or tried. If the load
+     *  is refused, it gets only the refusals, all of them. */
+    void (*step)(void *context, const uas_load_step *step);
+
+    /** Makes each model of the sources that the space has as the sources say. The instances of its
+     *  types gain and lose what the types did, and keep their values and NodeIds. Give all the
+     *  files of such a model: the nodes that they lack are deleted. */
+    bool upgrade;
+    bool dry_run; /**< try the commit, report as if it were made, and change nothing */
 } uas_load_options;
 
 /** Loads NodeSets, and the models that they require, as one commit. Each source is the path of a
  *  file, or else the name ("DI", in any case) or ModelUri of an installed model; their order is
- *  free. A model that the space already has is left alone. Waits as uas_batch_commit() does, and
- *  may run at the same time as other loads of the same models.
+ *  free. A model that the space already has is left alone, unless `upgrade` is set. Waits as
+ * uas_batch_commit() does, and may run at the same time as other loads of the same models.
  *  @param commit  receives the commit's number, or 0 if there was nothing to change; may be NULL
  *  @retval UAS_BAD_NOT_FOUND                 a source or a required model; the message names it
  *  @retval UAS_BAD_DECODING_ERROR            a malformed file; the message has its name and line
  *  @retval UAS_BAD_ENCODING_LIMITS_EXCEEDED  a file is too large or nested too deeply
- *  @retval UAS_BAD_NODE_ID_EXISTS            a node is defined twice, or is in the space already */
+ *  @retval UAS_BAD_NODE_ID_EXISTS            a node is defined twice, or is in the space already
+ *  @retval UAS_BAD_INVALID_STATE             an upgrade cannot carry a node over, or goes back */
 UAS_API uas_status uas_load(uas_space *space, const char *const *sources, size_t count,
                             const uas_load_options *options, uint64_t *commit);
 

@@ -183,3 +183,16 @@ Test(nodes, any_encoding_reads_the_same)
         assert_text(value_of(test_format("/Objects/V%zu", i)), "Gr\u00F6\u00DFe");
     }
 }
+
+Test(nodes, declared_code_page_may_have_two_bytes_a_character)
+{
+    const char *cases[][3] = {{"GBK", "\xCE\xC2\xB6\xC8", "温度"},
+                              {"Shift_JIS", "\x95\x5C\x8E\xA6", "表示"},
+                              {"EUC-KR", "\xBF\xC2\xB5\xB5", "온도"}};
+    for (size_t i = 0; i < 3; i++) {
+        const char *value = test_format("<String>%s</String>", cases[i][1]);
+        assert_good(load_text(test_format("<?xml version='1.0' encoding='%s'?>%s", cases[i][0],
+                                          nodeset(variable(cases[i][0], "", value)))));
+        assert_text(value_of(test_format("/Objects/%s", cases[i][0])), cases[i][2]);
+    }
+}

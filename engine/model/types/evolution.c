@@ -30,7 +30,7 @@ static bool was_mandatory(carrier *carrier, uas_handle node, const member *membe
         return false;
     const struct member *old =
         level_find(&carrier->before, place_of(&carrier->before, node).level, member->name);
-    return old && old->rule == UAS_RULE_MANDATORY &&
+    return old && old->rule == UAS_RULE_MANDATORY && old->node_class == member->node_class &&
            old->reference_types.count == member->reference_types.count;
 }
 

@@ -1,8 +1,5 @@
-/* The commands about information models: load, export, models and namespaces. */
-#include <uaspace/nodeset.h>
-
-#include "tools/frame/input.h"
-#include "tools/frame/show/show.h"
+/* The commands that show information models: export, models and namespaces. */
+#include "tools/cli/commands/models.h"
 
 /* Where the models that the library reports are shown. */
 typedef struct listing {
@@ -11,7 +8,7 @@ typedef struct listing {
     const cli_args *args;
 } listing;
 
-static void write_model_members(uas_json *json, const uas_nodeset_info *model)
+void cli_json_model(uas_json *json, const uas_nodeset_info *model)
 {
     uas_json_text(uas_json_key(json, "ModelUri"), model->uri);
     uas_json_text(uas_json_key(json, "Version"), model->version);
@@ -23,7 +20,7 @@ static void write_model_members(uas_json *json, const uas_nodeset_info *model)
         uas_json_text(uas_json_key(json, "File"), model->file);
 }
 
-static const char *search_path(cli_args *args)
+const char *cli_search_path(cli_args *args)
 {
     const char *path = NULL;
     const char *folder = NULL;
@@ -32,103 +29,11 @@ static const char *search_path(cli_args *args)
     return path;
 }
 
-#define SEARCH_OPTION                                                                              \
-    {                                                                                              \
-        "search", "DIR", "look for models here, before the installed ones", CLI_REPEATED           \
-    }
-
-/* load */
-
-static void report_loaded(void *context, const uas_nodeset_info *model)
-{
-    listing *list = context;
-    if (list->args->json) {
-        uas_json_begin_object(&list->json);
-        write_model_members(&list->json, model);
-        uas_json_uint(uas_json_key(&list->json, "Nodes"), model->nodes);
-        uas_json_boolean(uas_json_key(&list->json, "AlreadyLoaded"), model->was_present);
-        uas_json_boolean(uas_json_key(&list->json, "Required"), model->is_required);
-        uas_json_end_object(&list->json);
-        return;
-    }
-    cli_progress_end();
-    fputs(model->was_present ? "" : "Loaded ", stdout);
-    cli_print_text(stdout, uas_str(*model->uri ? model->uri : model->file));
-    fputs(*model->version ? " " : "", stdout);
-    cli_print_text(stdout, uas_str(model->version));
-    if (model->was_present)
-        puts(" is already loaded; nothing changed");
-    else
-        printf(": %s node%s%s\n", cli_count_text(model->nodes).text, model->nodes == 1 ? "" : "s",
-               model->is_required ? " (required)" : "");
-}
-
-static void warn(void *context, const char *text)
+void cli_pass_warning(void *context, const char *text)
 {
     (void)context;
     cli_warn("%s", text);
 }
-
-static void show_loading(void *context, uint64_t done, uint64_t total)
-{
-    (void)context;
-    cli_progress("Loading", done, total);
-}
-
-static int load_sources(cli_args *args, uas_space *space, const uas_load_options *options,
-                        uint64_t *commit)
-{
-    const char *const *sources = args->operands + 1;
-    size_t count = args->count - 1;
-    if (count > 1 || strcmp(sources[0], "-") != 0)
-        return cli_check(uas_load(space, sources, count, options, commit));
-    uas_string xml;
-    CLI_TRY(cli_read_file("-", &args->arena, &xml));
-    return cli_check(uas_load_xml(space, cli_file_name("-"), xml, options, commit));
-}
-
-static int run_load(cli_args *args)
-{
-    listing list = {.args = args};
-    uas_load_options options = {.struct_size = sizeof options,
-                                .context = &list,
-                                .warning = warn,
-                                .model = report_loaded,
-                                .progress = show_loading,
-                                .search_path = search_path(args),
-                                .strict = cli_flag(args, "strict")};
-    uas_space *space = NULL;
-    uint64_t commit = 0;
-    CLI_TRY(cli_attach(args, CLI_READ_WRITE, &space));
-    CLI_TRY(cli_caller(args, &options.caller));
-
-    uas_json_begin_object(&list.json);
-    uas_json_begin_array(uas_json_key(&list.json, "Models"));
-    int code = load_sources(args, space, &options, &commit);
-    uas_json_end_array(&list.json);
-    if (commit)
-        uas_json_uint(uas_json_key(&list.json, "Commit"), commit);
-    uas_json_end_object(&list.json);
-    if (code == CLI_OK && args->json)
-        return cli_json_finish(&list.json);
-    uas_encoder_free(&list.json.out);
-    return code;
-}
-
-CLI_COMMAND(load) = {
-    .name = "load",
-    .operands = "SPACE FILE|MODEL...",
-    .summary = "Load NodeSet2 files or installed models, as one commit",
-    .details = "A MODEL is a name or URI that \"uaspace models\" lists, and a lone - is standard "
-               "input. Required models are found among the files given, beside them, and then "
-               "among the installed ones. A model that the space has already is left alone.",
-    .examples = "uaspace load plant DI Machinery\n"
-                "uaspace load plant pumps.xml --strict",
-    .options = CLI_OPTIONS({"strict", NULL, "fail on what would be a warning", CLI_ONCE},
-                           SEARCH_OPTION, CLI_ROLE_OPTION),
-    .group = CLI_GROUP_MODELS,
-    .run = run_load,
-};
 
 /* export */
 
@@ -177,7 +82,7 @@ static int run_export(cli_args *args)
     CLI_TRY(cli_find_namespace(snapshot, cli_text_option(args, "namespace", ""), &index));
     uas_string uri = uas_namespace_uri(snapshot, index);
     uas_export_options options = {
-        .struct_size = sizeof options, .warning = warn, .progress = show_exporting};
+        .struct_size = sizeof options, .warning = cli_pass_warning, .progress = show_exporting};
     if (args->json)
         return export_as_json(snapshot, uri, &options);
     uas_status status = uas_export(snapshot, uri, &options, write_to_output, NULL);
@@ -208,7 +113,7 @@ static void list_model(void *context, const uas_nodeset_info *model)
         return;
     }
     uas_json_begin_object(&list->json);
-    write_model_members(&list->json, model);
+    cli_json_model(&list->json, model);
     uas_json_end_object(&list->json);
 }
 
@@ -220,8 +125,9 @@ static int run_models(cli_args *args)
         CLI_TRY(cli_begin_reading(args, &snapshot));
     if (args->json)
         uas_json_begin_array(&list.json);
-    int code = cli_check(snapshot ? uas_loaded_nodesets(snapshot, list_model, &list)
-                                  : uas_installed_nodesets(search_path(args), list_model, &list));
+    int code =
+        cli_check(snapshot ? uas_loaded_nodesets(snapshot, list_model, &list)
+                           : uas_installed_nodesets(cli_search_path(args), list_model, &list));
     cli_table_print(&list.table);
     if (!args->json)
         return code;
@@ -233,7 +139,7 @@ CLI_COMMAND(models) = {
     .name = "models",
     .operands = "[SPACE]",
     .summary = "List the models that can be loaded by name, or those that a space has",
-    .options = CLI_OPTIONS(SEARCH_OPTION),
+    .options = CLI_OPTIONS(CLI_SEARCH_OPTION),
     .group = CLI_GROUP_MODELS,
     .run = run_models,
 };
