@@ -1,5 +1,5 @@
 /* Each limit in docs/server.md from both sides, with the manual's numbers and not the source's. The
- * tests of the transport have those of arrays and stalls, and those of the services and
+ * tests of the transport have those of arrays, nesting and stalls, and those of the services and
  * Subscriptions those of continuation points and Publish requests. */
 #include <semaphore.h>
 #include <signal.h>
@@ -87,30 +87,9 @@ Test(limits, response_size)
     assert_status(read_value(&user, ID("Any"), &value), UAS_BAD_RESPONSE_TOO_LARGE);
 }
 
-static uas_status write_nested(int levels)
-{
-    uas_node_id id = ID("Any");
-    uas_encoder *out = client_begin(&user, &ua_write_request_type);
-    uas_encode_uint32(out, 1);
-    uas_encode_node_id(out, &id);
-    uas_encode_uint32(out, UAS_ATTR_VALUE);
-    uas_encode_string(out, uas_str(NULL));
-    uas_encode_byte(out, 1);
-    for (int level = 1; level < levels; level++) {
-        uas_encode_byte(out, 0x80 | UAS_TYPE_VARIANT);
-        uas_encode_uint32(out, 1);
-    }
-    uas_encode_variant(out, &(uas_variant){.type = UAS_TYPE_BYTE});
-    assert_good(client_send(&user));
-    return result_of(&user);
-}
-
-Test(limits, nesting_and_decoded_size)
+Test(limits, decoded_size)
 {
     start_usual_server();
-    assert_good(write_nested(100));
-    assert_status(write_nested(101), UAS_BAD_ENCODING_LIMITS_EXCEEDED);
-
     uint32_t most = 64 * MIB / sizeof(uas_node_id);
     ua_unregister_nodes_request body = {ZEROS(uas_node_id, most + 1), most};
     assert_status(ask(&ua_unregister_nodes_request_type, &body), UAS_BAD_TOO_MANY_OPERATIONS);

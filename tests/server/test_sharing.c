@@ -24,7 +24,7 @@ static void write_many(void)
 }
 
 /* Waits until the server has raised the audit Events of write_many(), with `between` after each
- * `step` of them, for as long as the feed lets it see them. */
+ * `step` of them. */
 static void write_and_await_audit(void (*between)(void), uint32_t step)
 {
     uas_subscription *all = NULL;
@@ -121,7 +121,7 @@ Test(sharing, events_that_a_session_may_not_see_are_screened_once_for_all_its_it
               costs[1]);
 }
 
-/* What the worker has touched of its own memory, at the most. */
+/* The most memory that the worker has had. */
 static long worker_kib(void)
 {
     const char *status =
@@ -193,22 +193,41 @@ Test(sharing, flood_of_events_for_one_session_leaves_the_others_their_turns)
     assert_others_are_answered_during(raise_many);
 }
 
-static void write_large_value(void)
+/* Makes items that are costly to sample and cheap to report: the last of many Strings. */
+static uint32_t add_costly_items(double interval_ms)
 {
-    set_value("Any", some_bytes(MIB));
-    change_space("add", "/Objects", "Anything", "--type", "Double");
+    enum {
+        COUNT = 4000
+    };
+    uint32_t id = create_subscription();
+    static ua_monitored_item_create_request items[COUNT];
+    for (int i = 0; i < COUNT; i++)
+        items[i] = (ua_monitored_item_create_request){
+            {ID("Any"), UAS_ATTR_VALUE, .index_range = uas_str("99999")},
+            UA_MONITORING_MODE_REPORTING,
+            {.sampling_interval = interval_ms}};
+    ua_create_monitored_items_request body = {id, 0, items, COUNT};
+    assert_good(CLIENT_CALL(&user, create_monitored_items, &body,
+                            &(ua_create_monitored_items_response){0}));
+    while (await_message().more_notifications)
+        continue;
+    return id;
+}
+
+static void write_strings(void)
+{
+    static const uas_string empty[100000];
+    uas_variant strings;
+    must(uas_variant_make_array(UAS_TYPE_STRING, empty, COUNT_OF(empty), &user.arena, &strings));
+    set_value("Any", strings);
 }
 
 Test(sharing, costly_samples_of_one_session_leave_the_others_their_turns)
 {
+    change_space("set", "ns=1;s=Any", "ValueRank", "1");
     start_usual_server();
-    uint32_t id = create_subscription();
-    for (int i = 0; i < 100; i++)
-        create_subscription();
-    create_items(id, STANDARD(Server_ServerDiagnostics_SubscriptionDiagnosticsArray),
-                 UAS_ATTR_VALUE, (ua_monitoring_parameters){0}, 1000);
-    create_items(id, ID("Any"), UAS_ATTR_VALUE, (ua_monitoring_parameters){0}, 100);
-    assert_others_are_answered_during(write_large_value);
+    add_costly_items(0);
+    assert_others_are_answered_during(write_strings);
 }
 
 Test(sharing, pass_that_takes_many_turns_misses_no_item)
@@ -242,26 +261,10 @@ static void ask_to_resend(void)
 
 Test(sharing, resend_of_costly_items_leaves_the_others_their_turns)
 {
-    enum {
-        COUNT = 4000
-    };
+    change_space("set", "ns=1;s=Any", "ValueRank", "1");
     start_usual_server();
-    costly_id = create_subscription();
-    ua_monitored_item_create_request item = {
-        {STANDARD(Server_ServerDiagnostics_SubscriptionDiagnosticsArray), UAS_ATTR_VALUE,
-         .index_range = uas_str("0")},
-        UA_MONITORING_MODE_REPORTING,
-        {.sampling_interval = HOUR_MS}};
-    ua_create_monitored_items_request body = {costly_id, 0, &item, 1};
-    for (int i = 0; i < COUNT; i++)
-        assert_good(CLIENT_CALL(&user, create_monitored_items, &body,
-                                &(ua_create_monitored_items_response){0}));
-    while (await_message().more_notifications)
-        continue;
-    ua_create_subscription_request slow = {HOUR_MS, 3, 1, 0, true, 0};
-    for (int i = 0; i < 999; i++)
-        assert_good(
-            CLIENT_CALL(&user, create_subscription, &slow, &(ua_create_subscription_response){0}));
+    costly_id = add_costly_items(HOUR_MS);
+    write_strings();
     assert_others_are_answered_during(ask_to_resend);
 }
 

@@ -87,7 +87,8 @@ Test(transport, nesting_and_array_lengths_are_limited)
         int depth;
         uint32_t length;
         uas_status result;
-    } cases[] = {{50, 1, UAS_GOOD},
+    } cases[] = {{99, 1, UAS_GOOD},
+                 {100, 1, UAS_BAD_ENCODING_LIMITS_EXCEEDED},
                  {100000, 1, UAS_BAD_ENCODING_LIMITS_EXCEEDED},
                  {0, MAX_ARRAY_LENGTH, UAS_GOOD},
                  {0, MAX_ARRAY_LENGTH + 1, UAS_BAD_ENCODING_LIMITS_EXCEEDED}};
