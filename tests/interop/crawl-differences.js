@@ -34,21 +34,25 @@ const child = (id, name) => new RegExp(`<${name}(?: [^>]*)?>(.*)</${name}>`, "s"
 const serverVariables = new Set(
   Object.entries(VariableIds).filter(([name]) => name.startsWith("Server_")).map(([, number]) => `ns=0;i=${number}`),
 ).add("ns=2;i=6387"); // DI's MaxInactiveLockTime
+const SERVER_CONFIGURATION_URIS = ["ns=0;i=25706", "ns=0;i=25725"];
 
-function statedPermissions(id) {
-  const entries = (child(id, "RolePermissions") ?? "").matchAll(/Permissions="(\d+)">(.*?)</g);
-  return [...entries].map(([, bits, role]) => ({ roleId: `ns=0;${role}`, permissions: Number(bits) }));
-}
+/** The nodes that are in no file: the metadata of namespace 1, and the diagnostics of Sessions. */
+const isOwn = (id) => /^ns=1;(s=NamespaceMetadata|g=)/.test(id);
 
 const fieldNames = (id) => [...(child(id, "Definition") ?? "").matchAll(/<Field Name="(.*?)"/g)].map((m) => m[1]);
 
 const DIFFERENCES = [
   {
-    reason: "node-opcua leaves out the inverse of some HasTypeDefinition and HasModellingRule References",
+    reason: "the space and the server have nodes of their own",
+    explains: ({ id, what, theirs }) => what === "NodeId" && theirs === undefined && isOwn(id),
+  },
+  {
+    reason: "node-opcua leaves out the inverse of some HasTypeDefinition and HasModellingRule References, and lacks those to our own nodes",
     explains: ({ id, what, ours, theirs }, theirNodes) =>
       what === "References" &&
       theirs.every((reference) => ours.includes(reference)) &&
       ours.filter((reference) => !theirs.includes(reference)).every((reference) => {
+        if (isOwn(reference.split(" ")[2])) return true;
         const [, type, source] = /^(ns=0;i=(?:40|37)) < (.*)/.exec(reference) ?? [];
         return theirNodes.get(source)?.References.includes(`${type} > ${id}`);
       }),
@@ -58,11 +62,6 @@ const DIFFERENCES = [
     explains: ({ what, ours, theirs }) =>
       what === "References" &&
       isDeepStrictEqual(ours, theirs.map((reference) => reference.replace("ns=2;i=6030 <", "ns=2;i=6030 >")).sort()),
-  },
-  {
-    reason: "node-opcua does not load RolePermissions; ours are the file's",
-    explains: ({ id, what, ours, theirs }) =>
-      what === "RolePermissions" && theirs === undefined && isDeepStrictEqual(ours, statedPermissions(id)),
   },
   {
     reason: "node-opcua does not load AccessRestrictions; ours are the file's",
@@ -93,18 +92,37 @@ const DIFFERENCES = [
     explains: ({ id, what, ours }) => what === "Value" && ours === null && !child(id, what),
   },
   {
+    reason: "where the file has no Value, a type without a null waits for one, and what we lack is marked",
+    explains: ({ id, what, ours }) =>
+      what === "Value" && !child(id, what) &&
+      (ours === "BadWaitingForInitialData" || (ours === "BadNotSupported" && id.startsWith("ns=0;"))),
+  },
+  {
+    reason: "the Roles that need no login have their fixed Identities",
+    explains: ({ what, ours, theirs, node }) =>
+      what === "Value" && theirs === null && node.BrowseName.name === "Identities" && ours.length === 1,
+  },
+  {
+    reason: "diagnostics cannot be turned off",
+    explains: ({ id, what, ours }) => id === "ns=0;i=2294" && what.startsWith("AccessLevel") && ours === 1,
+  },
+  {
+    reason: "a Property that gives a value its meaning has the SemanticChange bit (Part 3, 5.6.2)",
+    explains: ({ what, ours, theirs, node }) =>
+      what.startsWith("AccessLevel") && ours === (theirs | 16) && node.References.includes("ns=0;i=40 > ns=0;i=68"),
+  },
+  {
+    reason: "node-opcua makes DI's ModelVersion a SemanticVersionString, where the file has a String",
+    explains: ({ id, what, ours }) => id === "ns=2;i=489" && what === "DataType" && ours === "ns=0;i=12",
+  },
+  {
     reason: "the Server object's Variables describe the running server",
-    explains: ({ id, what }) => what === "Value" && !child(id, what) && serverVariables.has(id),
+    explains: ({ id, what }) => what === "Value" && !child(id, what) && (serverVariables.has(id) || SERVER_CONFIGURATION_URIS.includes(id)),
   },
   {
     reason: "DefaultUserRolePermissions is worked out for the Session",
     explains: ({ what, theirs, node }) =>
       what === "Value" && theirs === null && node.BrowseName.name === "DefaultUserRolePermissions",
-  },
-  {
-    reason: "node-opcua does not load a DateTime Value; ours is the file's",
-    explains: ({ id, what, ours, theirs }) =>
-      what === "Value" && theirs === null && Date.parse(ours) === Date.parse(/DateTime[^>]*>(.*?)</.exec(child(id, what))?.[1]),
   },
   {
     reason: "node-opcua does not load a Method's Description; ours is the file's",

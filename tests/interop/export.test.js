@@ -72,6 +72,6 @@ test("a plant that was built at run time is there, and writable", async () => {
     node.findReferencesExAsObject("HierarchicalReferences").find((each) => each.browseName.name === name);
   const line = childOf(addressSpace.rootFolder.objects.deviceSet, "Line <1>");
   assert.equal(childOf(line, "Speed").readValue().value.value, 1.5);
-  assert.equal(childOf(line, "Speed").userAccessLevel, 3);
+  assert.equal(childOf(line, "Speed").userAccessLevel, 1 | 2 | 64);
   assert.equal(childOf(line, "Span").readValue().value.value.high, 9);
 });
