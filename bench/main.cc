@@ -32,6 +32,7 @@ const Row ROWS[] = {
     {"wide_folder", "narrow_folder", 1, 0.4, 0.6},
     {"two_readers", "one_reader", 1, 1.6, 1.8},
     {"read_under_commits", "read_batch", 1, 0.7, 0.85},
+    {"old_snapshot", "browse", 1, 0.3, 0.3},
     {"attach", "attach_small", 1, 0.5, 0.8},
     {"event_wake", "pipe_wake", 1, 0.25, 0.5},
     {"load_xml", "expat_alone", 1, 0.25, 0.5},

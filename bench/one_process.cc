@@ -47,6 +47,20 @@ void browse(State &state)
 }
 MEASURE(browse);
 
+/* Each of the commits adds a Variable to some device, and so changes it and the Variables' type. */
+void old_snapshot(State &state)
+{
+    constexpr uint32_t AGE = 100000;
+    static const Plant plant(standard_layout());
+    static Workloads workloads(plant);
+    static const Snapshot snapshot(plant.space);
+    static uint32_t age = 0;
+    for (; age < AGE; age += PER_CALL)
+        workloads.commit_one();
+    repeat(state, PER_CALL, [&] { workloads.browse_through(snapshot); });
+}
+MEASURE(old_snapshot);
+
 void translate(State &state)
 {
     repeat_step(state, &Workloads::translate);

@@ -78,37 +78,47 @@ uas_browse_options children_options(const uas_snapshot *snapshot)
     return options;
 }
 
+inline void Workloads::browse_device(const uas_snapshot *snapshot, size_t i)
+{
+    const std::string &device_id = layout.device_ids[layout.requests[i] / FAN_OUT];
+    uas_node_id id = uas_string_id(1, device_id.c_str());
+    uas_handle device = 0;
+    must(uas_find(snapshot, &id, &device));
+
+    uas_browse_options options = children_options(snapshot);
+    uas_cursor cursor = UAS_CURSOR_START;
+    size_t count = 0;
+    must(uas_browse(snapshot, device, &options, &cursor, references.data(), references.size(),
+                    &count));
+    check(count == FAN_OUT, "a device has its children");
+
+    for (size_t child = 0; child < count; child++) {
+        const uas_reference &reference = references[child];
+        check(reference.reference_type_id.as.numeric == UAS_ID_HasComponent &&
+                  reference.type_definition_id.as.numeric == UAS_ID_BaseDataVariableType &&
+                  reference.node_class == UAS_CLASS_VARIABLE && reference.is_forward &&
+                  reference.display_name.text.length == reference.browse_name.name.length,
+              "a Reference is described in full");
+    }
+    uint32_t tag = layout.requests[i] % FAN_OUT;
+    check(uas_node_id_equal(&references[tag].target_id.id, &layout.request_ids[i]) &&
+              uas_string_equal(references[tag].browse_name.name,
+                               uas_str(layout.tag_names[tag].c_str())),
+          "children come in their order");
+}
+
 void Workloads::browse()
 {
     size_t start = rounds.next();
-    for (size_t i = start; i < start + PER_CALL; i++) {
-        Snapshot snapshot(space);
-        const std::string &device_id = layout.device_ids[layout.requests[i] / FAN_OUT];
-        uas_node_id id = uas_string_id(1, device_id.c_str());
-        uas_handle device = 0;
-        must(uas_find(snapshot, &id, &device));
+    for (size_t i = start; i < start + PER_CALL; i++)
+        browse_device(Snapshot(space), i);
+}
 
-        uas_browse_options options = children_options(snapshot);
-        uas_cursor cursor = UAS_CURSOR_START;
-        size_t count = 0;
-        must(uas_browse(snapshot, device, &options, &cursor, references.data(), references.size(),
-                        &count));
-        check(count == FAN_OUT, "a device has its children");
-
-        for (size_t child = 0; child < count; child++) {
-            const uas_reference &reference = references[child];
-            check(reference.reference_type_id.as.numeric == UAS_ID_HasComponent &&
-                      reference.type_definition_id.as.numeric == UAS_ID_BaseDataVariableType &&
-                      reference.node_class == UAS_CLASS_VARIABLE && reference.is_forward &&
-                      reference.display_name.text.length == reference.browse_name.name.length,
-                  "a Reference is described in full");
-        }
-        uint32_t tag = layout.requests[i] % FAN_OUT;
-        check(uas_node_id_equal(&references[tag].target_id.id, &layout.request_ids[i]) &&
-                  uas_string_equal(references[tag].browse_name.name,
-                                   uas_str(layout.tag_names[tag].c_str())),
-              "children come in their order");
-    }
+void Workloads::browse_through(const uas_snapshot *snapshot)
+{
+    size_t start = rounds.next();
+    for (size_t i = start; i < start + PER_CALL; i++)
+        browse_device(snapshot, i);
 }
 
 void Workloads::translate()

@@ -24,6 +24,9 @@ class Workloads
     void browse();
     void translate();
 
+    /* As browse(), through a snapshot in which every device has its first children. */
+    void browse_through(const uas_snapshot *snapshot);
+
     /* Leaves its Variables under random devices until delete_added(). */
     void commit_one();
     void delete_added();
@@ -35,6 +38,7 @@ class Workloads
     void check_written();
 
   private:
+    void browse_device(const uas_snapshot *snapshot, size_t i);
     void check_values(size_t start, size_t count);
 
     const Plant &plant;
