@@ -15,6 +15,7 @@
 enum {
     LEAST_RESERVE = (512 << 10) / SHM_UNIT,
     RESERVE_SHARE = 16,
+    NEAR_THE_LIMIT = 4 * PAGE_UNITS,
     LEAST_RIPE = (64 << 10) / SHM_UNIT, /* is freed, if there is that much, before growing */
     MUCH_GARBAGE = (1 << 20) / SHM_UNIT,
     LARGEST_BLOCK_GIB = 8
@@ -35,11 +36,16 @@ static uint32_t whole_pages(uint32_t units)
     return (units + PAGE_UNITS - 1) / PAGE_UNITS * PAGE_UNITS;
 }
 
+/* As much of the reserve as must be backed. Far from the size limit half will do, which is then all
+ * that there is if the file system fills up first. */
 static uint32_t reserve_of(const shm *segment)
 {
     const struct shm_heap *heap = &segment->state->heap;
     uint32_t end = heap_peek(&heap->end), free_units = heap_free_units(heap);
-    return LEAST_RESERVE + (end > free_units ? end - free_units : 0) / RESERVE_SHARE;
+    uint32_t share = (end > free_units ? end - free_units : 0) / RESERVE_SHARE;
+    uint32_t unbacked = total_units(segment) - end;
+    uint32_t far = unbacked > NEAR_THE_LIMIT ? unbacked - NEAR_THE_LIMIT : 0;
+    return LEAST_RESERVE + share - (far < share ? far : share) / 2;
 }
 
 static shm_result at_the_limit(const shm *segment)
@@ -100,8 +106,10 @@ static shm_result provide(shm *segment, uint32_t units)
             break;
         heap_give_spares(segment);
     }
-    uint32_t lack = lack_for(segment, units);
-    return lack ? grow(segment, lack) : SHM_OK;
+    shm_result result = SHM_OK;
+    for (uint32_t lack; !result && (lack = lack_for(segment, units));)
+        result = grow(segment, lack);
+    return result;
 }
 
 /* Work that frees memory moves blocks into the reserve, and leaves small holes in their place. Were

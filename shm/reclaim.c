@@ -117,7 +117,7 @@ static void close_dated(shm *segment)
     heap_set(segment, &open->units, 0);
 }
 
-static shm_ref take_first(shm *segment, struct shm_generation *from)
+static inline shm_ref take_first(shm *segment, struct shm_generation *from)
 {
     shm_ref ref = from->first;
     heap_set(segment, &from->first, block_at(segment, ref)->link);
@@ -125,7 +125,7 @@ static shm_ref take_first(shm *segment, struct shm_generation *from)
     return ref;
 }
 
-static uint32_t free_first(shm *segment, struct shm_generation *from)
+static inline uint32_t free_first(shm *segment, struct shm_generation *from)
 {
     struct shm_heap *heap = &segment->state->heap;
     shm_ref ref = take_first(segment, from);

@@ -25,13 +25,15 @@ uas_status uas_snapshot_begin(uas_space *space, uas_snapshot **snapshot)
     reader->in_use = in_use | 1U << index;
 
     uint64_t epoch = shm_epoch(segment);
-    shm_pin(local->slot, LIKELY(!in_use) ? epoch : LOAD(&local->slot->pin));
+    struct shm_thread *slot = local->slot;
+    shm_pin(slot, LIKELY(!in_use) ? epoch : LOAD(&slot->pin));
     const struct root *root = shm_at(segment, shm_root(segment));
     uint64_t reach = shm_epoch(segment);
-    shm_limit_reach(local->slot, reach);
+    shm_limit_reach(slot, reach);
     if (LIKELY(!in_use)) /* relaxed: the mark is only shown by monitors */
-        atomic_store_explicit(&local->slot->pinned_mark, root->commit, memory_order_relaxed);
+        atomic_store_explicit(&slot->pinned_mark, root->commit, memory_order_relaxed);
 
+    /* Every member is named, or the compiler would clear them all first, and slowly. */
     *snapshot = &reader->snapshots[index];
     **snapshot = (uas_snapshot){.source = &store_source,
                                 .space = space,
@@ -39,6 +41,9 @@ uas_status uas_snapshot_begin(uas_space *space, uas_snapshot **snapshot)
                                 .open_pieces = segment->open_pieces,
                                 .root = root,
                                 .commit = root->commit,
+                                .caller = NULL,
+                                .locales = NULL,
+                                .locale_count = 0,
                                 .reader = reader,
                                 .epoch = epoch,
                                 .reach = reach};
