@@ -86,17 +86,32 @@ Test(room, deletion_works_however_often_its_gain_is_filled_up)
     }
 }
 
+/* With few names, as in a plant, so that the index of NodeIds is as large as it gets. */
+static void add_alike(uint32_t first, uint32_t count)
+{
+    for (uint32_t number = first; number < first + count; number++) {
+        char name[] = {'A' + (char)(number % 26), 'a' + (char)(number / 26 % 26), 0};
+        uas_new_node node = variable_node(NUMBERED(number), name, ID("Crowd"), uas_double(number));
+        must(uas_batch_add_node(batch, &node));
+    }
+    commit_batch();
+}
+
 Test(room, churn_goes_on_at_86_percent)
 {
     uint32_t end = 1;
     for (; crowd_room_now().live < 86; end += 1000)
-        cr_assert(crowd_add(end, 1000, 0));
-    for (uint32_t round = 0; round < TEST_ROUNDS(4000); round++) {
-        assert_good(crowd_delete(1 + round * 100, 101 + round * 100, 0));
-        cr_assert(crowd_add(end + round * 100, 100, 0), "round %u: %s", round, uas_last_error());
+        add_alike(end, 1000);
+    const uint32_t turned = TEST_ROUNDS(3500) * 100;
+    for (uint32_t done = 0; done < turned; done += 100) {
+        assert_good(crowd_delete(1 + done, 101 + done, 0));
+        add_alike(end + done, 100);
     }
-    cr_assert_eq(crowd_count_now(), end - 1);
-    cr_assert_lt(crowd_room_now().live, 89);
+    uint32_t found = 0;
+    for (uint32_t number = 1; number < end + turned; number++)
+        found += handle_in(latest(), NUMBERED(number)) != 0;
+    cr_assert_eq(found, end - 1);
+    cr_assert_lt(crowd_room_now().live, 88);
 }
 
 Test(room, of_nodes_goes_to_values)
