@@ -82,9 +82,10 @@ static bool has_profile(const char *name)
 Test(server_object, profiles_of_devices_come_with_their_model)
 {
     start_usual_server();
-    cr_assert(has_profile("Server/Core2022Facet") && !has_profile("DI/Server/Locking"));
+    cr_assert(has_profile("Server/Core2022Facet") && !has_profile("DI/Server/BaseDevice"));
     change_space("load", "DI");
-    cr_assert(has_profile("DI/Server/Locking"));
+    cr_assert(has_profile("DI/Server/BaseDevice") &&
+              has_profile("DI/Server/DeviceIntegrationHost"));
 }
 
 Test(server_object, build_date_is_that_of_the_build_or_of_source_date_epoch)

@@ -208,7 +208,7 @@ static uint32_t count_publishing_intervals(const server *host)
 static uas_status list_profiles(const uas_snapshot *snapshot, uas_arena *arena, uas_variant *value)
 {
     enum {
-        DI_FACETS = 2
+        DI_FACETS = 6
     };
     const uas_string profiles[] = {
         PROFILE("Server/Core2022Facet"),
@@ -219,7 +219,11 @@ static uas_status list_profiles(const uas_snapshot *snapshot, uas_arena *arena, 
         PROFILE("Server/DataAccess"),
         PROFILE("Server/ComplexTypes2017"),
         PROFILE("Transport/uatcp-uasc-uabinary"),
+        PROFILE("DI/Server/BaseDevice"),
+        PROFILE("DI/Server/DeviceIdentification"),
+        PROFILE("DI/Server/BlockDevice"),
         PROFILE("DI/Server/Locking"),
+        PROFILE("DI/Server/DeviceCommunication"),
         PROFILE("DI/Server/DeviceIntegrationHost"),
     };
     uint16_t index = 0;

@@ -19,6 +19,7 @@
 enum {
     POLL_GROUP_SIZE = 1024,
     PREFETCH_DISTANCE = 4,
+    SAMPLES_PER_GLANCE = 8, /* at the clock */
     IDLE_POLL_MS = SECOND_MS,
     REVIEW_MS = 2 * SECOND_MS,
     LOCK_RENEWAL_MS = 500,
@@ -88,7 +89,7 @@ static bool sample_written(sampler *group, const uas_snapshot *snapshot, uint64_
                 for (size_t line = 0; line < sizeof **items; line += 64)
                     __builtin_prefetch((char *)items[changed[i + PREFETCH_DISTANCE]] + line);
             item_sample(items[changed[i]], snapshot);
-            if (!turn_is_over(end_of_turn))
+            if ((i + 1) % SAMPLES_PER_GLANCE != 0 || !turn_is_over(end_of_turn))
                 continue;
             /* The others have been polled, and must be found again. */
             group->poll_position = first + (uint32_t)changed[i] + 1;
