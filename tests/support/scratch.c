@@ -3,13 +3,16 @@
 #include "tests/support/scratch.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <ftw.h>
+#include <spawn.h>
 #include <stdarg.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/random.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 typedef struct kept {
@@ -81,20 +84,60 @@ const char *test_space_path(const char *name)
     return test_format("/dev/shm/uaspace.%s", name);
 }
 
+static unsigned random_number(void)
+{
+    unsigned number = 0;
+    if (getrandom(&number, sizeof number, 0) != sizeof number)
+        test_abort("getrandom: %s", strerror(errno));
+    return number;
+}
+
+static const char *temp_parent(void)
+{
+    const char *parent = getenv("TMPDIR");
+    return parent && *parent ? parent : "/tmp";
+}
+
+/* A process that crashes removes nothing. So a shell waits until this process and its forks have
+ * closed a pipe, however they end, and then removes all that has the run's prefix. */
+static void start_sweeper(const char *prefix)
+{
+    static const char script[] = "trap '' HUP INT TERM; exec 3<&0 >/dev/null 2>&1; "
+                                 "(cat <&3; rm -rf /dev/shm/*\"$0\"* \"$1/$0\"*) &";
+    const char *argv[] = {"sh", "-c", script, prefix, temp_parent(), NULL};
+    int ends[2];
+    pid_t shell;
+    posix_spawn_file_actions_t actions;
+    if (pipe2(ends, O_CLOEXEC) || posix_spawn_file_actions_init(&actions) ||
+        posix_spawn_file_actions_adddup2(&actions, ends[0], STDIN_FILENO) ||
+        posix_spawn(&shell, "/bin/sh", &actions, NULL, (char **)argv, environ) ||
+        waitpid(shell, NULL, 0) != shell)
+        test_abort("cannot start the sweeper");
+    posix_spawn_file_actions_destroy(&actions);
+    close(ends[0]);
+}
+
+/* Shared by a test program and all the processes that it starts. */
+static const char *run_prefix(void)
+{
+    if (!getenv(TEST_PREFIX_VARIABLE)) {
+        const char *prefix = test_format("uaspace-test-%08x-", random_number());
+        setenv(TEST_PREFIX_VARIABLE, prefix, 1);
+        start_sweeper(prefix);
+    }
+    return getenv(TEST_PREFIX_VARIABLE);
+}
+
 const char *test_space_name(void)
 {
-    unsigned unique = 0;
-    if (getrandom(&unique, sizeof unique, 0) != sizeof unique)
-        test_abort("getrandom: %s", strerror(errno));
-    const char *name = test_format("uaspace-test-%d-%08x", (int)getpid(), unique);
+    const char *name = test_format("%s%08x", run_prefix(), random_number());
     keep(strdup(test_space_path(name)), getpid());
     return name;
 }
 
 const char *test_temp_dir(void)
 {
-    const char *parent = getenv("TMPDIR");
-    char *path = test_format("%s/uaspace-test-XXXXXX", parent && *parent ? parent : "/tmp");
+    char *path = test_format("%s/%sXXXXXX", temp_parent(), run_prefix());
     if (!mkdtemp(path))
         test_abort("%s: %s", path, strerror(errno));
     return keep(strdup(path), getpid());

@@ -14,6 +14,9 @@ char *test_format(const char *format, ...) __attribute__((format(printf, 1, 2)))
 /* Has `memory`, which came from malloc(), freed at exit, and returns it. */
 void *test_keep(void *memory);
 
+/* Holds the start of every name below. What has it is removed after the run, even after a crash. */
+#define TEST_PREFIX_VARIABLE "UASPACE_TEST_PREFIX"
+
 /* A space name that nobody else uses. A space of that name is removed at exit. */
 const char *test_space_name(void);
 
