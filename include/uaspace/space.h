@@ -15,10 +15,27 @@
 
 #include <uaspace/types.h>
 
-UAS_BEGIN_DECLS
-
-/** In C, a struct of that type with its `struct_size` and the given members set. */
+#ifndef __cplusplus
+/** A struct of that type with its `struct_size` and the given members set. In C++, name the members
+ *  in their order, and use the struct's address only within the same statement. */
 #define UAS_INIT(type, ...) ((type){.struct_size = sizeof(type), __VA_ARGS__})
+#else
+extern "C++" template <typename type> inline type &uas_addressable(type &&value)
+{
+    return value;
+}
+/* clang-format off */
+#define UAS_INIT(type, ...)                                                                        \
+    uas_addressable([&] {                                                                          \
+        _Pragma("GCC diagnostic push")                                                             \
+        _Pragma("GCC diagnostic ignored \"-Wmissing-field-initializers\"")                         \
+        return __extension__ type{.struct_size = sizeof(type), __VA_ARGS__};                       \
+        _Pragma("GCC diagnostic pop")                                                              \
+    }())
+/* clang-format on */
+#endif
+
+UAS_BEGIN_DECLS
 
 /** An attachment to a space. Any number of threads may share one, and it stays usable in both
  *  processes after fork(). */

@@ -40,7 +40,7 @@ int main(int argc, char **argv)
     uas_space *space = NULL;
     uas_status status = uas_create(argv[1], NULL);
     if (status == UAS_GOOD)
-        status = uas_attach(argv[1], NULL, &space);
+        status = uas_attach(argv[1], &UAS_INIT(uas_attach_options, .label = argv[0]), &space);
     if (status == UAS_GOOD)
         status = print_device_set(space);
     if (status != UAS_GOOD)
