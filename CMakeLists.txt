@@ -1,7 +1,7 @@
 # uaspace: an OPC UA address space in shared memory. Sources are found by folder, so a new file
 # needs no edit here. docs/developing.md describes the trees and targets.
 cmake_minimum_required(VERSION 3.21)
-project(uaspace VERSION 1.0.0 LANGUAGES C
+project(uaspace VERSION 1.1.0 LANGUAGES C
         DESCRIPTION "An OPC UA address space in shared memory")
 
 option(UASPACE_TOOLS "Build the uaspace program and the examples" ${PROJECT_IS_TOP_LEVEL})

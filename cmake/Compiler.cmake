@@ -5,10 +5,16 @@ if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux")
   message(FATAL_ERROR "uaspace needs Linux: it is built on futexes and open file description locks")
 endif()
 
-if(PROJECT_IS_TOP_LEVEL)
-  if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  if(PROJECT_IS_TOP_LEVEL)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+  elseif(NOT CMAKE_C_FLAGS MATCHES "(^| )-O")
+    message(STATUS "uaspace: no build type is set, so the library is compiled with -O2")
+    add_compile_options(-O2)
   endif()
+endif()
+
+if(PROJECT_IS_TOP_LEVEL)
   find_program(UASPACE_CCACHE ccache)
   if(UASPACE_CCACHE AND NOT CMAKE_C_COMPILER_LAUNCHER)
     # Relative paths let every checkout share one cache. Depend mode preprocesses a miss only once.

@@ -1,5 +1,5 @@
-# Installing, and the Debian package. Every installed file finds the others by a relative path, so
-# an installation works under any prefix and can be moved.
+# Installing. Every installed file finds the others by a relative path, so an installation works
+# under any prefix and can be moved. cmake/debian/ deals these files out to packages.
 
 include(CMakePackageConfigHelpers)
 
@@ -8,9 +8,24 @@ install(TARGETS uaspace uaspace_static EXPORT uaspace
 install(DIRECTORY include/uaspace ${UASPACE_GENERATED}/include/uaspace TYPE INCLUDE)
 install(DIRECTORY ${UASPACE_NODESET_DIR}/ DESTINATION ${UASPACE_NODESET_SUBDIR}
         PATTERN "1.02" EXCLUDE)
-install(FILES LICENSE README.md TYPE DOC OPTIONAL)
-install(DIRECTORY docs TYPE DOC)
+install(FILES LICENSE TYPE DOC)
+install(DIRECTORY docs TYPE DOC PATTERN "*.md" EXCLUDE)
 install(DIRECTORY tools/examples TYPE DOC USE_SOURCE_PERMISSIONS)
+
+# The manual
+file(GLOB_RECURSE pages CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}
+     ${PROJECT_SOURCE_DIR}/docs/*.md)
+set(links ${PROJECT_SOURCE_DIR}/cmake/installed_links.sed)
+foreach(page README.md ${pages})
+  set(copy ${UASPACE_GENERATED}/manual/${page})
+  cmake_path(GET page PARENT_PATH folder)
+  file(MAKE_DIRECTORY ${UASPACE_GENERATED}/manual/${folder})
+  add_custom_command(OUTPUT ${copy} COMMAND sed -E -f ${links} ${PROJECT_SOURCE_DIR}/${page} > ${copy}
+                     DEPENDS ${page} ${links})
+  list(APPEND copies ${copy})
+  install(FILES ${copy} DESTINATION ${CMAKE_INSTALL_DOCDIR}/${folder})
+endforeach()
+add_custom_target(uaspace_manual ALL DEPENDS ${copies})
 
 # find_package(uaspace)
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/uaspace)
@@ -47,23 +62,4 @@ if(UASPACE_TOOLS)
   install(DIRECTORY cmake/systemd/ DESTINATION lib/systemd/system
           FILES_MATCHING PATTERN "*.service")
   install(FILES cmake/systemd/uaspace.conf DESTINATION lib/sysusers.d)
-endif()
-
-if(PROJECT_IS_TOP_LEVEL)
-  set(CPACK_GENERATOR DEB)
-  set(CPACK_PACKAGE_CONTACT "The uaspace project")
-  set(CPACK_PACKAGE_DESCRIPTION
-      "Drivers, servers and monitors attach to one store. This package has the library and its
-headers, the uaspace program, and the official NodeSets.")
-  set(CPACK_STRIP_FILES ON)
-  set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
-  set(CPACK_DEBIAN_PACKAGE_SECTION net)
-  set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-  set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
-  set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
-  set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_SOURCE_DIR}/cmake/debian/postinst
-                                         ${PROJECT_SOURCE_DIR}/cmake/debian/triggers)
-  set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
-  include(CPack)
-  install(FILES LICENSE TYPE DOC RENAME copyright)
 endif()

@@ -12,7 +12,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from shapes import ROOT, SHAPES, TYPE, Step, batch, command, on_every_shape
@@ -20,6 +19,7 @@ from shapes import ROOT, SHAPES, TYPE, Step, batch, command, on_every_shape
 FACTOR = 10
 MOST_GROWTH = 15
 LEAST_SIZE = 4
+MOST_SECONDS = 300  # of CPU for one run, which only ends one that has run away
 TWO_WORDS = ("role", "view", "device")
 
 # For random hash seeds, and for buffers that double: a share of the least cost, and a sum.
@@ -71,9 +71,10 @@ def measure(probe: str, name: str, size: int) -> Costs:
         steps.write_text("".join("\t".join(line) + "\n" for line in script(name, size, folder)))
         options = ["--tool=callgrind", "--dump-line=no", f"--callgrind-out-file={folder}/counts.%p"]
         command = ["valgrind", "-q", *options, probe, steps]
-        run = subprocess.run(command, capture_output=True, text=True, check=False)
+        line = ["prlimit", f"--cpu={MOST_SECONDS}", "valgrind", "-q", *options, probe, str(steps)]
+        run = subprocess.run(line, capture_output=True, text=True, check=False)
         if run.returncode:
-            sys.exit(f"{name} at {size}: {run.stderr[-1500:]}")
+            sys.exit(f"{name} at {size}: status {run.returncode}: {run.stderr[-1500:]}")
         for dump in sorted(folder.glob("counts.*.*"), key=lambda path: int(path.suffix[1:])):
             text = dump.read_text()
             label = re.search(r"^desc: Trigger: Client Request: (.+) (-?\d+)$", text, re.MULTILINE)
@@ -106,14 +107,16 @@ def check(probe: str, name: str, is_verbose: bool) -> tuple[int, int]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("probe")
+    parser.add_argument("probe", nargs="?", default="build/tests/growth_probe")
     parser.add_argument("shapes", nargs="*", metavar="SHAPE", help=", ".join(SHAPES))
     parser.add_argument("--verbose", action="store_true")
-    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--list", action="store_true", help="only name the shapes")
     arguments = parser.parse_args()
-    with ThreadPoolExecutor(arguments.jobs) as pool:
-        names = arguments.shapes or SHAPES
-        tallies = list(pool.map(lambda n: check(arguments.probe, n, arguments.verbose), names))
+    if arguments.list:
+        print(*SHAPES)
+        return 0
+    names = arguments.shapes or SHAPES
+    tallies = [check(arguments.probe, name, arguments.verbose) for name in names]
     passed, failed = (sum(column) for column in zip(*tallies, strict=True))
     print(f"{passed} passed, {failed} failed")
     return int(failed > 0)

@@ -16,16 +16,18 @@ make_source_archive() {
     rm -r "$tree"
 }
 
-# Builds the .deb from the source archive, with an npm that fails if it is asked for anything. The
-# flags are those of the release tree, so ccache has nearly every object already.
+# Builds the Debian packages from the source archive, with cmake/debian/ as its debian/.
 make_packages() {
     local tree=$PACKAGES/uaspace-$VERSION
     make_source_archive
     tar -C "$PACKAGES" -xf "$tree.tar.gz"
-    quietly cmake -S "$tree" -B "$tree/build" -G Ninja -DCMAKE_INSTALL_PREFIX=/usr \
-        -DUASPACE_NPM=/bin/false -D"$(grep ^UASPACE_WERROR: build/CMakeCache.txt)"
-    quietly ninja -C "$tree/build" -j "$JOBS" package
-    mv "$tree"/build/*.deb "$PACKAGES"
+    cp -r "$tree/cmake/debian" "$tree"
+    printf 'uaspace (%s) unstable; urgency=medium\n\n  * Release %s.\n\n -- %s  %s\n' "$VERSION" \
+        "$VERSION" "$(sed -n 's/^Maintainer: //p' cmake/debian/control)" \
+        "$(git log -1 --format=%cD)" >"$tree/debian/changelog"
+    # Build tools need not be Debian's own, so their packages are not asked for.
+    (cd "$tree" && DEB_BUILD_OPTIONS="noautodbgsym ${DEB_BUILD_OPTIONS:-}" \
+        quietly dpkg-buildpackage --build=binary --no-sign --no-check-builddeps)
     rm -r "$tree"
 }
 
@@ -44,15 +46,40 @@ record_abi() {
 
 check_packages() {
     make_packages
-    tests/package/run deb "$PACKAGES"/*.deb
+    lintian --allow-root --fail-on error "$PACKAGES"/*.changes
+    tests/package/run deb "$PACKAGES"
 }
 
 stage_package() {
     need "${PACKAGING_PACKAGES[@]}"
-    build release uaspace uaspace_static uaspace_man uaspace_bash
+    build release uaspace uaspace_static uaspace_man uaspace_bash uaspace_manual
     check package-symbols tests/package/run symbols build
     check package-install "${LIMIT[@]}" tests/package/run install build
     check package-fetch "${LIMIT[@]}" tests/package/run fetch
     check package-deb check_packages
     check package-abi tests/package/abi.py check build
+}
+
+# The commits of the releases whose programs and stored files must keep working.
+RELEASES=(a2eaeb2)
+
+# build_release FOLDER FILE, where FILE names the commit.
+build_release() {
+    mkdir -p "$1/source"
+    git archive "$(<"$2")" | tar -C "$1/source" -x
+    quietly cmake -S "$1/source" -B "$1" -G Ninja -DCMAKE_BUILD_TYPE=Quick
+    quietly ninja -C "$1" -j "$JOBS" uaspace_program uaspace_examples
+}
+
+stage_upgrade() {
+    local release
+    need_test_tools
+    build release uaspace uaspace_program
+    need_node_modules tests/interop
+    for release in "${RELEASES[@]}"; do
+        echo "$release" >"build/release-$release.txt"
+        need_cached "$ROOT/build/release-$release" build_release "$ROOT/build/release-$release.txt"
+        check "upgrade-$release" "${LIMIT[@]}" env UASPACE_RELEASE="build/release-$release" \
+            node --test --test-reporter=spec tests/interop/releases/upgrade.test.js
+    done
 }

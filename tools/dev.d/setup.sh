@@ -8,12 +8,13 @@ BUILD_PACKAGES=(
     libbenchmark-dev liblmdb-dev valgrind
 )
 TEST_PACKAGES=(
-    git:git libxml2-utils:xmllint graphviz:dot tshark:tshark chromium:chromium spin:spin
-    openssl:openssl curl:curl tmux:tmux procps:ps
+    git:git libxml2-utils:xmllint graphviz:dot tshark:tshark openssl:openssl curl:curl tmux:tmux
+    procps:ps
 )
+BROWSER_PACKAGES=(chromium:chromium)
 CLIENT_PACKAGES=(python3-venv default-jdk-headless:javac maven:mvn openssl:openssl)
 SANITIZER_PACKAGES=(clang:clang lld:ld.lld libclang-rt-dev llvm-14)
-PACKAGING_PACKAGES=(git:git dpkg-dev file:file abigail-tools:abidw)
+PACKAGING_PACKAGES=(git:git dpkg-dev debhelper lintian file:file abigail-tools:abidw)
 ARM64_PACKAGES=(gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user:qemu-aarch64)
 LINT_PACKAGES=(
     git:git clang-format:clang-format clang-tidy:clang-tidy mypy:mypy shellcheck:shellcheck

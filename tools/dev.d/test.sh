@@ -1,7 +1,9 @@
 # The stages of `tools/dev test`. Each builds its tree and starts its checks, so the last checks of
 # one stage run beside the build of the next.
 
-STAGES=(unit interop clients spin guard asan fuzz tsan package arm64)
+# A plain `tools/dev test` runs the first list, and CI both.
+QUICK_STAGES=(unit interop)
+OTHER_STAGES=(browser clients spin guard growth asan fuzz tsan package upgrade arm64)
 
 # No check may hang a run. A background job would ignore Ctrl-C, and pass that on to its children.
 LIMIT=(env '--default-signal=INT,QUIT' timeout --foreground --kill-after=10 900)
@@ -37,7 +39,8 @@ stage_unit() {
     need_test_tools
     build release
     for name in $(test_folders); do
-        check "$name" "${LIMIT[@]}" "build/tests/test_$name" --color=never
+        check "$name" "${LIMIT[@]}" "build/tests/test_$name" --color=never \
+            --filter '!(explorer)/*'
     done
     for name in $(thread_tests); do
         check "threads-$name" "${LIMIT[@]}" "build/tests/threads_$name"
@@ -52,6 +55,12 @@ stage_interop() {
         npm --prefix tests/interop test
 }
 
+stage_browser() {
+    need "${BROWSER_PACKAGES[@]}"
+    build release test_monitor
+    check browser "${LIMIT[@]}" build/tests/test_monitor --color=never --filter 'explorer/*'
+}
+
 stage_spin() {
     need gcc libc6-dev spin:spin
     check spin "${LIMIT[@]}" tests/spin/run
@@ -60,6 +69,14 @@ stage_spin() {
 stage_guard() {
     build release bench_guard
     check guard "${LIMIT[@]}" python3 bench/guard.py build/bench/bench_guard
+}
+
+stage_growth() {
+    local name
+    build release growth_probe
+    for name in $(python3 -B tests/growth/guard.py --list); do
+        check "growth-$name" "${LIMIT[@]}" python3 -B tests/growth/guard.py build/tests/growth_probe "$name"
+    done
 }
 
 stage_asan() {
@@ -107,13 +124,14 @@ dev_test() {
         declare -F "stage_$name" >/dev/null || grep -qxF -- "$name" <(test_folders) ||
             wrong_usage "'$name' is neither a stage nor one of: $(test_folders | xargs)"
     done
-    (($#)) || set -- "${STAGES[@]}"
+    (($#)) || set -- "${QUICK_STAGES[@]}"
     begin_checks
     for name; do
         if declare -F "stage_$name" >/dev/null; then
             "stage_$name"
         else
             need_test_tools
+            [[ $name != monitor ]] || need "${BROWSER_PACKAGES[@]}"
             build release "test_$name" uaspace_program uaspace_examples
             check "$name" "${LIMIT[@]}" "build/tests/test_$name" --color=never
         fi
