@@ -106,6 +106,16 @@ function testClient(name) {
     assert.deepEqual(await client.read(id("Line.Unset")), { status: "BadWaitingForInitialData", value: null });
   });
 
+  test("is told that a steady value is current, and sees its own Session", async () => {
+    const asked = Date.now();
+    assert.ok((await client.serverTime(id("Line.Serial"))) >= asked - 1);
+    const sessions = (await client.browse("i=3706")).filter((child) => child.node.startsWith("ns=1;g="));
+    const details = await client.browse(sessions.at(-1).node);
+    const { node } = details.find((child) => child.name === "SessionDiagnostics");
+    const url = (await client.browse(node)).find((child) => child.name === "EndpointUrl");
+    assert.deepEqual(await client.read(url.node), good(proxy.url));
+  });
+
   test("finds the server's own URI, and its date", async () => {
     assert.deepEqual(await client.read("i=2254"), good(["urn:host1:plant"]));
     assert.ok((await client.read("i=2266")).value > Date.UTC(2020), "BuildDate");

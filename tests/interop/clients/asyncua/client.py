@@ -88,6 +88,13 @@ class Commands:
         result = await self.client.get_node(node).read_data_value(raise_on_bad_status=False)
         return {"status": result.StatusCode.name, "value": plain(result.Value.Value)}
 
+    async def serverTime(self, node):
+        wanted = ua.ReadValueId(ua.NodeId.from_string(node), ua.AttributeIds.Value)
+        request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Both)
+        request.NodesToRead = [wanted]
+        [result] = await self.client.uaclient.read(request)
+        return plain(result.ServerTimestamp)
+
     async def write(self, node, value):
         await self.client.get_node(node).write_value(variant(value))
 
@@ -105,6 +112,15 @@ class Commands:
     async def register(self, node):
         [registered] = await self.client.register_nodes([self.client.get_node(node)])
         return plain(registered.nodeid)
+
+    async def add(self, node, name, value):
+        added = await self.client.get_node(node).add_variable(1, name, variant(value))
+        return plain(added.nodeid)
+
+    async def link(self, source, target):
+        await self.client.get_node(source).add_reference(
+            self.client.get_node(target), ua.ObjectIds.Organizes
+        )
 
     async def learn(self, source):
         if source == "dictionary":

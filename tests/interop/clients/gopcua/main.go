@@ -175,6 +175,14 @@ func read(r request) (any, error) {
 	return object{"status": statusName(result.Status), "value": plain(result.Value)}, nil
 }
 
+func serverTime(r request) (any, error) {
+	result, err := readValue(r.Node)
+	if err != nil {
+		return nil, err
+	}
+	return result.ServerTimestamp.UnixMilli(), nil
+}
+
 func writeValue(node string, value *ua.Variant) error {
 	response, err := client.Write(ctx, &ua.WriteRequest{NodesToWrite: []*ua.WriteValue{{
 		NodeID:      ua.MustParseNodeID(node),
@@ -303,7 +311,7 @@ func monitorEvents(r request) (any, error) {
 var commands = map[string]func(request) (any, error){
 	"connect": connect, "disconnect": disconnect, "browse": browse, "read": read, "write": write,
 	"copy": copyValue, "call": call, "register": register, "learn": learn, "monitor": monitor,
-	"monitorEvents": monitorEvents,
+	"monitorEvents": monitorEvents, "serverTime": serverTime,
 }
 
 func main() {

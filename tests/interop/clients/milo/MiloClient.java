@@ -88,6 +88,7 @@ public class MiloClient {
     return switch (text(request, "do")) {
       case "browse" -> browse(node);
       case "read" -> read(node);
+      case "serverTime" -> plain(client.readValue(0, TimestampsToReturn.Both, node).serverTime());
       case "call" -> call(node, request);
       case "register" -> plain(client.registerNodes(List.of(node)).getRegisteredNodeIds()[0]);
       case "monitorEvents" -> monitorEvents(node);

@@ -74,6 +74,7 @@ const commands = {
   },
 
   read: async ({ node }) => described(await session.read({ nodeId: node })),
+  serverTime: async ({ node }) => plain((await session.read({ nodeId: node })).serverTimestamp),
   write: ({ node, value }) => write(node, variant(value)),
   copy: async ({ source, target }) => write(target, (await session.read({ nodeId: source })).value),
   register: async ({ node }) => plain((await session.registerNodes([node]))[0]),
