@@ -43,6 +43,15 @@ uint16_t export_namespace_index(exporter *work, uint16_t index)
     return work->namespaces[index].file_index;
 }
 
+static bool ends_in_line_break(uas_string text)
+{
+    for (; text.length && is_space(text.data[text.length - 1]); text.length--) {
+        if (text.data[text.length - 1] == '\n')
+            return true;
+    }
+    return false;
+}
+
 uas_string export_expanded_id_text(exporter *work, const uas_expanded_node_id *id)
 {
     uas_expanded_node_id mapped = *id;
@@ -57,6 +66,8 @@ uas_string export_expanded_id_text(exporter *work, const uas_expanded_node_id *i
         work->servers[id->server_index].is_used = true;
         mapped.server_index = work->servers[id->server_index].file_index;
     }
+    if (id->id.kind == UAS_KIND_STRING && ends_in_line_break(id->id.as.string))
+        export_warn(work, "a NodeId ends in a line break, which a reader takes for layout");
     uas_encoder *out = fresh_text(work);
     if (!work->is_survey)
         uas_print_expanded_node_id(out, NULL, &mapped);

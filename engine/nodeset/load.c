@@ -79,9 +79,9 @@ uas_status load_prepare(load *job)
 
 /* Committing */
 
-const load_file *file_of_item(const load *job, size_t item)
+load_file *file_of_item(const load *job, size_t item)
 {
-    const load_file *file = job->plan.files;
+    load_file *file = job->plan.files;
     while (file && item - file->plan.first_item > file->doc.line_count)
         file = file->plan.next;
     return file;

@@ -156,7 +156,7 @@ uas_status load_prepare(load *job);
 void load_free(load *job);
 
 /* The file whose lines include a batch item, or NULL. */
-const load_file *file_of_item(const load *job, size_t item);
+load_file *file_of_item(const load *job, size_t item);
 
 /* report.c: runs the caller's callbacks for a load that has ended with `status`. */
 void load_report(const load *job, uas_status status);

@@ -1,5 +1,7 @@
 /* The numbers of docs/nodesets.md, and what a load lets pass of those in docs/limits.md. The size
  * of a file is in tests/nodeset/test_errors.c. */
+#include <stdlib.h>
+
 #include "tests/limits/limit.h"
 
 TestSuite(nodesets, .init = fixture_setup, .fini = fixture_teardown);
@@ -90,6 +92,26 @@ Test(nodesets, length_of_a_tag_or_comment)
     assert_good(comment(4 << 20));
     assert_status(comment((4 << 20) + (64 << 10) + 1), UAS_BAD_ENCODING_LIMITS_EXCEEDED);
 }
+
+#ifndef UASPACE_SANITIZED /* there it takes too long */
+static uas_status text_bytes(size_t bytes)
+{
+    static const char head[] = "<UANodeSet><a>", tail[] = "</a></UANodeSet>";
+    const size_t size = strlen(head) + bytes + strlen(tail);
+    char *xml = memset(malloc(size), 'a', size);
+    memcpy(xml, head, strlen(head));
+    memcpy(xml + size - strlen(tail), tail, strlen(tail));
+    const uas_status status =
+        uas_load_xml(fixture.space, "test.xml", (uas_string){xml, size}, NULL, NULL);
+    free(xml);
+    return status;
+}
+
+Test(nodesets, length_of_a_text)
+{
+    assert_limit(text_bytes, 256 << 20);
+}
+#endif
 
 /* Subtypes first, which is the order that makes the loader go deepest. */
 static uas_status load_chain(const char *element, uint32_t top, size_t count)

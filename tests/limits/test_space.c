@@ -1,5 +1,5 @@
-/* The numbers of docs/limits.md, and those of the model, Views, Events and access. The slots for
- * attachments and threads are in tests/faults/test_limits.c. */
+/* The numbers of docs/limits.md, and those of the model, Views, Events, Methods and access. The
+ * slots for attachments and threads are in tests/faults/test_limits.c. */
 #include <uaspace/uaspace.h>
 
 #include "tests/limits/limit.h"
@@ -278,6 +278,37 @@ Test(space, paths_and_views)
     assert_limit(view_rules, 4096);
 }
 
+/* Each step leads to both of two nodes, so n steps have 2^(n+1) - 2 ways in all. */
+static uas_status forking_steps(size_t count)
+{
+    uas_path_step steps[32];
+    for (size_t i = 0; i < count; i++)
+        steps[i] = (uas_path_step){.name = uas_name(1, "N")};
+    uas_snapshot *snapshot;
+    uas_handle found[4];
+    size_t found_count;
+    must(uas_snapshot_begin(fixture.space, &snapshot));
+    const uas_status status =
+        uas_translate(snapshot, named_handle("0a.N"), steps, count, found, 4, &found_count);
+    uas_snapshot_end(snapshot);
+    return status;
+}
+
+Test(space, ways_of_a_path)
+{
+    named_object("i=85", "0a.N", false);
+    named_object("i=85", "0b.N", false);
+    for (size_t level = 0; level < 20; level++) {
+        for (const char *side = "ab"; *side; side++) {
+            const char *name = test_format("%zu%c.N", level + 1, *side);
+            named_object(test_format("%zua.N", level), name, false);
+            named_link(test_format("%zub.N", level), named("i=35"), name);
+        }
+    }
+    named_commit();
+    assert_limit(forking_steps, 18);
+}
+
 static uas_status declaration_levels(size_t count)
 {
     named_type(named("i=58"), "T");
@@ -322,6 +353,22 @@ Test(space, fields_of_an_event)
     }
     named_commit();
     assert_limit(event_fields, 1024);
+}
+
+static uas_status arguments(size_t count)
+{
+    uas_argument *all = zeroed(count, sizeof *all);
+    for (size_t i = 0; i < count; i++)
+        all[i] = (uas_argument){uas_str(test_format("A%zu", i)), named("i=11"), .value_rank = -1};
+    const uas_new_method method = {
+        sizeof method, named("M"), uas_name(1, "M"), named("i=85"), all, count, all, count};
+    uas_batch_add_method(named_batch(), &method);
+    return named_try(NULL);
+}
+
+Test(space, arguments_of_a_method)
+{
+    assert_limit(arguments, 1024);
 }
 
 static uas_status make_caller(const uas_identity *identity)

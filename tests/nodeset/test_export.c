@@ -59,6 +59,13 @@ Test(export, character_that_xml_cannot_hold_is_replaced_with_a_warning)
     assert_valid_against_schema(TEST_ARGV(test_write_file(test_temp_dir(), "a.xml", xml)));
 }
 
+Test(export, node_id_that_would_not_come_back_gets_a_warning)
+{
+    add_variable("V\n", uas_double(1));
+    export_of(fixture.space, "urn:plant");
+    assert_contains(warnings, "a NodeId ends in a line break");
+}
+
 Test(export, every_namespace_and_model_in_use_is_declared_and_no_other)
 {
     assert_good(load("DI", "PackML"));

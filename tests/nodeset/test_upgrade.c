@@ -403,6 +403,13 @@ Test(upgrade, node_id_that_the_plant_has_taken_is_refused)
     assert_contains(steps, "refuse /Objects/Pumps/Taken: it was added at run time");
 }
 
+Test(upgrade, reference_of_the_new_file_to_a_node_that_goes_gets_a_warning)
+{
+    start_with(setting(2, "Gone", "1"));
+    assert_good(go_on_to(PART(3, "Late", .parent = "ns=1;i=2", .rule = "")));
+    assert_contains(warnings, "test.xml:2: the new version of its model does not have ns=2;i=2");
+}
+
 Test(upgrade, strict_upgrade_refuses_what_would_be_a_warning)
 {
     start_with(PART(2, "Speed"));

@@ -124,7 +124,7 @@ static uas_status reform(heir *work, uas_handle node, const shape *wanted, const
         value_fits(after, form.data_type, form.rank, &form.dimensions, &value.value) != UAS_GOOD) {
         const uas_variant given =
             part ? value_in(work->commit->before, part->old->node) : uas_null();
-        if (!uas_variant_equal(&held.value, &given))
+        if (!part || !uas_variant_equal(&held.value, &given))
             return heir_refuse(work, node, "its value does not fit the new declaration: %s",
                                uas_last_error());
         value = (uas_data_value){.value = value_in(after, part->next->node)};

@@ -20,6 +20,7 @@ typedef struct difference {
     model_contents old;
     word_map wanted;  /* the digests of the References that the new files have */
     word_map present; /* of those, the ones that the space has */
+    word_map removed; /* the digests of the NodeIds that go */
     op_list list;
 } difference;
 

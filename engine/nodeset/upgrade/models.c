@@ -120,6 +120,7 @@ static uas_status remove_if_the_models(difference *work, model_upgrade *model, u
                              excerpt(node_name(work->snapshot, node).name).text, id_text(&id).text);
     }
     model->has_changes = true;
+    TRY(map_put(&work->removed, digest_of_id(&id), 0));
     TRY(uas_arena_keep_node_id(&work->job->plan.arena, &id));
     VECTOR_PUSH(&work->job->plan.succession.removed, id);
     return differ_in_references(work, node, model->file->plan.first_item + model->line);
@@ -205,6 +206,7 @@ static uas_status plan_difference(load *job)
     contents_free(&work.old);
     free(work.wanted.pairs);
     free(work.present.pairs);
+    free(work.removed.pairs);
     for (const model_upgrade *model = job->plan.upgrades; model; model = model->next)
         job->plan.has_changes |= model->has_changes;
     return status;

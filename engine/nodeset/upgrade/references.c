@@ -50,12 +50,30 @@ uas_status want_references(difference *work, const op *added)
     return UAS_GOOD;
 }
 
+static const uas_node_id *removed_end(const difference *work, const triple *link)
+{
+    if (is_among(&work->removed, digest_of_id(&link->source)))
+        return &link->source;
+    return is_among(&work->removed, digest_of_id(&link->target)) ? &link->target : NULL;
+}
+
+static uas_status warn_of_removed(const difference *work, uint32_t item, const uas_node_id *id)
+{
+    load_file *file = file_of_item(work->job, item);
+    return load_warn(work->job, file, item - file->plan.first_item, UAS_BAD_NODE_ID_UNKNOWN,
+                     "the new version of its model does not have %s; the Reference is left out",
+                     id_text(id).text);
+}
+
 uas_status add_missing_references(difference *work, const op *added)
 {
     triple links[2];
     for (size_t i = 0, count = references_of(added, links); i < count; i++) {
         const triple *link = &links[i];
-        if (is_among(&work->present, digest_of(link)))
+        const uas_node_id *gone = removed_end(work, link);
+        if (gone)
+            TRY(warn_of_removed(work, added->item, gone));
+        if (gone || is_among(&work->present, digest_of(link)))
             continue;
         op *add = NULL;
         TRY(difference_push(work, OP_ADD_REFERENCE, added->item,
