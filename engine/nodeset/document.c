@@ -306,6 +306,22 @@ static uas_status on_root(void *context, const xml_element *root)
     return read_optional_number(doc, root, "LastModified", UAS_TYPE_DATE_TIME, &doc->last_modified);
 }
 
+/* Whether the file has one Model, which requires all of the file's other namespaces. */
+static bool has_evident_model(const document *doc)
+{
+    const file_model *model = doc->models;
+    if (!model || model->next)
+        return false;
+    for (size_t i = 1; i < doc->namespace_count; i++) {
+        bool is_known = uas_string_equal(doc->namespaces[i].uri, model->edition.uri);
+        for (size_t j = 0; j < model->required_count && !is_known; j++)
+            is_known = uas_string_equal(doc->namespaces[i].uri, model->required[j].uri);
+        if (!is_known)
+            return false;
+    }
+    return true;
+}
+
 /* A search must know which Models a file really has, and stops reading once it does. */
 static uas_status count_node(document *doc, const xml_element *element)
 {
@@ -329,8 +345,10 @@ static uas_status on_child(void *context, const xml_element *element)
         return doc->header_only ? count_node(doc, element) : read_node(doc, element, node_class);
     if (xml_is(element, "NamespaceUris") || xml_is(element, "ServerUris"))
         return read_uris(doc, element, xml_is(element, "ServerUris"));
-    if (xml_is(element, "Models"))
-        return read_models(doc, element);
+    if (xml_is(element, "Models")) {
+        TRY(read_models(doc, element));
+        return doc->header_only && has_evident_model(doc) ? XML_ENOUGH : UAS_GOOD;
+    }
     if (doc->header_only)
         return UAS_GOOD;
     if (xml_is(element, "Aliases"))

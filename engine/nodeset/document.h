@@ -138,7 +138,7 @@ typedef struct document {
 } document;
 
 /* Reads a file. With `header_only` it keeps just the tables of namespaces and Models, and counts
- * nodes until it has met one of each Model. `*read` starts zeroed, and needs document_free()
+ * nodes until it is clear which Models it has. `*read` starts zeroed, and needs document_free()
  * whatever the result. */
 uas_status document_read(const xml_source *source, bool header_only, document *read);
 
