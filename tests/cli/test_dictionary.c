@@ -15,9 +15,14 @@ static const char *text_in(const char *node)
     return assert_exit(run_shell(script), 0).out;
 }
 
+static const char *part(const char *suffix)
+{
+    return test_format(DICTIONARY "%s", suffix);
+}
+
 static const char *version(void)
 {
-    return output_of("read", DICTIONARY ".DataTypeVersion");
+    return output_of("read", part(".DataTypeVersion"));
 }
 
 static void define_one_of_each(void)
@@ -59,11 +64,11 @@ Test(dictionary, follows_defining_renaming_and_deleting)
     assert_lacks(version(), first);
 
     output_of("set", "Size", "BrowseName", "1:Extent");
-    assert_text(output_of("read", DICTIONARY ":Extent"), "Extent\n");
-    assert_exit(uaspace("read", DICTIONARY ":Size"), 1);
+    assert_text(output_of("read", part(":Extent")), "Extent\n");
+    assert_exit(uaspace("read", part(":Size")), 1);
     output_of("delete", "Extent");
     assert_text(version(), first);
-    assert_exit(uaspace("read", DICTIONARY ":Extent"), 1);
+    assert_exit(uaspace("read", part(":Extent")), 1);
     output_of("delete", "Point");
     assert_exit(uaspace("read", DICTIONARY), 1);
 }

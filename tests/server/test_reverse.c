@@ -117,6 +117,31 @@ Test(reverse, clients_find_their_sessions_again_among_several_workers)
     }
 }
 
+static bool is_shutting_down(client *asker)
+{
+    uas_data_value state;
+    must(read_value(asker, uas_numeric_id(0, UAS_ID_Server_ServerStatus_State), &state));
+    return state.value.as.int32 == UA_SERVER_STATE_SHUTDOWN;
+}
+
+Test(reverse, server_that_announces_its_shutdown_calls_nobody)
+{
+    door entry = opened(closed_door());
+    test_process stopping = start_uaspace("serve", fixture.name, "--listen", "127.0.0.1:0",
+                                          "--shutdown-delay", "5s", "--reverse-connect", entry.url);
+    const char *line = strstr(test_await_output(&stopping, "opc.tcp://"), "opc.tcp://");
+    served.url = test_format("%.*s", (int)strcspn(line, "\n"), line);
+    client caller = answer(entry);
+    assert_good(client_begin_session(&caller, NULL));
+    client spare = answer(entry);
+    kill(stopping.pid, SIGTERM);
+    test_await(is_shutting_down(&caller));
+    client_close(&spare);
+    cr_assert(!is_readable(entry.socket, 500));
+    client_close(&caller);
+    assert_exit(test_finish(&stopping, 0), 0);
+}
+
 Test(reverse, malformed_url_stops_the_start)
 {
     test_result end = run_uaspace("serve", fixture.name, "--listen", "127.0.0.1:0",

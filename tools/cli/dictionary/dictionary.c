@@ -140,6 +140,12 @@ static uas_string target_namespace(update *work)
 
 /* Changing */
 
+static bool is_same_text(const uas_variant *a, const uas_variant *b)
+{
+    return a->type == b->type && a->rank == b->rank &&
+           uas_string_equal((uas_string){a->as.data, a->size}, (uas_string){b->as.data, b->size});
+}
+
 /* Adds a read-only Variable, or else sets its value if that differs. */
 static void put_variable(update *work, uas_new_node node)
 {
@@ -153,9 +159,7 @@ static void put_variable(update *work, uas_new_node node)
         node.attributes = &read_only;
         node.attribute_count = 1;
         note(work, uas_batch_add_node(work->batch, &node));
-    } else if (stored.value.type != node.value.type || stored.value.rank != 0 ||
-               stored.value.size != node.value.size ||
-               memcmp(stored.value.as.data, node.value.as.data, node.value.size) != 0) {
+    } else if (!is_same_text(&stored.value, &node.value)) {
         note(work,
              uas_batch_set_value(work->batch, &node.id, &(uas_data_value){.value = node.value}));
     }

@@ -27,6 +27,7 @@ typedef struct dialer {
     const struct addrinfo *untried;
     uv_tcp_t socket;
     uv_connect_t connect;
+    bool is_stopped;
     bool is_looking_up;
     bool is_connecting;
     int error; /* of the last attempt to connect */
@@ -60,7 +61,7 @@ static void look_up(uv_timer_t *timer);
 /* `trouble` is a constant, and is logged unless it is the same as last time. */
 static void retry(dialer *self, const char *trouble)
 {
-    if (self->server->is_stopping)
+    if (self->is_stopped)
         return;
     if (trouble != self->trouble)
         security_log(self->server, "no reverse connection to %s: %s; trying on", self->url,
@@ -74,7 +75,7 @@ void reverse_settle(connection *peer, uas_status status)
 {
     dialer *self = peer->dialer;
     peer->dialer = NULL;
-    if (!self || self->server->is_stopping)
+    if (!self || self->is_stopped)
         return;
     if (status != UAS_GOOD) {
         retry(self, uas_status_name(status));
@@ -118,7 +119,7 @@ static void forget_addresses(dialer *self)
 static void on_socket_closed(uv_handle_t *socket)
 {
     dialer *self = socket->data;
-    if (self->error && self->untried && !self->server->is_stopping) {
+    if (self->error && self->untried && !self->is_stopped) {
         connect_to_next(self);
         return;
     }
@@ -166,7 +167,7 @@ static void on_looked_up(uv_getaddrinfo_t *lookup, int error, struct addrinfo *a
     dialer *self = lookup->data;
     self->is_looking_up = false;
     self->untried = self->addresses = addresses;
-    if (self->server->is_stopping)
+    if (self->is_stopped)
         forget_addresses(self);
     else if (error)
         retry(self, uv_strerror(error));
@@ -209,6 +210,7 @@ uas_status reverse_start(server *host)
 void reverse_stop(server *host)
 {
     for (dialer *self = host->dialers; self->url; self++) {
+        self->is_stopped = true;
         if (self->is_looking_up)
             uv_cancel((uv_req_t *)&self->lookup);
         end_attempt(self, UV_ECANCELED);
