@@ -12,15 +12,13 @@
 #include <string.h>
 
 #include "shm/attachment.h"
+#include "shm/board.h"
 #include "shm/fault.h"
 #include "shm/heap.h"
 #include "shm/wait.h"
 
 enum {
-    ENTRIES = 32768,
-    WINDOW = 128, /* a key's entry is one of so many, and a search looks at all of them */
     CLAIM_ATTEMPTS = 1000,
-    SERIAL_MASK = (1 << 28) - 1,
 };
 
 #define TIDY_INTERVAL (100 * SHM_MILLISECOND)
@@ -34,28 +32,6 @@ typedef enum phase {
     ANSWERED,
     CLEARING
 } phase;
-
-struct envelope {
-    _Atomic uint64_t state; /* holder, serial and phase; see state_of() */
-    _Atomic uint64_t key;
-    _Atomic uint64_t ticket;
-    _Atomic shm_owner sender;
-    _Atomic shm_owner receiver;
-    _Atomic uint32_t size; /* of the request, and then of the reply */
-    _Atomic uint32_t code;
-};
-
-struct shm_board {
-    _Atomic uint64_t tickets;
-    _Atomic int64_t tidied;
-    _Atomic uint32_t used; /* no letter at or past this has ever been taken */
-    _Atomic uint32_t bells[SHM_MAX_ATTACHMENTS][2];
-    struct envelope letters[SHM_LETTERS];
-    _Atomic uint64_t entries[ENTRIES + WINDOW]; /* the key's upper half over its server, or 0 */
-};
-
-static_assert(sizeof(struct envelope) == 40, "layout");
-static_assert(sizeof(struct shm_board) == 306232, "layout");
 
 shm_result shm_mailbox_open(shm *segment, uint32_t id, shm_mailbox *box)
 {

@@ -1,7 +1,9 @@
 /* Writing a checkpoint: start a new journal, take a snapshot at that very commit, write it out
- * under another name, rename it, and only then remove the older journals. */
+ * under another name, rename it, and only then remove the older journals. Each part is read as a
+ * restore would read it before it is written, since nothing else is left to restore from. */
 #include <uaspace/persist.h>
 
+#include "engine/persist/load.h"
 #include "engine/persist/state.h"
 #include "engine/store/query.h"
 #include "shm/fault.h"
@@ -22,6 +24,7 @@ typedef struct checkpoint {
     file file;
     file_header header;
     op_writer writer;
+    op_reader proof;
     uint64_t size;
     uint64_t journal_written;
     uint64_t writes;
@@ -43,11 +46,20 @@ static checkpoint new_checkpoint(durable *durable)
                         .started = shm_clock()};
 }
 
+static uas_status would_be_unreadable(uas_status status, const char *cause)
+{
+    return fail(status, "the checkpoint was not made, since it could not be read back: %s", cause);
+}
+
 static uas_status write_frame(checkpoint *checkpoint)
 {
     uas_encoder *out = &checkpoint->writer.out;
     uas_encode_byte(out, TAG_END_OF_STEP);
     TRY(out->status);
+    uas_status status = load_checkpoint_step(&checkpoint->proof, out->data + sizeof(frame_header),
+                                             out->size - sizeof(frame_header));
+    if (status)
+        return would_be_unreadable(status, uas_last_error());
     frame_seal(out->data, FRAME_DATA, out->size - sizeof(frame_header), 0, checkpoint->header.salt,
                checkpoint->size);
     TRY(disk_write(&checkpoint->file, checkpoint->size, out->data, out->size));
@@ -90,9 +102,12 @@ static uas_status write_snapshot(checkpoint *checkpoint, uas_snapshot *snapshot,
     if (!status)
         status = write_frame(checkpoint);
     op_writer_free(&checkpoint->writer);
+    op_reader_free(&checkpoint->proof);
     TRY(status);
     TRY(frame_write_mark(&checkpoint->file, FRAME_END, 0, header->salt, checkpoint->size));
     checkpoint->size += sizeof(frame_header);
+    if (!load_admits_header(header, checkpoint->size))
+        return would_be_unreadable(UAS_BAD_OUT_OF_RANGE, "its header has an impossible number");
     TRY(disk_write(&checkpoint->file, 0, header, sizeof *header));
     FAULT_POINT("persist.checkpoint_written");
     return disk_sync(&checkpoint->file);

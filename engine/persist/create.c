@@ -155,7 +155,9 @@ static uint64_t number_past_all_lost(uint64_t commit)
 {
     uas_date_time now = uas_now();
     uint64_t by_clock = now > START_OF_2020 ? (uint64_t)(now - START_OF_2020) / 10 : 0;
-    return by_clock > commit ? by_clock : commit + LEAST_SKIP + (uint64_t)now / 10 % LEAST_SKIP;
+    uint64_t past =
+        by_clock > commit ? by_clock : commit + LEAST_SKIP + (uint64_t)now / 10 % LEAST_SKIP;
+    return past < LAST_COMMIT ? past : LAST_COMMIT;
 }
 
 static void resume_checkpoints(struct durable_state *state, const loaded *loaded)
@@ -213,7 +215,8 @@ static uas_status go_on(durable *durable)
     resume_checkpoints(durable->state, loaded);
     if (may_have_lost_commits(durable->creation)) {
         commit = number_past_all_lost(commit);
-        TRY(store_skip_to(durable->space, commit));
+        if (commit > loaded->commit)
+            TRY(store_skip_to(durable->space, commit));
     }
     TRY(sync_loaded(&durable->directory, loaded));
     /* First, so that the last owner can append nothing that the new journal would cut off. */

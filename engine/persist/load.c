@@ -3,14 +3,12 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 
-#include "engine/persist/codec.h"
+#include "engine/persist/orders.h"
 #include "engine/store/commit.h"
 
 #define FROM_BACKUP "restore a backup"
-
-/* Far above any that is given out, and far enough below the end of the range. */
-#define HIGHEST_NUMBER (UINT64_C(1) << 62)
 
 enum {
     SMALLEST_NODE = 8 /* bytes of a record that adds one */
@@ -21,6 +19,7 @@ typedef struct loader {
     loaded *loaded;
     frame_reader frames;
     op_reader ops;
+    high_orders high_orders;
 } loader;
 
 static uas_status damaged(const loader *loader, uint64_t offset, const char *cause)
@@ -33,12 +32,25 @@ static bool is_lack_of_room(uas_status status)
     return status == UAS_BAD_OUT_OF_MEMORY;
 }
 
+uas_status load_checkpoint_step(op_reader *ops, const void *body, size_t size)
+{
+    op_reader_restart(ops, body, size);
+    TRY(op_read_step(ops));
+    if (uas_decoder_left(&ops->in))
+        return fail(UAS_BAD_DECODING_ERROR, "a frame goes on past its last record");
+    return UAS_GOOD;
+}
+
+bool load_admits_header(const file_header *header, uint64_t file_size)
+{
+    return header->commit - 1 < LAST_COMMIT && header->journal - 1 < LAST_COMMIT &&
+           header->nodes <= file_size / SMALLEST_NODE;
+}
+
 static uas_status load_checkpoint_frame(loader *loader, const frame *frame)
 {
-    op_reader_restart(&loader->ops, frame->body, frame->size);
-    TRY(op_read_step(&loader->ops));
-    if (uas_decoder_left(&loader->ops.in))
-        return fail(UAS_BAD_DECODING_ERROR, "a frame goes on past its last record");
+    TRY(load_checkpoint_step(&loader->ops, frame->body, frame->size));
+    TRY(orders_close_gaps(&loader->high_orders, loader->frames.file, &loader->ops.list));
     return store_restore(loader->space, loader->frames.header.commit, &loader->ops.list);
 }
 
@@ -46,8 +58,7 @@ static uas_status load_checkpoint_frames(loader *loader)
 {
     frame_reader *frames = &loader->frames;
     const file_header *header = &frames->header;
-    if (header->commit - 1 >= HIGHEST_NUMBER || header->journal - 1 >= HIGHEST_NUMBER ||
-        header->nodes > frames->size / SMALLEST_NODE)
+    if (!load_admits_header(header, frames->size))
         return damaged(loader, 0, "its header has an impossible number");
     TRY(store_expect(loader->space, header->commit, header->nodes));
     frame frame;
@@ -73,6 +84,7 @@ static uas_status end_loading(loader *loader, uas_status status)
 {
     frames_close(&loader->frames);
     op_reader_free(&loader->ops);
+    free(loader->high_orders.items);
     return status;
 }
 
@@ -150,7 +162,7 @@ static uas_status begin_journal(loader *loader, uint64_t number)
     /* A checkpoint that was made before the journal had an entry shows the number it skipped to. */
     bool follows = header->previous == loaded->commit || header->commit == loaded->commit;
     if (header->history != loaded->checkpoint.history || header->journal != number || !follows ||
-        header->commit < header->previous || header->commit > HIGHEST_NUMBER)
+        header->commit < header->previous || header->commit > LAST_COMMIT)
         return damaged(loader, 0, "it does not belong with the files before it");
     if (header->commit > loaded->commit)
         TRY(store_skip_to(loader->space, header->commit));

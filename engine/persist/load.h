@@ -5,6 +5,7 @@
 
 #include <uaspace/space.h>
 
+#include "engine/persist/codec.h"
 #include "engine/persist/frames.h"
 
 /* What has been loaded so far. */
@@ -22,6 +23,10 @@ typedef struct loaded {
 } loaded;
 
 uas_status load_checkpoint(uas_space *space, const file *file, loaded *loaded);
+
+/* The parts of that which need no space, so that a checkpoint's writer can try them too. */
+bool load_admits_header(const file_header *header, uint64_t file_size);
+uas_status load_checkpoint_step(op_reader *ops, const void *body, size_t size);
 
 /* Replays journal `number`. `next` is the header of the one after it, or NULL if there is none. */
 uas_status load_journal(uas_space *space, const file *file, uint64_t number,

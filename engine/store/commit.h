@@ -11,6 +11,9 @@
 
 #include "engine/store/batch.h"
 
+/* No commit has a higher number, so no stored file does. */
+#define LAST_COMMIT (UINT64_C(1) << 62)
+
 /* All that the commit has done to one node so far. */
 typedef struct node_change {
     uas_handle node;     /* in `after`; 0 if it is deleted */

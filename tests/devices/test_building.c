@@ -271,6 +271,12 @@ Test(building, revision_counter_counts_the_commits_that_change_static_data)
     assert_same(named_text("Live.RevisionCounter"), "-1");
     assert_good(named_write("Live.SerialNumber", uas_text("3"), NULL));
     assert_same(named_text("Live.RevisionCounter"), "1");
+
+    named_set("Live.RevisionCounter", UAS_ATTR_VALUE, uas_int32(INT32_MAX));
+    named_commit();
+    assert_same(named_text("Live.RevisionCounter"), "2147483647");
+    assert_good(named_write("Live.SerialNumber", uas_text("4"), NULL));
+    assert_same(named_text("Live.RevisionCounter"), "1");
 }
 
 Test(building, check_finds_what_a_nodeset_or_a_later_change_let_in)

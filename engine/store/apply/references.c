@@ -210,11 +210,40 @@ static uas_status add_link(work *work, const op *op, const reference *reference)
                           reference->code);
 }
 
+/* Counts the operations of a pass that add a node or a Reference, up to a position. */
+typedef struct ranking {
+    const op_pass *pass;
+    size_t list;
+    size_t index;
+    size_t position;
+    size_t rank;
+} ranking;
+
+static size_t count_additions(const op_pass *pass)
+{
+    return pass->counts[OP_ADD_NODE] + pass->counts[OP_ADD_REFERENCE];
+}
+
+HOT size_t rank_at(ranking *ranking, size_t position)
+{
+    if (LIKELY(count_additions(ranking->pass) == ranking->pass->total))
+        return position;
+    for (; ranking->position < position; ranking->position++) {
+        while (ranking->index == ranking->pass->lists[ranking->list].count) {
+            ranking->list++;
+            ranking->index = 0;
+        }
+        op_kind kind = ranking->pass->lists[ranking->list].ops[ranking->index++].kind;
+        ranking->rank += kind == OP_ADD_NODE || kind == OP_ADD_REFERENCE;
+    }
+    return ranking->rank;
+}
+
 /* The place of a new Reference among those of its type: that of its operation. */
-static uint64_t order_of(work *work, uint64_t dumped, size_t position)
+HOT uint64_t order_of(work *work, uint64_t dumped, ranking *ranking, size_t position)
 {
     if (work->mode != WORK_RESTORING)
-        return work->root->next_order + position;
+        return work->root->next_order + rank_at(ranking, position);
     uint64_t order = dumped & LINK_ORDER_MASK;
     work->root->next_order = order >= work->root->next_order ? order + 1 : work->root->next_order;
     return order;
@@ -298,6 +327,7 @@ static uas_status pass_over(work *work, const op *op, uas_status status)
 static uas_status link_new_nodes(work *work, const op_pass *pass)
 {
     family family = {0};
+    ranking ranking = {.pass = pass};
     uas_handle definition_type = 0;
     size_t index = 0;
     FOR_OPS(op, op_position, pass, OP_ADD_NODE) {
@@ -316,7 +346,7 @@ static uas_status link_new_nodes(work *work, const op_pass *pass)
             uint32_t code;
             TRY(find_type(work, op, &id, 0, &definition_type, &code));
         }
-        uint64_t order = order_of(work, op->as.node.order, op_position);
+        uint64_t order = order_of(work, op->as.node.order, &ranking, op_position);
         const touched *touched = touched_at(work, position);
         struct record *record = touched->record;
         found node = {record, work->changes.items[position].node};
@@ -360,15 +390,22 @@ static uas_status resolve_reference(work *work, const op *op, const uas_node_id 
 
 uas_status add_references(work *work, const op_pass *pass)
 {
+    if (UNLIKELY(work->root->next_order + count_additions(pass) > LINK_ORDER_MASK + 1))
+        return fail(
+            UAS_BAD_RESOURCE_UNAVAILABLE,
+            "%s has used up the numbers that order its References; create it again from its "
+            "data directory or from an export, which frees them",
+            work->commit.space->name);
     TRY(link_new_nodes(work, pass));
+    ranking ranking = {.pass = pass};
     reference reference = {0};
     const uas_node_id *last_type = NULL;
     FOR_OPS(op, position, pass, OP_ADD_REFERENCE) {
         uas_status status = resolve_reference(work, op, &last_type, &reference);
-        reference.order = order_of(work, op->as.reference.order, position);
+        reference.order = order_of(work, op->as.reference.order, &ranking, position);
         TRY(status ? pass_over(work, op, status) : add_link(work, op, &reference));
     }
     if (work->mode != WORK_RESTORING)
-        work->root->next_order += pass->total;
+        work->root->next_order += count_additions(pass);
     return flush_edits(work);
 }
