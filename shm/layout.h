@@ -216,7 +216,7 @@ struct shm_table {
 };
 
 struct shm_state {
-    alignas(SHM_LINE) _Atomic shm_ref root; /* storing this publishes a transaction */
+    alignas(SHM_LINE) _Atomic uint64_t shown; /* closed:1  ticket:31  root:32; see txn.c */
     alignas(SHM_LINE) struct shm_heap heap;
     alignas(SHM_LINE) struct shm_table table;
     alignas(SHM_LINE) struct shm_txn txn;

@@ -22,8 +22,9 @@ struct shm_client {
     void (*undo_note)(shm *segment, uint32_t kind, uint32_t argument);
     void (*finish_note)(shm *segment, uint32_t kind, uint32_t argument);
 
-    /* Decides whether a transaction whose owner died after sealing it has taken effect. */
-    shm_result (*sealed_txn_counts)(shm *segment, uint64_t mark, bool *counts);
+    /* Under the transaction lock: all work after the stage with this mark and place, or with zeros
+     * all since the last transaction, has been undone. */
+    void (*stages_ended)(shm *segment, uint64_t mark, uint64_t place);
 };
 
 struct shm {

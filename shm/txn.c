@@ -4,16 +4,19 @@
  *
  * Only the lock's holder reads the log, so its words are plain or relaxed. A word that readers see
  * is stored with release order, forwards and in an undo alike: on ARM64 a reader could otherwise
- * follow it to a block that it does not yet see filled, or see two undone words out of order. */
+ * follow it to a block that it does not yet see filled, or see two undone words out of order.
+ *
+ * The word that has the root also has the ticket of the last stage that was shown, and a bit that
+ * closes the rest. So one compare-and-swap settles any race between showing and dropping. */
 #include "shm/txn.h"
 
 #include "shm/blocks.h"
 #include "shm/heap.h"
-#include "shm/lock.h"
+
+#define CLOSED (UINT64_C(1) << 63)
 
 enum phase {
     OPEN,
-    SEALED,
     PUBLISHED,
     FINISHED
 };
@@ -49,6 +52,7 @@ static shm_result extend_log(shm *segment)
     log->count = 0;
     CRASH_ORDER("txn.log_extended");
     txn->last_log = ref;
+    shm_txn_progress(segment);
     return SHM_OK;
 }
 
@@ -199,23 +203,39 @@ static shm_result unwind(shm *segment, const shm_savepoint *to, bool undo)
             return SHM_OK;
         CRASH_ORDER("txn.log_emptied");
         txn->last_log = log->previous;
+        shm_txn_progress(segment);
     }
 }
 
 shm_result shm_txn_undo_to(shm *segment, const shm_savepoint *savepoint)
 {
     struct shm_txn *txn = &segment->state->txn;
-    txn->phase = OPEN;
-    CRASH_ORDER("txn.unsealed"); /* or a survivor might publish it without its doomed blocks */
     txn->doomed[SHM_PLAIN] = savepoint->doomed[SHM_PLAIN];
     txn->doomed[SHM_DATED] = savepoint->doomed[SHM_DATED];
     CRASH_ORDER("txn.undoing");
     return unwind(segment, savepoint, true);
 }
 
+static shm_result undo_unstaged(shm *segment)
+{
+    const shm_stage *tip = shm_txn_tip(segment);
+    return shm_txn_undo_to(segment, tip ? &tip->end : &(shm_savepoint){0});
+}
+
 void shm_txn_abort(shm *segment)
 {
-    (void)shm_txn_undo_to(segment, &(shm_savepoint){0});
+    (void)undo_unstaged(segment);
+}
+
+static uint64_t shown_word(uint64_t ticket, shm_ref root)
+{
+    return (ticket << 32 & ~CLOSED) | root;
+}
+
+/* Tickets that are open at once lie so close together that 31 bits can compare them. */
+static bool has_shown(uint64_t word, uint64_t ticket)
+{
+    return (int32_t)((uint32_t)((word >> 32) - ticket) << 1) >= 0;
 }
 
 static void finish_notes(shm *segment)
@@ -230,6 +250,7 @@ static void finish_notes(shm *segment)
         if (ref == segment->state->txn.last_log)
             return;
         ref = atomic_load_explicit(&log->next, memory_order_relaxed);
+        shm_txn_progress(segment);
     }
 }
 
@@ -237,11 +258,15 @@ static shm_result finish(shm *segment)
 {
     struct shm_txn *txn = &segment->state->txn;
     if (txn->phase == PUBLISHED) {
-        /* Release: pairs with the acquire in shm_root(). */
-        atomic_store_explicit(&segment->state->root, txn->next_root, memory_order_release);
+        if (shm_txn_tip(segment))
+            segment->client->stages_ended(segment, txn->mark, txn->place);
+        /* Release: pairs with the acquire in shm_root(), and in shm_txn_fate(). */
+        atomic_store_explicit(&segment->state->shown, shown_word(txn->last_ticket, txn->next_root),
+                              memory_order_release);
         FAULT_POINT("txn.visible");
         shm_bell_ring(segment);
         finish_notes(segment);
+        atomic_store_explicit(&txn->ended_ticket, txn->last_ticket, memory_order_release);
         CRASH_ORDER("txn.notes_finished");
         txn->phase = FINISHED;
     }
@@ -257,25 +282,105 @@ static shm_result finish(shm *segment)
     return SHM_OK;
 }
 
-static void enter_phase(shm *segment, enum phase phase, shm_ref root, uint64_t mark)
+static shm_result publish(shm *segment, shm_ref root, uint64_t mark, uint64_t place)
 {
     struct shm_txn *txn = &segment->state->txn;
     txn->next_root = root;
     txn->mark = mark;
+    txn->place = place;
     CRASH_ORDER("txn.whole");
-    txn->phase = phase;
+    txn->phase = PUBLISHED;
     CRASH_ORDER("txn.decided");
-}
-
-void shm_txn_seal(shm *segment, shm_ref root, uint64_t mark)
-{
-    enter_phase(segment, SEALED, root, mark);
+    return finish(segment);
 }
 
 void shm_txn_publish(shm *segment, shm_ref root, uint64_t mark)
 {
-    enter_phase(segment, PUBLISHED, root, mark);
-    (void)finish(segment); /* it is visible; the next locker does whatever is left */
+    (void)publish(segment, root, mark,
+                  0); /* it is visible; the next locker does whatever is left */
+}
+
+shm_stage shm_txn_stage(shm *segment, shm_ref root, uint64_t mark, uint64_t place)
+{
+    struct shm_txn *txn = &segment->state->txn;
+    shm_stage stage = {shm_txn_save(segment), txn->last_ticket + 1, mark, place, root,
+                       shm_self(segment)};
+    txn->stages[stage.ticket % SHM_STAGES] = stage;
+    CRASH_ORDER("txn.staging");
+    txn->last_ticket = stage.ticket;
+    CRASH_ORDER("txn.staged");
+    return stage;
+}
+
+static _Atomic uint64_t *dropped_ticket_of(const shm *segment, const shm_stage *stage)
+{
+    return &segment->control->attachments[shm_owner_index(stage->owner)].dropped_ticket;
+}
+
+/* `ended_ticket` is read after `word`, for an owner that was stopped for 2^30 tickets. */
+static shm_fate fate_by(const shm *segment, const shm_stage *stage, uint64_t word)
+{
+    if (atomic_load(&segment->state->txn.ended_ticket) >= stage->ticket ||
+        has_shown(word, stage->ticket))
+        return atomic_load(dropped_ticket_of(segment, stage)) == stage->ticket ? SHM_DROPPED
+                                                                               : SHM_SHOWN;
+    return word & CLOSED ? SHM_DROPPED : SHM_UNDECIDED;
+}
+
+shm_fate shm_txn_fate(const shm *segment, const shm_stage *stage)
+{
+    return fate_by(segment, stage, atomic_load(&segment->state->shown));
+}
+
+shm_fate shm_txn_decide(const shm *segment, const shm_stage *stage, shm_fate wanted)
+{
+    uint64_t word = atomic_load(&segment->state->shown);
+    do {
+        shm_fate fate = fate_by(segment, stage, word);
+        if (fate != SHM_UNDECIDED)
+            return fate;
+        FAULT_POINT("txn.deciding");
+    } while (!atomic_compare_exchange_strong(
+        &segment->state->shown, &word,
+        wanted == SHM_SHOWN ? shown_word(stage->ticket, stage->root) : word | CLOSED));
+    FAULT_POINT("txn.shown");
+    shm_bell_ring(segment);
+    return wanted;
+}
+
+bool shm_txn_is_awaited(const shm *segment)
+{
+    const struct shm_txn *txn = &segment->state->txn;
+    for (uint32_t i = 0; i < shm_txn_stage_count(segment); i++) {
+        const shm_stage *stage = &txn->stages[(txn->last_ticket - i) % SHM_STAGES];
+        if (shm_txn_fate(segment, stage) == SHM_UNDECIDED && shm_is_alive(segment, stage->owner))
+            return true;
+    }
+    return false;
+}
+
+static shm_result end_stages(shm *segment)
+{
+    struct shm_txn *txn = &segment->state->txn;
+    uint64_t word = atomic_fetch_or(&segment->state->shown, CLOSED);
+    FAULT_POINT("txn.closed");
+    shm_stage kept = {.root = (shm_ref)word};
+    /* Oldest first, since a dead owner's slot may have had a new one. */
+    for (uint64_t ticket = atomic_load(&txn->ended_ticket) + 1; ticket <= txn->last_ticket;
+         ticket++) {
+        const shm_stage *stage = &txn->stages[ticket % SHM_STAGES];
+        if (has_shown(word, ticket))
+            kept = *stage;
+        else
+            atomic_store(dropped_ticket_of(segment, stage), ticket);
+    }
+    shm_result result = shm_txn_undo_to(segment, &kept.end);
+    return result ? result : publish(segment, kept.root, kept.mark, kept.place);
+}
+
+void shm_txn_end_stages(shm *segment)
+{
+    (void)end_stages(segment);
 }
 
 static shm_result recover(shm *segment)
@@ -287,33 +392,42 @@ static shm_result recover(shm *segment)
         return result;
     heap_unlock(segment);
 
-    if (txn->phase == SEALED) {
-        bool counts = false;
-        if ((result = segment->client->sealed_txn_counts(segment, txn->mark, &counts)))
-            return result;
-        FAULT_POINT("recover.judged");
-        txn->phase = counts ? PUBLISHED : OPEN;
-        atomic_signal_fence(memory_order_seq_cst);
-    }
-    return txn->phase == OPEN ? shm_txn_undo_to(segment, &(shm_savepoint){0}) : finish(segment);
+    if (txn->phase != OPEN)
+        return finish(segment);
+    if (atomic_load(&segment->state->shown) & CLOSED)
+        return end_stages(segment);
+    if (!shm_txn_tip(segment))
+        segment->client->stages_ended(segment, 0, 0);
+    return undo_unstaged(segment);
 }
 
 bool shm_txn_is_clean(const shm *segment)
 {
     const struct shm_txn *txn = &segment->state->txn;
-    return txn->phase == OPEN && !txn->log.count && !has_doomed(txn);
+    return txn->phase == OPEN && !txn->log.count && !shm_txn_stage_count(segment) &&
+           !has_doomed(txn);
 }
 
-shm_result shm_txn_lock(shm *segment)
+static shm_result begin_holding(shm *segment)
 {
-    shm_result result = shm_lock(segment, &segment->control->header.txn_lock, "commit");
-    if (result)
-        return result;
+    shm_result result = SHM_OK;
     FAULT_POINT("txn.locked");
     segment->may_use_reserve = false;
     if (!shm_txn_is_clean(segment) && (result = recover(segment)))
         shm_unlock(&segment->control->header.txn_lock);
     return result;
+}
+
+shm_result shm_txn_lock(shm *segment)
+{
+    shm_result result = shm_lock(segment, &segment->control->header.txn_lock, "commit");
+    return result ? result : begin_holding(segment);
+}
+
+bool shm_txn_try_lock(shm *segment)
+{
+    return shm_try_lock(segment, &segment->control->header.txn_lock) &&
+           begin_holding(segment) == SHM_OK;
 }
 
 void shm_txn_unlock(shm *segment)

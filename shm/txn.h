@@ -4,16 +4,31 @@
  * provided that readers can tell that the change is not yet theirs. It takes effect by one store,
  * of a new root. Until then a log can undo it; afterwards the same log lets a survivor finish it.
  *
- *     lock -> [alloc, doom, set, note]... -> (seal -> make it durable ->) publish | abort -> unlock
+ *     lock -> [alloc, doom, set, note]... -> publish | abort -> unlock
+ *
+ * Work that must wait for something slow before anyone sees it, such as a disk, becomes a stage.
+ * Its owner may then unlock, and the next holder adds its own work on top, so that one wait serves
+ * all. Anyone may show a stage, and with it those before it, even without the lock: a holder that
+ * is stopped leaves no owner in doubt. Ending the stages publishes those that were shown, and
+ * undoes the rest.
+ *
+ *     (lock -> work -> stage -> unlock)... -> wait -> show -> lock -> end stages -> unlock
  */
 #ifndef SHM_TXN_H
 #define SHM_TXN_H
 
-#include "shm/segment.h"
+#include "shm/lock.h"
 
-/* Takes the lock, and first finishes or undoes whatever its last holder left. */
+/* Takes the lock, and first finishes or undoes whatever its last holder left, but for stages. */
 shm_result shm_txn_lock(shm *segment);
+bool shm_txn_try_lock(shm *segment);
 void shm_txn_unlock(shm *segment);
+
+/* For a holder with long work, now and then: keeps patient waiters from giving up. */
+static inline void shm_txn_progress(const shm *segment)
+{
+    shm_lock_progress(&segment->control->header.txn_lock);
+}
 
 /* Whether nothing is left of the last transaction, so that the next may begin. A stopped process in
  * the heap can keep publishing and aborting from getting that far; taking the lock again does. */
@@ -23,7 +38,7 @@ bool shm_txn_is_clean(const shm *segment);
  * root also sees all that its transaction wrote. */
 static inline shm_ref shm_root(const shm *segment)
 {
-    return atomic_load_explicit(&segment->state->root, memory_order_acquire);
+    return (shm_ref)atomic_load_explicit(&segment->state->shown, memory_order_acquire);
 }
 
 /* Allocates a block that an undo retires. */
@@ -61,14 +76,50 @@ shm_savepoint shm_txn_save(const shm *segment);
 /* Undoes all since the savepoint. If this fails, the transaction can only be aborted. */
 shm_result shm_txn_undo_to(shm *segment, const shm_savepoint *savepoint);
 
-/* Undoes the transaction. What a stopped process keeps it from doing now, the next locker does. */
+/* Undoes all that is not staged. What a stopped process keeps it from doing, the next locker does.
+ */
 void shm_txn_abort(shm *segment);
 
-/* Says that the transaction is whole. If its process dies from now on, the client's
- * sealed_txn_counts() decides whether it is published. `mark` is for shm_safe_mark(). */
-void shm_txn_seal(shm *segment, shm_ref root, uint64_t mark);
-
-/* Publishes `root`, rings the bell and ends the transaction. Cannot fail. */
+/* Publishes `root`, rings the bell and ends a transaction without stages. Cannot fail. `mark` is
+ * for shm_safe_mark(). */
 void shm_txn_publish(shm *segment, shm_ref root, uint64_t mark);
+
+/* Stages. These four need the lock. */
+
+/* Makes a stage of the work since the last one, of which there are fewer than SHM_STAGES. */
+shm_stage shm_txn_stage(shm *segment, shm_ref root, uint64_t mark, uint64_t place);
+
+static inline uint32_t shm_txn_stage_count(const shm *segment)
+{
+    const struct shm_txn *txn = &segment->state->txn;
+    return (uint32_t)(txn->last_ticket -
+                      atomic_load_explicit(&txn->ended_ticket, memory_order_relaxed));
+}
+
+/* The last stage, or NULL. */
+static inline const shm_stage *shm_txn_tip(const shm *segment)
+{
+    const struct shm_txn *txn = &segment->state->txn;
+    return shm_txn_stage_count(segment) ? &txn->stages[txn->last_ticket % SHM_STAGES] : NULL;
+}
+
+/* Whether a living owner waits for its stage to be shown. */
+bool shm_txn_is_awaited(const shm *segment);
+
+/* What a stopped process keeps this from doing now, the next locker does. */
+void shm_txn_end_stages(shm *segment);
+
+typedef enum shm_fate {
+    SHM_UNDECIDED,
+    SHM_SHOWN,
+    SHM_DROPPED
+} shm_fate;
+
+/* For the lock's holder, or for the stage's owner until it makes another. Never waits. */
+shm_fate shm_txn_fate(const shm *segment, const shm_stage *stage);
+
+/* The same, but gives an undecided stage the fate that is `wanted`, and rings the bell. Showing
+ * takes the earlier stages along, and dropping all that have not been shown. */
+shm_fate shm_txn_decide(const shm *segment, const shm_stage *stage, shm_fate wanted);
 
 #endif

@@ -81,6 +81,13 @@ typedef struct frame_reader {
 uas_status frames_open(frame_reader *reader, const file *file, const char *magic);
 void frames_close(frame_reader *reader);
 
+/* A reader of a part of a file that this space has written, and whose salt it so knows. */
+static inline frame_reader frames_between(const file *file, uint64_t salt, uint64_t from,
+                                          uint64_t to)
+{
+    return (frame_reader){file, {.salt = salt}, .size = to, .offset = from};
+}
+
 /* Reads the frame at `offset`, and moves past it unless it is FRAME_BROKEN. */
 uas_status frames_next(frame_reader *reader, frame *frame);
 

@@ -1,9 +1,6 @@
 /* Appending to the journal. A group of commits is one frame, written over the FRAME_END of the last
  * and followed by a new one, so a journal that was cut short anywhere shows it. */
-#include <fcntl.h>
 #include <unistd.h>
-
-#include <uaspace/persist.h>
 
 #include "engine/layers.h"
 #include "engine/persist/state.h"
@@ -11,7 +8,9 @@
 #include "shm/fault.h"
 
 enum {
-    LARGEST_KEPT_ENTRY = 1 << 20
+    LARGEST_KEPT_ENTRY = 1 << 20,
+    MOST_WAITING_BYTES = 256 << 10, /* each committer that comes to wait writes them again */
+    WRITTEN_AT_ONCE = 4 << 20
 };
 
 /* A commit that sets one of these relies on the live value, which no checkpoint may have yet. */
@@ -52,56 +51,11 @@ static void write_commit(op_writer *entry, const commit *commit)
     uas_encode_uint64(&entry->out, commit->number);
     uas_encode_int64(&entry->out, commit->time);
     uas_encode_uint32(&entry->out, steps);
-    for (const applied_ops *step = commit->applied; step; step = step->next)
+    for (const applied_ops *step = commit->applied; step; step = step->next) {
         write_step(entry, step);
+        store_progress(commit->space);
+    }
     write_relied_values(entry, commit);
-}
-
-void journal_raise_synced(struct durable_state *state, uint64_t commit)
-{
-    uint64_t synced = state->synced_commit;
-    while (synced < commit && !atomic_compare_exchange_weak(&state->synced_commit, &synced, commit))
-        continue;
-}
-
-/* A journal is opened for each use: an idle process would keep a removed one on the disk. */
-static uas_status open_journal(const durable *durable, uint64_t number, file *file)
-{
-    return directory_open_file(&durable->directory, journal_name(number), O_RDWR, file);
-}
-
-uas_status journal_sync(durable *durable)
-{
-    struct durable_state *state = durable->state;
-    /* In this order: a file is synced before the next is started, so if the number moves on in
-     * between, the commit is safe already. */
-    uint64_t commit = state->journal.commit;
-    uint64_t number = state->journal.number;
-    if (state->synced_commit >= commit)
-        return UAS_GOOD;
-    /* The kernel reports a failed write once, and then takes its pages for clean. */
-    if (state->doubtful_journal >= state->checkpoint.journal)
-        return fail(UAS_BAD_RESOURCE_UNAVAILABLE,
-                    "the journal in %s could not be synced; only a checkpoint makes the space "
-                    "durable again",
-                    state->path);
-    file file;
-    uas_status status = open_journal(durable, number, &file);
-    if (!status && (status = disk_sync(&file)))
-        state->doubtful_journal = number;
-    disk_close(&file);
-    if (status)
-        return state->synced_commit >= commit ? UAS_GOOD : durable_report(durable, status);
-    state->syncs++;
-    journal_raise_synced(state, commit);
-    return UAS_GOOD;
-}
-
-uas_status uas_sync(uas_space *space)
-{
-    durable *durable;
-    TRY(durable_for_call(space, &durable));
-    return journal_sync(durable);
 }
 
 static uas_status fill_new_journal(const durable *durable, const file *file, file_header *header)
@@ -150,13 +104,14 @@ static uas_status start_next_file(durable *durable)
         return status;
     }
     file last;
-    if (open_journal(durable, number, &last) == UAS_GOOD) /* so that a loss of the next shows */
+    if (journal_open(durable, number, 0, 0, &last) ==
+        UAS_GOOD) /* so that a loss of the next shows */
         (void)frame_write_mark(&last, FRAME_CONTINUED, 0, salt_for(durable, number),
                                journal->end_before_next);
     disk_close(&last);
     FAULT_POINT("persist.journal_continued");
+    journal->reach = 0;
     journal->end = sizeof(file_header);
-    journal->is_ragged = false;
     FAULT_POINT("persist.journal_turning");
     journal->number = next;
     return UAS_GOOD;
@@ -180,160 +135,190 @@ uas_status journal_turn_over(durable *durable)
     return status;
 }
 
-/* Takes back an append that did not succeed. */
-static uas_status cut_back(const durable *durable, const file *file)
+/* Takes back all that follows `end`. */
+static uas_status cut_back(const durable *durable, const file *file, uint64_t end)
 {
     struct journal_state *journal = &durable->state->journal;
-    journal->pending_commit = 0;
     FAULT_POINT("persist.cutting");
-    TRY(frame_write_mark(file, FRAME_END, 0, salt_for(durable, journal->number), journal->end));
+    TRY(frame_write_mark(file, FRAME_END, 0, salt_for(durable, journal->number), end));
     FAULT_POINT("persist.cut_marked");
-    if (ftruncate(file->fd, (off_t)(journal->end + sizeof(frame_header))) != 0)
+    if (ftruncate(file->fd, (off_t)(end + sizeof(frame_header))) != 0)
         return disk_fail(file, "shorten");
     uas_status status = disk_sync(file);
-    /* The kernel reports a failed write once, and it may be that of commits which were seen. */
     if (status && durable->state->synced_commit < journal->commit)
-        durable->state->doubtful_journal = journal->number;
+        journal_doubt(durable->state, journal->number);
     TRY(status);
-    journal->is_ragged = false;
+    journal->reach = end;
     return UAS_GOOD;
 }
 
-/* The pending append is whole, and ends at `end`. May be repeated. */
-static void accept_append(struct durable_state *state, uint64_t end)
+/* A long entry goes to the disk in parts, so that those who wait can see it get on. */
+static uas_status write_entry(const durable *durable, const file *file, uint64_t offset)
 {
-    struct journal_state *journal = &state->journal;
-    uint64_t size = end - journal->end;
-    journal->end = end;
-    journal->written += size;
-    FAULT_POINT("persist.accepting");
-    journal->commit = journal->pending_commit;
-    journal->is_ragged = false;
-    if (!state->sync_interval_ms)
-        journal_raise_synced(state, journal->commit);
-}
-
-static uas_status sync_append(struct durable_state *state, const file *file)
-{
-    if (state->sync_interval_ms)
-        return UAS_GOOD;
-    TRY(disk_sync(file));
-    state->syncs++;
-    return UAS_GOOD;
-}
-
-static uas_status write_entry(const file *file, uint64_t offset, const uas_encoder *entry)
-{
+    const uas_encoder *entry = &durable->entry.out;
 #ifdef UASPACE_FAULT_POINTS
     /* SIGKILL can end a long write half way. */
     TRY(disk_write(file, offset, entry->data, entry->size / 2));
     FAULT_POINT("persist.half_appended");
 #endif
-    TRY(disk_write(file, offset, entry->data, entry->size));
+    size_t done = 0;
+    for (; entry->size - done > WRITTEN_AT_ONCE; done += WRITTEN_AT_ONCE) {
+        TRY(disk_write(file, offset + done, entry->data + done, WRITTEN_AT_ONCE));
+        if (!durable->state->sync_interval_ms)
+            TRY(disk_sync(file));
+        store_progress(durable->space);
+    }
+    TRY(disk_write(file, offset + done, entry->data + done, entry->size - done));
     FAULT_POINT("persist.appended");
     return UAS_GOOD;
 }
 
-static uas_status append_to(durable *durable, const file *file, uint64_t last_commit)
+/* Appends at `*end`, and moves that. */
+static uas_status append_to(durable *durable, const file *file, uint64_t *end)
 {
     struct durable_state *state = durable->state;
     struct journal_state *journal = &state->journal;
-    if (journal->is_ragged)
-        TRY(cut_back(durable, file));
+    const uint64_t offset = *end, salt = salt_for(durable, journal->number);
+    if (journal->reach > offset)
+        TRY(cut_back(durable, file, offset));
     const uas_encoder *entry = &durable->entry.out;
-    uint64_t offset = journal->end, salt = salt_for(durable, journal->number);
     size_t size = entry->size - sizeof(frame_header);
     frame_seal(entry->data, FRAME_DATA, size - sizeof(frame_header), state->synced_commit, salt,
                offset);
     frame_seal(entry->data + size, FRAME_END, 0, 0, salt, offset + size);
 
-    journal->is_ragged = true;
-    journal->pending_offset = offset;
-    journal->pending_commit = last_commit;
+    journal->reach = *end = offset + size;
     FAULT_POINT("persist.appending");
-    uas_status status = write_entry(file, offset, entry);
-    if (status || (status = sync_append(state, file))) {
+    uas_status status = write_entry(durable, file, offset);
+    if (status) {
         saved_error error = error_save();
-        (void)cut_back(durable, file); /* else the next append does */
+        (void)cut_back(durable, file, offset); /* else the next append does */
         error_restore(&error);
-        return status;
     }
-    FAULT_POINT("persist.synced");
-    accept_append(state, offset + size);
-    return UAS_GOOD;
-}
-
-static uas_status append(durable *durable, uint64_t last_commit)
-{
-    file file;
-    TRY(start_next_file(durable));
-    TRY(open_journal(durable, durable->state->journal.number, &file));
-    uas_status status = append_to(durable, &file, last_commit);
-    disk_close(&file);
     return status;
 }
 
-uas_status persist_journal(uas_space *space, const commit *first)
+static uas_status append(durable *durable, journal_entry *entry)
+{
+    struct journal_state *journal = &durable->state->journal;
+    file file;
+    TRY(start_next_file(durable));
+    if (!entry->end)
+        entry->end = journal->end;
+    TRY(journal_open(durable, journal->number, journal->end, entry->end, &file));
+    uas_status status = append_to(durable, &file, &entry->end);
+    if (status || durable->state->sync_interval_ms)
+        disk_close(&file);
+    entry->descriptor = file.fd;
+    entry->may_wait = file.fd >= 0 && entry->end - journal->end < MOST_WAITING_BYTES;
+    return status;
+}
+
+uas_status persist_journal(uas_space *space, const commit *first, journal_entry *entry)
 {
     durable *durable = durable_of(space);
-    op_writer *entry = &durable->entry;
-    uint64_t last_commit = 0;
+    op_writer *writer = &durable->entry;
     TRY(durable_open(durable));
     durable->is_writing_entry = true;
-    op_writer_restart(entry, sizeof(frame_header));
-    for (const commit *commit = first; commit; commit = commit->next) {
-        write_commit(entry, commit);
-        last_commit = commit->number;
-    }
-    uas_encode_space(&entry->out, sizeof(frame_header));
-    uas_status status = entry->out.status;
+    op_writer_restart(writer, sizeof(frame_header));
+    for (const commit *commit = first; commit; commit = commit->next)
+        write_commit(writer, commit);
+    uas_encode_space(&writer->out, sizeof(frame_header));
+    uas_status status = writer->out.status;
     if (status)
         error_set("the commit does not fit in one entry of the journal: %s", uas_last_error());
     if (!status && !(status = directory_enter(&durable->directory, LOCK_JOURNAL))) {
-        status = append(durable, last_commit);
+        status = append(durable, entry);
         directory_leave(&durable->directory, LOCK_JOURNAL);
     }
-    if (entry->out.capacity > LARGEST_KEPT_ENTRY)
-        op_writer_free(entry);
+    if (writer->out.capacity > LARGEST_KEPT_ENTRY)
+        op_writer_free(writer);
     durable->is_writing_entry = false;
     return durable_report(durable, status);
 }
 
-/* Accepts the pending append if it is whole, with its FRAME_END, and else takes it back. */
-static void judge_append(const durable *durable, const file *file)
+/* The entries up to `end` count from now on. May be repeated. */
+static void accept_entries(struct durable_state *state, uint64_t commit, uint64_t end)
 {
-    struct durable_state *state = durable->state;
-    frame_reader reader;
-    frame entry, end;
-    bool is_readable = frames_open(&reader, file, JOURNAL_MAGIC) == UAS_GOOD;
-    reader.offset = state->journal.pending_offset;
-    if (is_readable && frames_next(&reader, &entry) == UAS_GOOD && entry.kind == FRAME_DATA &&
-        frames_next(&reader, &end) == UAS_GOOD && end.kind == FRAME_END &&
-        sync_append(state, file) == UAS_GOOD)
-        accept_append(state, end.offset);
-    else
-        (void)cut_back(durable, file);
-    frames_close(&reader);
+    struct journal_state *journal = &state->journal;
+    uint64_t size = end - journal->end;
+    if (!state->sync_interval_ms)
+        journal_raise_synced(state, commit);
+    journal->end = end;
+    journal->written += size;
+    FAULT_POINT("persist.accepting");
+    journal->commit = commit;
 }
 
-/* A survivor that cannot get at the journal undoes the commit, which nobody has seen, and leaves
- * the journal ragged. So the space goes on whatever has become of its disk. */
-uas_status persist_journal_has(uas_space *space, uint64_t last_commit, bool *is_whole)
+/* For the entries of others, who may have died. */
+static uas_status sync_anew(durable *durable, uint64_t end)
+{
+    struct journal_state *journal = &durable->state->journal;
+    file file;
+    TRY(durable_open(durable));
+    TRY(directory_enter(&durable->directory, LOCK_JOURNAL));
+    uas_status status = journal_open(durable, journal->number, journal->end, end, &file);
+    if (!status)
+        status = disk_sync(&file);
+    disk_close(&file);
+    directory_leave(&durable->directory, LOCK_JOURNAL);
+    return status;
+}
+
+/* A space that takes the directory over waits for this. If it came just before, it has loaded the
+ * entry, so the commit must not fail for that. */
+static uas_status sync_own(const durable *durable, int descriptor)
+{
+    const struct durable_state *state = durable->state;
+    bool has_entered = directory_enter(&durable->directory, LOCK_JOURNAL) == UAS_GOOD;
+    uas_status status =
+        disk_sync(&(file){descriptor, state->path, journal_name(state->journal.number)});
+    if (has_entered)
+        directory_leave(&durable->directory, LOCK_JOURNAL);
+    return status;
+}
+
+static uas_status sync_entries(uas_space *space, uint64_t commit, const journal_entry *entry)
+{
+    durable *durable = durable_of(space);
+    struct durable_state *state = durable->state;
+    if (state->sync_interval_ms) {
+        accept_entries(state, commit, entry->end); /* so that uas_sync() covers all that is seen */
+        return UAS_GOOD;
+    }
+    TRY(durable_report(durable, entry->descriptor >= 0 ? sync_own(durable, entry->descriptor)
+                                                       : sync_anew(durable, entry->end)));
+    state->syncs++;
+    FAULT_POINT("persist.synced");
+    return UAS_GOOD;
+}
+
+/* A process that cannot get at the journal leaves the taking back to the next append. So the space
+ * goes on whatever has become of its disk. */
+static void keep_entries(uas_space *space, uint64_t commit, uint64_t end)
 {
     durable *durable = durable_of(space);
     struct journal_state *journal = &durable->state->journal;
-    if (journal->pending_commit == last_commit && journal->end > journal->pending_offset) {
-        accept_append(durable->state, journal->end);
-    } else if (journal->pending_commit == last_commit && durable_open(durable) == UAS_GOOD &&
-               directory_enter(&durable->directory, LOCK_JOURNAL) == UAS_GOOD) {
+    if (end)
+        accept_entries(durable->state, commit, end);
+    if (journal->reach <= journal->end || journal->next != journal->number)
+        return;
+    saved_error error = error_save();
+    if (!durable_open(durable) && !directory_enter(&durable->directory, LOCK_JOURNAL)) {
         file file;
-        if (open_journal(durable, journal->number, &file) == UAS_GOOD)
-            judge_append(durable, &file);
+        if (journal_open(durable, journal->number, 0, 0, &file) == UAS_GOOD)
+            (void)cut_back(durable, &file, journal->end);
         disk_close(&file);
         directory_leave(&durable->directory, LOCK_JOURNAL);
     }
-    *is_whole = journal->commit == last_commit;
-    if (!*is_whole)
-        journal->pending_commit = 0;
-    return UAS_GOOD;
+    error_restore(&error);
 }
+
+static uas_status explain_failure(uas_space *space)
+{
+    const struct durable_state *state = durable_of(space)->state;
+    return fail(UAS_BAD_RESOURCE_UNAVAILABLE, "the sync that this commit shared has failed: %.*s",
+                (int)sizeof state->failure_message - 1, state->failure_message);
+}
+
+const journal_steps persist_journal_has[1] = {{sync_entries, keep_entries, explain_failure}};

@@ -147,11 +147,13 @@ uas_status persist_attach(uas_space *space)
     return UAS_GOOD;
 }
 
-void persist_committed(uas_space *space)
+void persist_committed(uas_space *space, uint64_t commit)
 {
     durable *durable = durable_of(space);
     if (durable->state->sync_interval_ms)
         chore_ask(&durable->syncer);
+    else /* it may have synced past a stopped holder of the commit lock */
+        journal_raise_synced(durable->state, commit);
     if (checkpoint_is_needed(durable) && !durable->state->checkpoint_lock.holder)
         chore_ask(&durable->checkpointer);
 }
@@ -190,6 +192,8 @@ static void describe(const uas_space *space, struct durable_state *state, uas_du
     out->journal_bytes = state->journal.written - covered;
     out->synced_commit = state->synced_commit;
     out->journal_commit = state->journal.commit;
+    if (out->journal_commit < out->synced_commit)
+        out->journal_commit = out->synced_commit;
     out->syncs = state->syncs;
     out->checkpoint_commit = state->checkpoint.commit;
     out->checkpoint_bytes = state->checkpoint.size;

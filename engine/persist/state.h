@@ -24,14 +24,14 @@ struct durable_state {
         _Atomic uint64_t next;
         _Atomic uint64_t end_before_next;
 
-        /* The last append that was begun, and whether anything but FRAME_END may follow `end`. */
-        _Atomic uint64_t pending_commit;
-        _Atomic uint64_t pending_offset;
-        _Atomic uint64_t is_ragged;
+        /* Where the last append that was begun ends. Past `end` lie entries that wait for their
+         * sync, or that are yet to be taken back. */
+        _Atomic uint64_t reach;
     } journal;
 
     /* Under no lock. */
     _Atomic uint64_t synced_commit;
+    _Atomic uint64_t synced_place; /* with an interval: a journal, and how far it is synced */
     _Atomic uint64_t syncs;
     _Atomic uint64_t doubtful_journal; /* the last whose sync failed after its commits were seen */
 
@@ -114,10 +114,19 @@ uas_status journal_create(const durable *durable, uint64_t number, uint64_t prev
 /* Under the commit lock: makes later commits go to a file of their own. */
 uas_status journal_turn_over(durable *durable);
 
+/* sync.c */
+
+/* Opens a journal so that a sync of the file vouches for the entries from `from` to `to` too. */
+uas_status journal_open(const durable *durable, uint64_t number, uint64_t from, uint64_t to,
+                        file *file);
+
 /* Syncs all commits so far. Takes no lock. */
 uas_status journal_sync(durable *durable);
 
 void journal_raise_synced(struct durable_state *state, uint64_t commit);
+
+/* Says that commits of journal `number` were seen, and may never reach the disk. */
+void journal_doubt(struct durable_state *state, uint64_t number);
 
 /* checkpoint.c */
 

@@ -1,11 +1,13 @@
 /* Committing: prepare, journal, publish. Batches that threads commit at the same time share one
- * transaction, and so one lock and one sync; each has a savepoint and a commit number of its own.
- */
+ * turn at the lock, and one entry of the journal; each has a savepoint and a commit number of its
+ * own. sharing.h has how the turns of several processes share one sync. */
 #include <stdio.h>
 
 #include "engine/store/apply/graves.h"
 #include "engine/store/apply/work.h"
+#include "engine/store/cell.h"
 #include "engine/store/committers.h"
+#include "engine/store/sharing.h"
 #include "engine/store/snapshot.h"
 #include "shm/fault.h"
 #include "shm/heap.h"
@@ -14,7 +16,8 @@
 
 enum {
     LEAST_BURIALS = 4096,
-    TRIES_FOR_ROOM = 3
+    TRIES_FOR_ROOM = 3,
+    MOST_SHARING_OPS = 2048 /* others should not have to wait for a larger batch */
 };
 
 typedef struct request {
@@ -24,7 +27,9 @@ typedef struct request {
     struct request *next;
     uas_status status;
     uint64_t number;
-    bool is_done; /* under the mutex */
+    uint32_t waits;  /* how often it has had to let go of the lock for a value's writer */
+    uas_handle busy; /* the Variable for whose writer it must do so now, or 0 */
+    bool is_done;    /* under the mutex */
 } request;
 
 void committers_reset(struct committers *committers)
@@ -33,26 +38,6 @@ void committers_reset(struct committers *committers)
     pthread_mutex_init(&committers->mutex, NULL);
     pthread_cond_init(&committers->led, NULL);
     committers->has_leader = false;
-}
-
-uas_status store_lock(uas_space *space)
-{
-    /* A thread that was cancelled in a system call would keep the lock for its living process. */
-    int cancel_state;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    shm_result result = shm_txn_lock(&space->segment);
-    if (result)
-        pthread_setcancelstate(cancel_state, NULL);
-    else
-        space->committers->cancel_state = cancel_state;
-    return status_of(result);
-}
-
-void store_unlock(uas_space *space)
-{
-    int cancel_state = space->committers->cancel_state;
-    shm_txn_unlock(&space->segment);
-    pthread_setcancelstate(cancel_state, NULL);
 }
 
 static uas_batch *batch_of(request *request)
@@ -91,14 +76,24 @@ static uas_status prepare(const uas_snapshot *pinned, group *group, request *req
 {
     uas_space *space = pinned->space;
     uas_batch *batch = batch_of(request);
+    if (UNLIKELY(group->number == LAST_COMMIT)) {
+        reject(request,
+               fail(UAS_BAD_RESOURCE_UNAVAILABLE,
+                    "%s has used up its commit numbers; export it, and load that into a new space",
+                    space->name));
+        return UAS_GOOD;
+    }
     shm_savepoint savepoint = shm_txn_save(&space->segment);
     space->segment.may_use_reserve = only_deletes(batch);
+    space->committers->waits = request->waits;
+    space->committers->busy = 0;
     shm_ref root;
     uas_status status =
         work_begin(batch, pinned, group->root, group->number + 1, WORK_CHECKED, &root);
     if (status || (status = space->hooks->prepare(&batch->work->commit)) ||
         (status = feed_write_commit(batch->work))) {
         reject(request, status);
+        request->busy = space->committers->busy;
         return status_of(shm_txn_undo_to(&space->segment, &savepoint));
     }
     FAULT_POINT("commit.prepared");
@@ -109,51 +104,73 @@ static uas_status prepare(const uas_snapshot *pinned, group *group, request *req
     return UAS_GOOD;
 }
 
-static uas_status commit_group(uas_space *space, request *requests)
+/* Prepares on top of the stages of others, if there are any. */
+static uas_status prepare_all(uas_space *space, request *requests, group *group)
 {
-    shm *segment = &space->segment;
-    size_t burials = LEAST_BURIALS;
-    for (request *request = requests; request; request = request->next)
-        burials += 2 * batch_of(request)->list.count;
-    graves_tend(space, burials);
-    if (!shm_txn_is_clean(segment))
-        return UAS_BAD_TIMEOUT; /* with the heap's message */
-
+    const shm_stage *tip = shm_txn_tip(&space->segment);
     uas_snapshot *pinned;
     TRY(store_check_writable(space));
     TRY(uas_snapshot_begin(space, &pinned));
-    group group = {shm_root(segment), pinned->commit, NULL, &group.first};
+    const uint64_t before = tip ? tip->mark : pinned->commit;
+    *group =
+        (struct group){tip ? tip->root : shm_root(&space->segment), before, NULL, &group->first};
     uas_status status = UAS_GOOD;
     for (request *request = requests; request && !status; request = request->next)
-        status = prepare(pinned, &group, request);
-    shm_count(local_of(pinned)->slot, COUNTER_COMMITS, group.number - pinned->commit);
+        status = prepare(pinned, group, request);
+    shm_count(local_of(pinned)->slot, COUNTER_COMMITS, group->number - before);
     uas_snapshot_end(pinned);
-
-    if (!status && group.first && store_is_durable(space)) {
-        shm_txn_seal(segment, group.root, group.number);
-        status = space->hooks->journal(space, group.first);
-    }
-    if (!status && group.first)
-        shm_txn_publish(segment, group.root, group.number);
-    else if (status)
-        shm_txn_abort(segment);
+    if (status)
+        shm_txn_abort(&space->segment);
     return status;
 }
 
-/* Relaxed: the commit lock orders the writers, and monitors need no order. */
+static uas_status commit_group(uas_space *space, request *requests, sync_share *share)
+{
+    shm *segment = &space->segment;
+    size_t ops = 0;
+    for (request *request = requests; request; request = request->next)
+        ops += batch_of(request)->list.count;
+    if (UNLIKELY(ops > MOST_SHARING_OPS && shm_txn_tip(segment))) {
+        uas_status status = sharing_settle(space);
+        if (!shm_txn_is_clean(segment))
+            return status ? status : UAS_BAD_TIMEOUT;
+    }
+    if (LIKELY(!shm_txn_tip(segment))) {
+        graves_tend(space, LEAST_BURIALS + 2 * ops);
+        if (!shm_txn_is_clean(segment))
+            return UAS_BAD_TIMEOUT; /* with the heap's message */
+    }
+    group group;
+    TRY(prepare_all(space, requests, &group));
+    if (LIKELY(!store_is_durable(space))) {
+        if (group.first)
+            shm_txn_publish(segment, group.root, group.number);
+        return UAS_GOOD;
+    }
+    /* A batch may have been refused for what a stage did, which its caller must then be able to
+     * see. */
+    bool is_all_good = true;
+    for (request *request = requests; request; request = request->next)
+        is_all_good &= request->status == UAS_GOOD;
+    if (group.first)
+        return sharing_submit(space, group.first, group.root, group.number, is_all_good, share);
+    (void)sharing_settle(space);
+    return UAS_GOOD;
+}
+
+/* Relaxed: monitors need no order. */
 static void record_latency(const uas_space *space, const request *requests, int64_t nanoseconds)
 {
     commit_latency *latency = &store_state_of(&space->segment)->latency;
     uint64_t microseconds = (uint64_t)nanoseconds / 1000, count = 0;
     int bucket = microseconds ? 64 - __builtin_clzll(microseconds) : 0;
-    _Atomic uint64_t *counter =
-        &latency->buckets[bucket < LATENCY_BUCKETS ? bucket : LATENCY_BUCKETS - 1];
     for (; requests; requests = requests->next)
         count += requests->status == UAS_GOOD;
-    atomic_store_explicit(counter, atomic_load(counter) + count, memory_order_relaxed);
-    atomic_store_explicit(&latency->total_nanoseconds,
-                          atomic_load(&latency->total_nanoseconds) + count * (uint64_t)nanoseconds,
-                          memory_order_relaxed);
+    atomic_fetch_add_explicit(
+        &latency->buckets[bucket < LATENCY_BUCKETS ? bucket : LATENCY_BUCKETS - 1], count,
+        memory_order_relaxed);
+    atomic_fetch_add_explicit(&latency->total_nanoseconds, count * (uint64_t)nanoseconds,
+                              memory_order_relaxed);
 }
 
 /* Commits `own`, if it is not queued, and all that is queued once the lock is ours; lists them. */
@@ -161,7 +178,7 @@ static request *lead(uas_space *space, request *own)
 {
     struct committers *committers = space->committers;
     int64_t start = shm_clock();
-    uas_status status = store_lock(space);
+    uas_status status = sharing_lock(space);
     request *requests = own, **end = own ? &own->next : &requests;
     for (struct cds_wfcq_node *link;
          (link = __cds_wfcq_dequeue_blocking(&committers->head, &committers->tail));) {
@@ -169,17 +186,19 @@ static request *lead(uas_space *space, request *own)
         (void)batch_of(*end);
         end = &(*end)->next;
     }
-    bool is_locked = status == UAS_GOOD;
-    if (is_locked)
-        status = commit_group(space, requests);
+    if (!status) {
+        sync_share share;
+        share.sync_nanoseconds = 0;
+        status = commit_group(space, requests, &share);
+        store_unlock(space);
+        if (UNLIKELY(share.sync_nanoseconds))
+            status = sharing_await(space, &share);
+    }
     for (request *request = requests; status && request; request = request->next) {
         if (!request->status)
             reject(request, status);
     }
-    if (is_locked) {
-        record_latency(space, requests, shm_clock() - start);
-        store_unlock(space);
-    }
+    record_latency(space, requests, shm_clock() - start);
     return requests;
 }
 
@@ -220,27 +239,54 @@ static uas_status latest_commit(uas_space *space, uint64_t *commit)
     return UAS_GOOD;
 }
 
+/* Without the commit lock: waits until the thread that is writing a node is done. */
+static uas_status await_writer(uas_space *space, uas_handle node)
+{
+    uint64_t busy = 0;
+    uas_status status = UAS_GOOD;
+    for (shm_backoff backoff = {0}; !status;) {
+        uas_snapshot *snapshot;
+        TRY(uas_snapshot_begin(space, &snapshot));
+        uint64_t control =
+            record_of(snapshot, node) ? cell_control(&node_at(snapshot, slot_of(node))->cell) : 0;
+        busy = busy ? busy : control;
+        bool is_over =
+            control != busy || !(control & CELL_WRITER) || (control & CELL_WRITER) == CELL_COMMIT;
+        if (!is_over)
+            status = cell_wait(space, slot_of(node), control, &backoff);
+        uas_snapshot_end(snapshot);
+        if (is_over)
+            break;
+    }
+    return status;
+}
+
 uas_status uas_batch_commit(uas_batch *batch, uint64_t *commit)
 {
     uas_space *space = batch->space;
     if (batch->status)
         return fail(batch->status, "%s", batch->message);
     request request = {0};
-    for (int tries = 0; batch->list.count; tries++) {
-        request = (struct request){.batch = batch};
+    for (uint32_t tries = 0, waits = 0; batch->list.count;) {
+        request = (struct request){.batch = batch, .waits = waits};
         take_turn(space, &request);
         work_end(batch);
-        if (!request.status)
+        if (LIKELY(!request.status))
             break;
+        if (request.busy) {
+            waits++;
+            TRY(await_writer(space, request.busy));
+            continue;
+        }
         error_set("%s", batch->message);
-        if (request.status != UAS_BAD_OUT_OF_MEMORY || tries == TRIES_FOR_ROOM ||
+        if (request.status != UAS_BAD_OUT_OF_MEMORY || tries++ == TRIES_FOR_ROOM ||
             !store_make_room(space))
             return request.status;
     }
     if (!request.number)
         TRY(latest_commit(space, &request.number));
     else if (store_is_durable(space))
-        space->hooks->committed(space);
+        space->hooks->committed(space, request.number);
     if (commit)
         *commit = request.number;
     uas_batch_clear(batch);

@@ -91,6 +91,10 @@ enum {
  * a ValueSource is always intercepted. */
 uas_status commit_intercept(commit *commit, uas_handle variable, uint32_t uses);
 
+/* For the holder of the commit lock, in any loop that may take seconds without changing the space:
+ * keeps other writers from giving up. It costs one store. */
+void store_progress(const uas_space *space);
+
 /* Filling a space that has no name yet, without any stage. */
 
 /* Repeats a commit from its `applied` operations. Numbers must rise, and may skip. */

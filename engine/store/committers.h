@@ -15,7 +15,11 @@ struct committers {
     pthread_mutex_t mutex;
     pthread_cond_t led; /* a leader has finished */
     bool has_leader;
-    int cancel_state;  /* of the thread that holds the commit lock */
+
+    /* Under the commit lock. */
+    int cancel_state;  /* of the thread that holds it */
+    uint32_t waits;    /* how often the batch at hand has let go of it for a value's writer */
+    uas_handle busy;   /* the Variable for whose writer it must do so now */
     uas_batch *filler; /* for replaying and restoring */
 };
 

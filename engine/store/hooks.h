@@ -7,20 +7,39 @@
 
 #include "engine/store/commit.h"
 
+/* A committer's place in the journal. */
+typedef struct journal_entry {
+    uint64_t end;   /* where the entry ends; the store only hands it back */
+    int descriptor; /* whose sync vouches for all up to there, or -1; the store closes it */
+    bool may_wait;  /* others may append before it is synced */
+} journal_entry;
+
+/* What becomes of entries once they are appended; sharing.h has the order. */
+typedef struct journal_steps {
+    /* Makes all up to `commit` so durable that it may be seen. Without a descriptor, or if the
+     * entry may not wait, only under the commit lock. */
+    uas_status (*sync)(uas_space *space, uint64_t commit, const journal_entry *entry);
+
+    /* Under the commit lock: the entries up to `end` count, or for 0 no new one, and the rest are
+     * taken back. May be repeated. */
+    void (*keep)(uas_space *space, uint64_t commit, uint64_t end);
+
+    /* Gives the calling thread the reason why another process could not sync. */
+    uas_status (*failure)(uas_space *space);
+} journal_steps;
+
 typedef struct store_hooks {
     /* Applies and validates `commit->batch`. */
     uas_status (*prepare)(commit *commit);
 
-    /* Makes a group of prepared commits durable as one, under the commit lock. Failure undoes them
-     * all. Called only if the space is durable. */
-    uas_status (*journal)(uas_space *space, const commit *first);
+    /* Under the commit lock of a durable space: writes a group of prepared commits as one entry,
+     * after the one that ends at `entry->end`, or for 0 after all that were kept. */
+    uas_status (*journal)(uas_space *space, const commit *first, journal_entry *entry);
 
-    /* The process that was journalling the group that ends with `last_commit` died. Says whether
-     * its entry is whole, and so durable from now on; removes it if not. Under the commit lock. */
-    uas_status (*journal_has)(uas_space *space, uint64_t last_commit, bool *is_whole);
+    const journal_steps *journal_has;
 
-    /* A group was published in a durable space, and the commit lock is free again. */
-    void (*committed)(uas_space *space);
+    /* A commit of a durable space can be seen, and its caller holds no lock. */
+    void (*committed)(uas_space *space, uint64_t commit);
 
     /* With a caller: whether it may know of `node` at all. */
     bool (*may_see)(const uas_snapshot *snapshot, uas_handle node);

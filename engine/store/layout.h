@@ -241,6 +241,11 @@ struct root {
 struct store_state {
     shm_ref ring;
     uint32_t is_durable;
+    struct sync_pace {       /* under the commit lock; see sharing.c */
+        int64_t nanoseconds; /* that the last sync took */
+        int64_t first_staged_at;
+        uint64_t expected_stages;
+    } pace;
     alignas(SHM_LINE) commit_latency latency;
     _Atomic uint32_t reference_uses[MAX_REFERENCE_TYPES];
     _Atomic uint32_t namespace_nodes[MAX_NAMESPACES];

@@ -39,10 +39,11 @@ static void finish_note(shm *segment, uint32_t kind, uint32_t argument)
         cell_settle(segment, argument);
 }
 
-static shm_result sealed_txn_counts(shm *segment, uint64_t last_commit, bool *counts)
+static void stages_ended(shm *segment, uint64_t commit, uint64_t end)
 {
     uas_space *space = (uas_space *)segment;
-    return space->hooks->journal_has(space, last_commit, counts) ? SHM_SYSTEM : SHM_OK;
+    if (store_is_durable(space))
+        space->hooks->journal_has->keep(space, commit, end);
 }
 
 static void forked(shm *segment)
@@ -58,7 +59,7 @@ static const struct shm_client client = {.version = STORE_LAYOUT_VERSION,
                                          .forked = forked,
                                          .undo_note = undo_note,
                                          .finish_note = finish_note,
-                                         .sealed_txn_counts = sealed_txn_counts};
+                                         .stages_ended = stages_ended};
 
 static uas_status new_space(const char *name, const store_hooks *hooks, uas_space **space)
 {

@@ -74,7 +74,8 @@ void change_variety(void);
 
 /* disk.c: this program's own fsync() and fdatasync(), which wait for no disk. */
 
-/* Sees each call, with the last part of the file's path. Returns 0, or an errno to fail with. */
+/* Sees each call, with the last part of the file's path. Returns 0, an errno to fail with, or minus
+ * a signal: the sync then fails, and the process gets that before it learns of the failure. */
 extern int (*_Atomic on_sync)(const char *name);
 
 #endif

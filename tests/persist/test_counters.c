@@ -83,6 +83,15 @@ static void restore_at(uint64_t commit, uint64_t journal)
     restore();
 }
 
+Test(counters, commits_end_at_a_number_that_can_still_be_restored)
+{
+    restore_at(LAST_COMMIT - 2, 1);
+    cr_assert_eq(latest_commit(), LAST_COMMIT);
+    assert_status(try_add_folder("A"), UAS_BAD_RESOURCE_UNAVAILABLE);
+    assert_good(uas_checkpoint(fixture.space, NULL));
+    assert_restores_the_same();
+}
+
 Test(counters, journals_go_on_past_the_digits_of_their_names)
 {
     const uint64_t ends[] = {1 << 20, 1 << 24, 100000000};
@@ -100,10 +109,11 @@ Test(counters, journals_go_on_past_the_digits_of_their_names)
 
 Test(counters, a_checkpoint_that_could_not_be_read_is_not_made)
 {
-    must(uas_batch_add_node(named_batch(),
-                            &UAS_INIT(uas_new_node, named("Text"), uas_name(1, "Text"),
-                                      named("i=85"), .node_class = UAS_CLASS_VARIABLE,
-                                      .value = uas_text("a value that lies in a block"))));
+    must(uas_batch_add_node(
+        named_batch(), &UAS_INIT(uas_new_node, named("Text"), uas_name(1, "Text"), named("i=85"),
+                                 .node_class = UAS_CLASS_VARIABLE,
+                                 .type_definition = uas_numeric_id(0, UAS_ID_BaseDataVariableType),
+                                 .value = uas_text("a value that lies in a block"))));
     named_commit();
     uas_snapshot *snapshot;
     must(uas_snapshot_begin(fixture.space, &snapshot));

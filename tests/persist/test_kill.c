@@ -80,11 +80,14 @@ static void sweep_commit(const char *prefix, int least_undone, int least_finishe
     cr_assert(counts[false] >= least_undone && counts[true] >= least_finished);
 }
 
-Test(kill, a_commit_is_finished_if_its_entry_is_whole_and_else_undone)
+Test(kill, a_commit_is_finished_if_its_entry_was_waiting_for_the_sync_and_else_undone)
 {
-    sweep_commit("persist.", 2, 3);
-    sweep_commit("txn.whole", 1, 1);
-    sweep_commit("txn.decided", 1, 1);
+    sweep_commit("persist.", 3, 2);
+    sweep_commit("txn.stag", 1, 1);
+    sweep_commit("txn.deciding", 0, 1);
+    sweep_commit("txn.closed", 0, 1);
+    sweep_commit("txn.whole", 0, 1);
+    sweep_commit("txn.decided", 0, 1);
     sweep_commit("txn.visible", 0, 1);
 }
 
@@ -95,8 +98,9 @@ Test(kill, a_commit_that_nobody_repairs_is_restored_whole_or_not_at_all)
         uint64_t before = latest_commit();
         if (!dies_at("persist.", step, commit_folder))
             break;
-        cr_assert_not(has_folder());
+        bool was_seen = has_folder();
         restore();
+        cr_assert(has_folder() || !was_seen);
         cr_assert_eq(durability().restored_commit, before + has_folder());
     }
 }
@@ -109,7 +113,7 @@ Test(kill, the_survivor_may_die_too)
             cr_assert(dies_at("persist.", first, commit_folder));
             bool died = dies_at("persist.", second, repair);
             repair();
-            cr_assert_eq(has_folder(), first >= 3);
+            cr_assert_eq(has_folder(), first >= 4);
             add_folder(test_format("After%s", folder));
             assert_nothing_is_lost();
             if (!died)

@@ -6,7 +6,6 @@
 
 shm bare;
 shm_region bare_region;
-bool bare_sealed_counts;
 
 void bare_require(bool holds, const char *text, const char *file, int line)
 {
@@ -19,17 +18,14 @@ static void forked(shm *segment)
     (void)segment;
 }
 
-static shm_result sealed_txn_counts(shm *segment, uint64_t mark, bool *counts)
+static void stages_ended(shm *segment, uint64_t mark, uint64_t place)
 {
-    (void)segment, (void)mark;
-    *counts = bare_sealed_counts;
-    return SHM_OK;
+    (void)segment, (void)mark, (void)place;
 }
 
 void bare_setup(void)
 {
-    static const struct shm_client client = {.forked = forked,
-                                             .sealed_txn_counts = sealed_txn_counts};
+    static const struct shm_client client = {.forked = forked, .stages_ended = stages_ended};
     shm_options options = {&client, "bare", .timeout_ms = TEST_PATIENCE_SECONDS * 1000};
     ok(shm_create(&bare, test_space_name(), SHM_MIN_SIZE, 0600, &options));
     ok(shm_region_open(&bare, 0, BARE_OWNERS, 4096, &bare_region));

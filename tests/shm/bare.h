@@ -12,9 +12,6 @@ enum {
 extern shm bare;
 extern shm_region bare_region; /* BARE_OWNERS refs, and 4 KiB */
 
-/* What the client says of a sealed transaction whose owner has died. */
-extern bool bare_sealed_counts;
-
 /* Each aborts unless it holds, so children can use them. */
 #define ok(call)           bare_require((call) == SHM_OK, #call, __FILE__, __LINE__)
 #define require(condition) bare_require(condition, #condition, __FILE__, __LINE__)

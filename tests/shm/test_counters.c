@@ -42,7 +42,8 @@ static int await_the_bell(void *count)
 
 Test(counters, the_bell_wakes_its_sleepers)
 {
-    uint32_t count = bare.control->header.bell = UINT32_MAX;
+    uint32_t count = UINT32_MAX;
+    bare.control->header.bell = count;
     pid_t sleeper = test_fork(await_the_bell, &count);
     test_await(bare.control->header.bell_sleepers);
     shm_bell_ring(&bare);
@@ -90,7 +91,8 @@ Test(counters, letters_get_their_own_answers)
     shm_mailbox box;
     ok(shm_mailbox_open(&bare, 1, &box));
     box.board->letters[0].state = (uint64_t)(SERIAL_MASK - 1) << 4;
-    box.board->bells[0][SHM_BELL_REQUESTS] = box.board->bells[0][SHM_BELL_REPLIES] = UINT32_MAX - 1;
+    box.board->bells[0][SHM_BELL_REQUESTS] = UINT32_MAX - 1;
+    box.board->bells[0][SHM_BELL_REPLIES] = UINT32_MAX - 1;
     for (uint32_t i = 0; i < 4; i++) {
         shm_letter sent, taken;
         shm_content content;

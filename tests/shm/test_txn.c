@@ -71,8 +71,9 @@ static shm_ref prepare(uint64_t seed, model *model)
     ok(shm_txn_lock(&bare));
     ok(shm_txn_alloc(&bare, sizeof(table), &root));
     table *next = shm_at(&bare, root);
-    *next = shm_root(&bare) ? *(table *)shm_at(&bare, shm_root(&bare)) : (table){0};
-    shm_txn_doom(&bare, shm_root(&bare));
+    shm_ref old = shm_txn_tip(&bare) ? shm_txn_tip(&bare)->root : shm_root(&bare);
+    *next = old ? *(table *)shm_at(&bare, old) : (table){0};
+    shm_txn_doom(&bare, old);
     change_with_savepoints(&(test_random){seed}, model, next);
     next->number = model->number;
     return root;
@@ -122,14 +123,52 @@ typedef struct attempt {
     long fault; /* the fault point to die at, where there are any */
 } attempt;
 
-static int seal_and_die(void *context)
+static int prepare_and_die(void *context)
 {
     attempt *attempt = context;
-    shm_ref root = prepare(attempt->seed, &attempt->model);
-    shm_txn_seal(&bare, root, attempt->model.number);
+    prepare(attempt->seed, &attempt->model);
     return raise(SIGKILL);
 }
 
+/* Tickets start just short of where the 31 bits that are kept beside the root run over. */
+Test(txn, stages_up_to_the_last_shown_are_published_and_the_rest_undone)
+{
+    enum {
+        MOST = 5
+    };
+    const uint64_t first_ticket = INT32_MAX - 20;
+    bare.state->txn.last_ticket = first_ticket;
+    bare.state->txn.ended_ticket = first_ticket;
+    bare.state->shown = first_ticket << 32;
+    test_random random = test_random_seeded(4);
+    model models[MOST + 1] = {{0}};
+    for (int round = 0; round < 100; round++) {
+        shm_stage stages[MOST + 1];
+        uint32_t count = 1 + test_random_below(&random, MOST);
+        uint32_t shown = test_random_below(&random, count + 1);
+        for (uint32_t i = 1; i <= count; i++) {
+            models[i] = models[i - 1];
+            shm_ref root = prepare(test_random_next(&random), &models[i]);
+            stages[i] = shm_txn_stage(&bare, root, models[i].number, i);
+            shm_txn_unlock(&bare);
+            require(shm_txn_fate(&bare, &stages[i]) == SHM_UNDECIDED);
+        }
+        if (round % 4 == 0)
+            test_wait(test_fork(prepare_and_die, &(attempt){(uint64_t)round, models[count], 0}));
+        if (shown)
+            require(shm_txn_decide(&bare, &stages[shown], SHM_SHOWN) == SHM_SHOWN &&
+                    shm_root(&bare) == stages[shown].root);
+        ok(shm_txn_lock(&bare));
+        shm_txn_end_stages(&bare);
+        shm_txn_unlock(&bare);
+        require(shm_txn_decide(&bare, &stages[count], SHM_SHOWN) ==
+                (shown == count ? SHM_SHOWN : SHM_DROPPED));
+        models[0] = settle(models[shown], models[shown]);
+    }
+    cr_assert_gt(bare.state->txn.last_ticket, INT32_MAX);
+}
+
+#ifdef UASPACE_FAULT_POINTS
 static model outcome_of(const attempt *attempt)
 {
     model after = attempt->model;
@@ -137,18 +176,6 @@ static model outcome_of(const attempt *attempt)
     return after;
 }
 
-Test(txn, client_decides_on_a_sealed_one_whose_owner_died)
-{
-    attempt attempt = {0};
-    for (attempt.seed = 0; attempt.seed < 6; attempt.seed++) {
-        bare_sealed_counts = attempt.seed % 2;
-        cr_assert_eq(test_wait(test_fork(seal_and_die, &attempt)), 128 + SIGKILL);
-        model expected = bare_sealed_counts ? outcome_of(&attempt) : attempt.model;
-        attempt.model = settle(expected, expected);
-    }
-}
-
-#ifdef UASPACE_FAULT_POINTS
 static int publish_until_fault(void *context)
 {
     attempt *attempt = context;
