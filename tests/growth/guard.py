@@ -70,7 +70,6 @@ def measure(probe: str, name: str, size: int) -> Costs:
         steps = folder / "steps"
         steps.write_text("".join("\t".join(line) + "\n" for line in script(name, size, folder)))
         options = ["--tool=callgrind", "--dump-line=no", f"--callgrind-out-file={folder}/counts.%p"]
-        command = ["valgrind", "-q", *options, probe, steps]
         line = ["prlimit", f"--cpu={MOST_SECONDS}", "valgrind", "-q", *options, probe, str(steps)]
         run = subprocess.run(line, capture_output=True, text=True, check=False)
         if run.returncode:
