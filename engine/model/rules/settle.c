@@ -72,8 +72,8 @@ static uas_status follow_allow_nulls(settler *settler)
 {
     const commit *commit = settler->commit;
     const standard_nodes *standard = &settler->work->layer->standard;
-    for (const link_change *link = commit->links; link < commit->links + commit->link_count;
-         link++) {
+    for (size_t i = 0; i < commit->link_count; i++) {
+        const link_change *link = &commit->links[i];
         if (link->type == standard->has_component || link->type == standard->has_type_definition)
             continue;
         if (link->added && is_allow_nulls(commit->after, link->target))
