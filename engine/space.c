@@ -6,6 +6,7 @@
 #include "engine/layers.h"
 #include "engine/model/access/permissions.h"
 #include "engine/store/open.h"
+#include "engine/store/recording/clear_up.h"
 #include "engine/store/trial.h"
 #include "engine/types/options.h"
 
@@ -123,6 +124,7 @@ uas_status uas_attach(const char *name, const uas_attach_options *options, uas_s
     *space = NULL;
     TRY(options_load(&loaded, sizeof loaded, options));
     TRY(store_open(name, &loaded, false, &hooks.store, space));
+    recorders_clear_up(*space);
     uas_status status = persist_attach(*space);
     if (status) {
         uas_detach(*space);

@@ -4,6 +4,7 @@
 #include <uaspace/variant.h>
 
 #include "engine/store/key.h"
+#include "engine/store/recording/tell.h"
 #include "engine/types/error.h"
 #include "shm/attachment.h"
 #include "shm/heap.h"
@@ -88,6 +89,8 @@ void cell_repair(shm *segment, struct shm_thread *thread)
     if ((control & CELL_WRITER) != (uint64_t)(thread - segment->control->threads) + 1)
         return;
     cell_value value = intent_load(thread, control);
+    uint64_t heard =
+        control & CELL_HEARD ? tell_of_dead_write(segment, thread, slot, control, &value) : 0;
     atomic_thread_fence(memory_order_release); /* as after the swap in cell_write() */
     cell_store(cell, &value);
     CRASH_ORDER("recover.value_copied");
@@ -95,7 +98,8 @@ void cell_repair(shm *segment, struct shm_thread *thread)
     /* Both release, as at the end of cell_write(). */
     if (old_block || value.type == CELL_IN_BLOCK)
         atomic_store_explicit(&thread->block, old_block, memory_order_release);
-    atomic_store_explicit(&cell->control, control & ~CELL_WRITER, memory_order_release);
+    atomic_store_explicit(&cell->control, (control & ~(CELL_WRITER | CELL_HEARD)) | heard,
+                          memory_order_release);
 }
 
 uas_status cell_wait(uas_space *space, uint32_t slot, uint64_t control, shm_backoff *backoff)
@@ -170,7 +174,8 @@ uas_status cell_hold(const uas_snapshot *after, uint32_t slot)
         cell_value value = cell_load(cell, control);
         freeze(shm_at(segment, ref), &value);
         if (atomic_compare_exchange_strong(&cell->control, &control,
-                                           next_control(control, value.type) | CELL_COMMIT))
+                                           next_control(control, value.type) |
+                                               (control & CELL_HEARD) | CELL_COMMIT))
             break;
     }
     FAULT_POINT("commit.cell_held");
@@ -206,6 +211,7 @@ void cell_settle(shm *segment, uint32_t slot)
     uint64_t control = cell_control(cell);
     if ((control & CELL_WRITER) != CELL_COMMIT)
         return;
+    uint64_t heard = control & CELL_HEARD ? tell_of_commits(segment, slot, control) : 0;
     const struct cell *newest = newest_frozen(segment, cell);
     cell_value value = cell_load(newest, LOAD(&newest->control));
     atomic_thread_fence(memory_order_release); /* as after the swap in cell_write() */
@@ -213,5 +219,6 @@ void cell_settle(shm *segment, uint32_t slot)
     /* Both release: who sees `since` sees the frozen copies, and who finds it idle sees all. */
     atomic_store_explicit(&cell->since, LOAD(&newest->since), memory_order_release);
     FAULT_POINT("commit.cell_settling");
-    atomic_store_explicit(&cell->control, next_control(control, value.type), memory_order_release);
+    atomic_store_explicit(&cell->control, next_control(control, value.type) | heard,
+                          memory_order_release);
 }

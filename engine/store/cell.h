@@ -20,8 +20,11 @@
 
 #define CELL_WRITER   UINT64_C(0xFFFF) /* the thread slot plus one, CELL_COMMIT, or 0 */
 #define CELL_COMMIT   CELL_WRITER
-#define CELL_TYPE     (UINT64_C(0xFF) << 16)
+#define CELL_TYPE     (UINT64_C(0x9F) << 16)
 #define CELL_IN_BLOCK (UINT64_C(0x80) << 16) /* in place of a type: the payload is a block */
+#define CELL_RECORDED (UINT64_C(0x40) << 16) /* these two are for recording/tell.h */
+#define CELL_TRACKED  (UINT64_C(0x20) << 16)
+#define CELL_HEARD    (CELL_RECORDED | CELL_TRACKED)
 #define CELL_SEQUENCE (UINT64_C(1) << 24)
 
 /* The gate lets the common read and write be decided within the cell's own cache line. Below these
@@ -55,7 +58,8 @@ enum {
     INTENT_SOURCE,
     INTENT_SERVER,
     INTENT_STATUS,
-    INTENT_OLD_BLOCK
+    INTENT_OLD_BLOCK,
+    INTENT_TAPE /* the memo of shm_tape_append() */
 };
 
 /* Relaxed, for a word that only this thread or the commit lock's holder writes, and for a value's
@@ -91,21 +95,29 @@ HOT bool cell_is_unchanged(const struct cell *cell, uint64_t control)
     return LOAD(&cell->control) == control;
 }
 
-/* The control word of the next write, idle. */
+HOT uint64_t sequence_of(uint64_t control)
+{
+    return control & ~(CELL_SEQUENCE - 1);
+}
+
+/* The control word of the next write, idle and unheard. */
 HOT uint64_t next_control(uint64_t control, uint64_t type)
 {
-    return ((control & ~(CELL_SEQUENCE - 1)) + CELL_SEQUENCE) | type;
+    return (sequence_of(control) + CELL_SEQUENCE) | type;
+}
+
+HOT uas_variant value_in_block(const struct value_block *block)
+{
+    return (uas_variant){block->type, block->rank, block->count,
+                         .as.data = block->is_null ? NULL : block->bytes, block->size};
 }
 
 HOT void unpack_value(const uas_snapshot *snapshot, const cell_value *value, uas_data_value *out)
 {
-    if (UNLIKELY(value->type == CELL_IN_BLOCK)) {
-        const struct value_block *block = block_of(snapshot, (shm_ref)value->payload);
-        out->value = (uas_variant){block->type, block->rank, block->count,
-                                   .as.data = block->is_null ? NULL : block->bytes, block->size};
-    } else {
+    if (UNLIKELY(value->type == CELL_IN_BLOCK))
+        out->value = value_in_block(block_of(snapshot, (shm_ref)value->payload));
+    else
         out->value = (uas_variant){(uint8_t)(value->type >> 16), .as.uint64 = value->payload};
-    }
     out->source_time = value->source_time;
     out->server_time = value->server_time;
     out->status = value->status;
@@ -134,13 +146,17 @@ void value_block_fill(struct value_block *block, const uas_variant *value);
 /* Reads the cell of a node that the snapshot has, in any state; gives the control word it saw. */
 uint64_t cell_read(const uas_snapshot *snapshot, const struct cell *cell, cell_value *value);
 
-/* Writes the cell of `slot`, if its control word is still `control`, which must be idle. A block in
- * `value` must be the thread's; the block that the cell had, if any, becomes the thread's. */
-HOT bool cell_write(shm_local *local, struct cell *cell, uint32_t slot, uint64_t control,
-                    const cell_value *value)
+/* The block that a cell has under that control word, or 0. */
+HOT uint64_t cell_block(const struct cell *cell, uint64_t control)
+{
+    return control & CELL_IN_BLOCK ? LOAD(&cell->payload) : 0;
+}
+
+/* The first half of cell_write(), which makes the write and leaves the thread with the cell. */
+HOT bool cell_take(shm_local *local, struct cell *cell, uint32_t slot, uint64_t control,
+                   uint64_t written, uint64_t old_block, const cell_value *value)
 {
     struct shm_thread *thread = local->slot;
-    uint64_t old_block = control & CELL_IN_BLOCK ? LOAD(&cell->payload) : 0;
     /* A reader of our last write may still be in this buffer: it must see that cell let go. */
     atomic_thread_fence(memory_order_release);
     STORE(&thread->intent[INTENT_SLOT], slot);
@@ -153,7 +169,6 @@ HOT bool cell_write(shm_local *local, struct cell *cell, uint32_t slot, uint64_t
 
     /* Release: whoever sees us named sees the buffer, and the block. No acquire is needed, since
      * cell_control() has already ordered us after the write that left `control`. */
-    uint64_t written = next_control(control, value->type);
     if (UNLIKELY(!atomic_compare_exchange_strong_explicit(
             &cell->control, &control, written | (local->index + 1), memory_order_release,
             memory_order_relaxed)))
@@ -161,6 +176,14 @@ HOT bool cell_write(shm_local *local, struct cell *cell, uint32_t slot, uint64_t
     /* On ARM64 the stores below could otherwise be seen before the swap. */
     atomic_thread_fence(memory_order_release);
     FAULT_POINT("value.taken");
+    return true;
+}
+
+/* The second half, which leaves `written` in the control word. */
+HOT void cell_give(shm_local *local, struct cell *cell, uint64_t written, uint64_t old_block,
+                   const cell_value *value)
+{
+    struct shm_thread *thread = local->slot;
     cell_store(cell, value);
     CRASH_ORDER("value.copied");
     /* Release: an audit that sees the new block leave this thread finds it in the cell. */
@@ -169,6 +192,18 @@ HOT bool cell_write(shm_local *local, struct cell *cell, uint32_t slot, uint64_t
     FAULT_POINT("value.handed_over");
     /* Release: whoever finds the cell idle finds the copy whole, on ARM64 too. */
     atomic_store_explicit(&cell->control, written, memory_order_release);
+}
+
+/* Writes the cell of `slot`, if its control word is still `control`, which must be idle and
+ * unheard. A block in `value` must be the thread's; the block that the cell had, if any, becomes
+ * the thread's. */
+HOT bool cell_write(shm_local *local, struct cell *cell, uint32_t slot, uint64_t control,
+                    const cell_value *value)
+{
+    uint64_t old_block = cell_block(cell, control), written = next_control(control, value->type);
+    if (UNLIKELY(!cell_take(local, cell, slot, control, written, old_block, value)))
+        return false;
+    cell_give(local, cell, written, old_block, value);
     return true;
 }
 

@@ -91,6 +91,13 @@ static uas_status filter(const uas_snapshot *snapshot, uas_handle node, uas_data
     return status ? no_value(value, status) : UAS_GOOD;
 }
 
+uas_status value_as_read(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value)
+{
+    if (is_intercepted(snapshot, node))
+        snapshot->space->hooks->intercept_read(snapshot, node, value);
+    return snapshot->caller ? filter(snapshot, node, value) : UAS_GOOD;
+}
+
 /* Sets no message: in a read of many values nobody would see it. */
 __attribute__((noinline)) static uas_status read_slowly(const uas_snapshot *snapshot,
                                                         uas_handle node, uas_data_value *value)
@@ -99,9 +106,7 @@ __attribute__((noinline)) static uas_status read_slowly(const uas_snapshot *snap
     if (status == UAS_BAD_ATTRIBUTE_ID_INVALID && !is_visible(snapshot, node))
         return no_value(value, UAS_BAD_NODE_ID_UNKNOWN);
     TRY(status);
-    if (is_intercepted(snapshot, node))
-        snapshot->space->hooks->intercept_read(snapshot, node, value);
-    return snapshot->caller ? filter(snapshot, node, value) : UAS_GOOD;
+    return value_as_read(snapshot, node, value);
 }
 
 static uas_status explain(uas_status status, const uas_node_id *id)
@@ -197,7 +202,7 @@ static uint64_t mark_slowly(const uas_snapshot *snapshot, uas_handle node)
     /* What this snapshot reads of a cell that a commit is setting is not the last word. */
     if ((control & CELL_WRITER) == CELL_COMMIT)
         return MARK_UNSETTLED;
-    uint64_t mark = (control & ~CELL_WRITER) | MARK_SEEN;
+    uint64_t mark = (control & ~CELL_WRITER) | CELL_HEARD | MARK_SEEN;
     if (!is_intercepted(snapshot, node))
         return mark;
     uas_data_value value;
@@ -216,7 +221,7 @@ size_t uas_poll_values(const uas_snapshot *snapshot, const uas_handle *nodes, si
             prefetch_cell(snapshot, nodes[i + HANDLE_LEAD]);
         if (is_slot(snapshot, slot_of(nodes[i]))) {
             const struct cell *cell = &node_at(snapshot, slot_of(nodes[i]))->cell;
-            if (LIKELY((cell_control(cell) | MARK_SEEN) == marks[i] &&
+            if (LIKELY((cell_control(cell) | CELL_HEARD | MARK_SEEN) == marks[i] &&
                        (LOAD(&cell->gate) & (GATE_GENERATION | GATE_READ_FLAGS)) ==
                            ((nodes[i] & GATE_GENERATION) | GATE_HAS_VALUE)))
                 continue;

@@ -8,6 +8,7 @@
 #include "engine/store/names.h"
 #include "engine/store/node.h"
 #include "engine/store/query.h"
+#include "engine/store/recording/tell.h"
 #include "engine/types/options.h"
 #include "shm/heap.h"
 
@@ -29,8 +30,9 @@ typedef struct request {
     shm_backoff backoff;
 } request;
 
+/* With `is_heard` it takes any cell, and without only one that nobody listens to. */
 HOT bool write_quickly(const uas_snapshot *snapshot, shm_local *local, uas_handle node,
-                       const uas_data_value *value, uas_date_time now)
+                       const uas_data_value *value, uas_date_time now, bool is_heard)
 {
     if (UNLIKELY(!is_slot(snapshot, slot_of(node))))
         return false;
@@ -39,15 +41,24 @@ HOT bool write_quickly(const uas_snapshot *snapshot, shm_local *local, uas_handl
      * control word unchanged, this was the gate. */
     uint64_t control = cell_control(cell);
     uint64_t gate = LOAD(&cell->gate);
-    if (UNLIKELY((control & (CELL_WRITER | CELL_IN_BLOCK)) || !gate_admits(gate, &value->value) ||
+    if (UNLIKELY((control & (CELL_WRITER | CELL_IN_BLOCK | (is_heard ? 0 : CELL_HEARD))) ||
+                 !gate_admits(gate, &value->value) ||
                  (gate & (GATE_GENERATION | GATE_STOPS_WRITES)) != (node & GATE_GENERATION)))
         return false;
     cell_value packed =
         pack_value(value, (uint64_t)value->value.type << 16, scalar_payload(&value->value), now);
-    if (UNLIKELY(!cell_write(local, cell, slot_of(node), control, &packed)))
+    if (UNLIKELY(is_heard ? !cell_write_heard(snapshot, cell, slot_of(node), control, &packed)
+                          : !cell_write(local, cell, slot_of(node), control, &packed)))
         return false;
     shm_count(local->slot, COUNTER_WRITES, 1);
     return true;
+}
+
+/* Apart, so that the loop for the other Variables is as tight as it can be. */
+__attribute__((noinline)) static bool write_if_heard(const uas_snapshot *snapshot, uas_handle node,
+                                                     const uas_data_value *value, uas_date_time now)
+{
+    return write_quickly(snapshot, local_of(snapshot), node, value, now, true);
 }
 
 /* Works out the whole new value, and checks it. `control` is of the value that it is based on. */
@@ -106,7 +117,7 @@ static uas_status swap_in(const uas_snapshot *snapshot, request *request, const 
         if (LOAD(&cell->since) > snapshot->commit ||
             (request->options.index_range.length && control != based_on))
             return WRITE_AGAIN;
-        if (cell_write(local_of(snapshot), cell, slot, control, packed))
+        if (cell_write_heard(snapshot, cell, slot, control, packed))
             return UAS_GOOD;
     }
 }
@@ -166,7 +177,7 @@ static uas_status try_write(uas_snapshot *snapshot, request *request)
     const struct record *record;
     TRY(check_target(snapshot, request, &record));
     if (!request->options.index_range.length &&
-        write_quickly(snapshot, local_of(snapshot), request->node, request->value, uas_now()))
+        write_if_heard(snapshot, request->node, request->value, uas_now()))
         return UAS_GOOD;
 
     value_rules rules = value_rules_of(snapshot, shape_of(snapshot, record));
@@ -271,7 +282,8 @@ static uas_status write_run(uas_space *space, const uas_handle *nodes, const uas
     for (; i < count; i++) {
         if (i + HANDLE_LEAD < count)
             prefetch_for_write(&snapshot, nodes[i + HANDLE_LEAD]);
-        if (UNLIKELY(!write_quickly(&snapshot, local, nodes[i], &values[i], now)))
+        if (UNLIKELY(!write_quickly(&snapshot, local, nodes[i], &values[i], now, false)) &&
+            !write_if_heard(pinned, nodes[i], &values[i], now))
             break;
     }
     uas_snapshot_end(pinned);
@@ -340,7 +352,21 @@ uas_status uas_write_many(uas_space *space, const uas_node_id *ids, const uas_da
 
 uas_status uas_write(uas_space *space, const uas_node_id *id, const uas_data_value *value)
 {
-    return uas_write_many(space, id, value, 1, NULL);
+    uas_snapshot *snapshot;
+    TRY(store_check_writable(space));
+    TRY(uas_snapshot_begin(space, &snapshot));
+    id_key key = key_of(id);
+    probe probe = probe_start(snapshot, &snapshot->root->nodes, key_hash(snapshot, key));
+    uint32_t slot = probe_next(&probe);
+    __builtin_prefetch(cell_address(snapshot, slot), 1); /* along with the record's line */
+    __builtin_prefetch(node_at(snapshot, slot));
+    uas_date_time now = uas_now();
+    uas_handle node = find_probed(snapshot, key, &probe, slot).handle;
+    bool is_written =
+        node && (write_quickly(snapshot, local_of(snapshot), node, value, now, false) ||
+                 write_if_heard(snapshot, node, value, now));
+    uas_snapshot_end(snapshot);
+    return LIKELY(is_written) ? UAS_GOOD : uas_write_many(space, id, value, 1, NULL);
 }
 
 uas_status uas_write_with(uas_space *space, uas_handle node, const uas_data_value *value,

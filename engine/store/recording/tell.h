@@ -1,0 +1,46 @@
+/* The writers' side of recorders and trackers. Two flags of a cell's control word say who listens,
+ * so the swap that makes a write also learns that. The writer tells them while it still has the
+ * cell: that puts one Variable's records in order, and whoever finishes a dead writer's copy tells
+ * them in its place. */
+#ifndef ENGINE_STORE_RECORDING_TELL_H
+#define ENGINE_STORE_RECORDING_TELL_H
+
+#include "engine/store/cell.h"
+#include "shm/tape.h"
+
+/* The fields of a record. Its bytes are a value_block, if the value has one that fits the tape. */
+enum {
+    RECORD_NODE,
+    RECORD_ORDER,   /* the cell's sequence in its place; below that, the commit within a group */
+    RECORD_PAYLOAD, /* the scalar, or a checksum of the bytes */
+    RECORD_SOURCE_TIME,
+    RECORD_SERVER_TIME,
+    RECORD_FORM /* the status:32; RECORD_INTERCEPTED, and the cell's type in its place:32 */
+};
+
+#define RECORD_INTERCEPTED UINT64_C(1)
+
+/* The tape's part of the recorders' region comes after this many bytes; see interest.c. */
+enum {
+    SEATS_SIZE = 512
+};
+
+uint64_t tape_size_of(const shm *segment);
+
+/* The tape of a segment in which a recorder has been opened. */
+shm_tape tape_of(const shm *segment);
+
+uint64_t checksum_of_value(const void *block, size_t size);
+
+/* As cell_write(), for a control word that may have CELL_HEARD flags. */
+bool cell_write_heard(const uas_snapshot *snapshot, struct cell *cell, uint32_t slot,
+                      uint64_t control, const cell_value *value);
+
+/* Each tells of what is about to be copied into a cell that the caller has, and returns the flags
+ * that the cell keeps: a dead thread's write; the values of the commits that are being published.
+ */
+uint64_t tell_of_dead_write(shm *segment, struct shm_thread *thread, uint32_t slot,
+                            uint64_t control, const cell_value *value);
+uint64_t tell_of_commits(shm *segment, uint32_t slot, uint64_t control);
+
+#endif
