@@ -7,9 +7,10 @@
 #include "engine/model/hooks.h"
 
 /* The stages of a commit, in their order. */
-uas_status model_apply(commit *commit);   /* expands and applies the batch; then OP_DEFERRED runs */
-uas_status access_check(commit *commit);  /* only if the batch has a caller */
-uas_status devices_stage(commit *commit); /* locks, Part 100 rules, RevisionCounter */
+uas_status model_apply(commit *commit);  /* expands and applies the batch; then OP_DEFERRED runs */
+uas_status access_check(commit *commit); /* only if the batch has a caller */
+uas_status model_follow_values(commit *commit);    /* NamingRules, ExposesItsArray */
+uas_status devices_stage(commit *commit);          /* locks, Part 100 rules, RevisionCounter */
 uas_status access_follow_removals(commit *commit); /* clears the Permissions of deleted Roles */
 uas_status model_settle_values(commit *commit);    /* OptionSets, AllowNulls */
 uas_status model_keep_meanings(commit *commit);    /* DataTypes in use */
@@ -19,6 +20,8 @@ uas_status events_stage(commit *commit); /* NodeVersion, ViewVersion, notes for 
 /* Model */
 uas_status model_check_value(const uas_snapshot *snapshot, uas_handle variable,
                              uas_handle data_type, const uas_data_value *written);
+uint32_t model_rank_child(const uas_snapshot *snapshot, uas_handle parent, uas_handle child);
+void model_rehearse(uas_batch *batch);
 void model_detach(uas_space *space);
 
 /* Access and Methods */

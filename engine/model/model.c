@@ -2,10 +2,13 @@
 #include <stdlib.h>
 
 #include "engine/layers.h"
+#include "engine/model/rehearsal.h"
 #include "engine/model/type_names.h"
-#include "engine/model/types/deletion.h"
 #include "engine/model/types/evolution.h"
+#include "engine/model/types/exposure.h"
+#include "engine/model/types/inheritance.h"
 #include "engine/model/types/instantiate.h"
+#include "engine/model/types/naming_rules.h"
 #include "engine/model/types/plan.h"
 #include "engine/store/trial.h"
 
@@ -43,24 +46,18 @@ static uas_status apply(model_work *work)
     commit *commit = work->commit;
     const bool may_strand = trial_leaves_out(commit) && !commit->batch->lenient;
     if (!(kinds & (1U << OP_MODEL | 1U << OP_DELETE_NODE)) && !may_strand)
-        return store_apply(commit, &commit->batch->list, 1);
+        return store_apply(commit, work->items, 1);
 
-    op_list *deletions = commit_list(commit);
-    op_list *both = scratch_alloc(&work->memory, 2 * sizeof *both);
-    if (!deletions || !both)
-        return fail_no_memory();
+    op_list *deletions;
     table doomed = {0};
-    if (kinds & 1U << OP_DELETE_NODE)
-        TRY(expand_deletions(work, deletions, &doomed));
+    TRY(find_deletions(work, &deletions, &doomed));
     if (kinds & 1U << OP_MODEL) {
         work_read_types(work);
         return apply_in_order(work, deletions, &doomed);
     }
     if (may_strand)
         TRY(decline_stranded(work, &doomed));
-    both[0] = commit->batch->list;
-    both[1] = *deletions;
-    return store_apply(commit, both, 2);
+    return store_apply(commit, (op_list[]){*work->items, *deletions}, 2);
 }
 
 uas_status model_apply(commit *commit)
@@ -72,10 +69,12 @@ uas_status model_apply(commit *commit)
     model_work *work = uas_arena_alloc(commit->arena, sizeof *work);
     if (!work)
         return fail_no_memory();
-    *work = (model_work){commit, layer, .memory.arena = commit->arena};
+    *work = (model_work){commit, layer, &commit->batch->list, .memory.arena = commit->arena};
     layer->work = work;
 
     survey(work);
+    if (commit->batch->heirs && !commit->batch->lenient)
+        TRY(inherit_attributes(work));
     TRY(apply(work));
     TRY(commit_verdict(commit));
 
@@ -84,6 +83,24 @@ uas_status model_apply(commit *commit)
         return UAS_GOOD;
     work_read_types(work);
     return carry_type_changes(work);
+}
+
+uas_status model_follow_values(commit *commit)
+{
+    const model_layer *layer = commit->space->layers[LAYER_MODEL];
+    if (!layer)
+        return UAS_GOOD;
+    model_work *work = layer->work;
+    find_changed_rules(work);
+    if (commit->batch->lenient)
+        return UAS_GOOD;
+    if (work->changed_rules.count) {
+        work_read_types(work);
+        TRY(carry_type_changes(work));
+    }
+    if (work->kinds & (1U << OP_SET_VALUE | 1U << OP_DEFERRED) || work->exposed_arrays.count)
+        return follow_arrays(work);
+    return UAS_GOOD;
 }
 
 void model_detach(uas_space *space)

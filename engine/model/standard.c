@@ -5,6 +5,7 @@
 
 #include <uaspace/node_ids.h>
 
+#include "engine/store/names.h"
 #include "engine/types/error.h"
 
 bool standard_nodes_find(const uas_snapshot *snapshot, standard_nodes *nodes)
@@ -83,14 +84,38 @@ bool node_flag(const uas_snapshot *snapshot, uas_handle node, uint32_t attribute
     return shape && shape_has(shape, attribute) && shape_get(shape, attribute).as.boolean;
 }
 
-uint32_t node_modelling_rule(const uas_snapshot *snapshot, const standard_nodes *standard,
-                             uas_handle node)
+/* The three values of a NamingRule (8.29). Under a Constraint, the name is of no significance. */
+static uint32_t rule_by_naming(const uas_snapshot *snapshot, const standard_nodes *standard,
+                               uas_handle object)
 {
-    uas_handle object = first_reference(snapshot, node, standard->has_modelling_rule, UAS_FORWARD);
+    static const uint32_t rules[] = {UAS_RULE_OTHER, UAS_RULE_MANDATORY, UAS_RULE_OPTIONAL,
+                                     UAS_RULE_OPTIONAL_PLACEHOLDER};
+    uas_handle property =
+        node_child(snapshot, object, standard->has_property, uas_name(0, NAMING_RULE));
+    uas_data_value naming;
+    if (node_class_of(snapshot, property) != UAS_CLASS_VARIABLE ||
+        node_value(snapshot, property, &naming) != UAS_GOOD ||
+        naming.value.type != UAS_TYPE_INT32 || naming.value.rank ||
+        (uint32_t)naming.value.as.int32 >= sizeof rules / sizeof *rules)
+        return UAS_RULE_OTHER;
+    return rules[naming.value.as.int32];
+}
+
+uint32_t modelling_rule_of(const uas_snapshot *snapshot, const standard_nodes *standard,
+                           uas_handle object)
+{
     uint32_t rule = UAS_RULE_NONE;
     while (rule < UAS_RULE_OTHER && standard->modelling_rules[rule] != object)
         rule++;
-    return rule;
+    return rule == UAS_RULE_OTHER ? rule_by_naming(snapshot, standard, object) : rule;
+}
+
+uint32_t node_modelling_rule(const uas_snapshot *snapshot, const standard_nodes *standard,
+                             uas_handle node)
+{
+    return modelling_rule_of(
+        snapshot, standard,
+        first_reference(snapshot, node, standard->has_modelling_rule, UAS_FORWARD));
 }
 
 const char *uas_modelling_rule_name(uint32_t rule)

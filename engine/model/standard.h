@@ -73,7 +73,11 @@ namesakes children_named(const uas_snapshot *snapshot, uas_handle parent, uas_ha
 /* A Boolean Attribute of a node; false if it has none. */
 bool node_flag(const uas_snapshot *snapshot, uas_handle node, uint32_t attribute);
 
-/* A uas_modelling_rule. */
+/* The uas_modelling_rule that a ModellingRule is, or acts as by its NamingRule (6.4.4.2). */
+uint32_t modelling_rule_of(const uas_snapshot *snapshot, const standard_nodes *standard,
+                           uas_handle object);
+
+/* The same for the ModellingRule of `node`. */
 uint32_t node_modelling_rule(const uas_snapshot *snapshot, const standard_nodes *standard,
                              uas_handle node);
 

@@ -69,9 +69,15 @@ typedef struct planned_join {
     uint32_t item;
 } planned_join;
 
+typedef struct node_of_item {
+    uas_handle node;
+    uint32_t item;
+} node_of_item;
+
 typedef struct model_work {
     commit *commit;
     model_layer *layer;
+    const op_list *items; /* the batch's, with what its new types inherit */
     scratch memory;
     hierarchy types;  /* of `commit->after` */
     table plans;      /* this commit's, by their keys */
@@ -85,6 +91,9 @@ typedef struct model_work {
     VECTOR(planned_range) planned;
     VECTOR(recheck) rechecks;
     VECTOR(planned_join) joins;
+
+    VECTOR(node_of_item) changed_rules;  /* see naming_rules.h */
+    VECTOR(node_of_item) exposed_arrays; /* whose types may have come to ask for their elements */
 } model_work;
 
 /* Whether this commit has changed a type or a declaration so far. */

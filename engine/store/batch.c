@@ -61,6 +61,8 @@ void uas_batch_clear(uas_batch *batch)
     batch->item_count = 0;
     batch->status = UAS_GOOD;
     batch->failed_item = SIZE_MAX;
+    batch->heirs = NULL;
+    batch->deletes_nodes = false;
     batch->refusals = NULL;
     batch->has_lost_refusal = false;
     batch->last_template = NULL;
@@ -332,6 +334,23 @@ static uas_status keep_value(uas_batch *batch, uas_variant *value)
     return uas_arena_keep_variant(&batch->arena, value);
 }
 
+static uas_status note_heir(uas_batch *batch, const uas_new_node *node)
+{
+    batch_heir heir = {NULL, batch->item_count - 1, 0};
+    for (size_t i = 0; i < node->attribute_count; i++)
+        heir.given |= ATTRIBUTE_BIT(node->attributes[i].attribute);
+    if (!uas_node_id_is_null(&node->data_type))
+        heir.given |= ATTRIBUTE_BIT(UAS_ATTR_DATA_TYPE);
+    if (node->value.type != UAS_TYPE_NULL)
+        heir.given |= ATTRIBUTE_BIT(UAS_ATTR_VALUE);
+    batch_heir *kept = uas_arena_copy(&batch->arena, &heir, sizeof heir);
+    if (!kept)
+        return fail_no_memory();
+    *(batch->heirs ? &batch->last_heir->next : &batch->heirs) = kept;
+    batch->last_heir = kept;
+    return UAS_GOOD;
+}
+
 static uas_status add_node(uas_batch *batch, const uas_new_node *node)
 {
     uas_new_node loaded;
@@ -344,6 +363,8 @@ static uas_status add_node(uas_batch *batch, const uas_new_node *node)
     uas_status status = template_for(batch, node);
     if (UNLIKELY(status))
         return fail(status, "%s: %s", id_text(&node->id).text, uas_last_error());
+    if (UNLIKELY(node->node_class & (UAS_CLASS_OBJECT_TYPE | UAS_CLASS_VARIABLE_TYPE)))
+        TRY(note_heir(batch, node));
     op *add;
     TRY(batch_push(batch, OP_ADD_NODE, &node->id, &add));
     add->as.node.template = batch->last_template;
@@ -376,6 +397,7 @@ uas_status uas_batch_add_node(uas_batch *batch, const uas_new_node *node)
 uas_status uas_batch_delete_node(uas_batch *batch, const uas_node_id *id)
 {
     op *pushed;
+    batch->deletes_nodes = true;
     return ITEM(batch, batch_push(batch, OP_DELETE_NODE, id, &pushed));
 }
 

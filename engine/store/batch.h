@@ -13,12 +13,23 @@ typedef struct batch_warning {
     const char *text;
 } batch_warning;
 
+/* An item that adds an ObjectType or VariableType, and the ATTRIBUTE_BIT() of each Attribute that
+ * it was given. A shape does not tell a default that was given from one that was not. */
+typedef struct batch_heir {
+    struct batch_heir *next;
+    uint32_t item;
+    uint64_t given;
+} batch_heir;
+
 struct uas_batch {
     uas_space *space;
     const uas_caller *caller;
     op_list list;
     uas_arena arena; /* holds all that the operations point to */
     uint32_t item_count;
+    batch_heir *heirs; /* in order */
+    bool deletes_nodes;
+    struct rehearsal *rehearsal; /* the model's, for one try at a commit; see forecast.h */
 
     /* A lenient batch keeps what a NodeSet says even where it is wrong: a Reference to, from or of
      * an unknown node, an unknown DataType, a value that does not fit, a broken rule. Each becomes
@@ -36,6 +47,7 @@ struct uas_batch {
     size_t failed_item;
     batch_warning *refusals; /* all the items that could not be added, in order */
     batch_warning *last_refusal;
+    batch_heir *last_heir;
     bool has_lost_refusal;     /* for lack of memory */
     struct batch_trial *trial; /* during uas_batch_check(); see trial.h */
     const node_template *last_template;

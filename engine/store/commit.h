@@ -78,6 +78,9 @@ uas_status commit_blame(commit *commit, uint32_t item, uas_status status);
 /* As commit_blame(), but a lenient batch gets a warning instead, and the result is UAS_GOOD. */
 uas_status commit_complain(commit *commit, uint32_t item, uas_status status);
 
+/* Moves types_version() on, for a change that the store cannot tell to be one of a type. */
+void commit_note_changed_types(commit *commit);
+
 /* Appends bytes to the `notes` of the commit's record in the feed. */
 uas_status commit_note(commit *commit, const void *bytes, size_t size);
 

@@ -61,6 +61,20 @@ uas_status map_put(word_map *map, uint64_t key, uint32_t value)
     return UAS_GOOD;
 }
 
+void map_expect(word_map *map, size_t count)
+{
+    size_t capacity = LEAST_CAPACITY;
+    while (capacity <= 2 * count)
+        capacity *= 2;
+    struct word_pair *pairs =
+        capacity > map->capacity ? reallocarray(NULL, capacity, sizeof *pairs) : NULL;
+    if (!pairs)
+        return;
+    free(map->pairs);
+    explicit_bzero(pairs, capacity * sizeof *pairs); /* calloc() would leave the pages untouched */
+    *map = (word_map){pairs, 0, capacity};
+}
+
 void map_clear(word_map *map)
 {
     if (map->capacity > 16 * LEAST_CAPACITY) {

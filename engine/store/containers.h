@@ -42,6 +42,9 @@ uint32_t map_get(const word_map *map, uint64_t key);
 bool map_has(const word_map *map, uint64_t key, uint32_t value);
 uas_status map_put(word_map *map, uint64_t key, uint32_t value);
 
+/* Gives an empty map the room for `count` keys, with its pages touched, if there is memory. */
+void map_expect(word_map *map, size_t count);
+
 /* Empties the map in a time that does not depend on how large it once was. */
 void map_clear(word_map *map);
 

@@ -194,6 +194,7 @@ bool value_is_kept(const uas_snapshot *snapshot, uint32_t slot, const struct rec
 bool name_shuts_gate(const uas_snapshot *snapshot, uint32_t slot, const struct record *record)
 {
     uas_qualified_name name = name_of(snapshot, record);
-    return name_may_matter(name) && (name_is_a_view_rule(name) || name_is_semantic(name) ||
-                                     value_is_kept(snapshot, slot, record));
+    return name_may_matter(name) &&
+           (name_is_a_view_rule(name) || name_is_naming_rule(name) || name_is_semantic(name) ||
+            value_is_kept(snapshot, slot, record));
 }

@@ -29,6 +29,9 @@ typedef struct journal_steps {
 } journal_steps;
 
 typedef struct store_hooks {
+    /* Works out what it can for a batch that is about to take the commit lock; see forecast.h. */
+    void (*rehearse)(uas_batch *batch);
+
     /* Applies and validates `commit->batch`. */
     uas_status (*prepare)(commit *commit);
 
@@ -59,6 +62,10 @@ typedef struct store_hooks {
     /* With a caller: whether it may make this write. */
     uas_status (*may_write)(const uas_snapshot *snapshot, const uas_caller *caller, uas_handle node,
                             const uas_data_value *value, uas_string index_range);
+
+    /* Of the children of `parent` that share a name, the one that its type declares ranks highest,
+     * and one that it does not has 0. Keeps the promises of a read. */
+    uint32_t (*rank_child)(const uas_snapshot *snapshot, uas_handle parent, uas_handle child);
 
     /* With a View: whether it is one and holds `node`; whether it holds a Reference of `node`. */
     uas_status (*view_has_node)(const uas_snapshot *snapshot, uas_handle view, uas_handle node);

@@ -20,6 +20,14 @@ bool name_is_a_view_rule(uas_qualified_name name);
 /* Whether the standard says that a Property of this name gives its owner's value a meaning. */
 bool name_is_semantic(uas_qualified_name name);
 
+/* The Property that says how a ModellingRule acts (Part 3, 6.4.4.2). */
+#define NAMING_RULE "NamingRule"
+
+static inline bool name_is_naming_rule(uas_qualified_name name)
+{
+    return name.namespace_index == 0 && uas_string_equal(name.name, uas_str(NAMING_RULE));
+}
+
 /* A quick test that every name above passes, and few others. */
 static inline bool name_may_matter(uas_qualified_name name)
 {

@@ -48,7 +48,7 @@ typedef struct uas_new_instance {
                                      an Object, and HasComponent otherwise */
     uas_node_id type_definition;
     uas_node_id data_type; /**< of a Variable: a subtype of its type's */
-    uas_variant value;     /**< of a Variable; its length sets how many elements are exposed */
+    uas_variant value;     /**< of a Variable; an exposed array gets a Variable for each element */
     const uas_attribute_value *attributes;
     size_t attribute_count;
     const uas_new_child *children; /**< a MandatoryPlaceholder needs at least one */
@@ -84,6 +84,8 @@ UAS_API uas_status uas_child_id(const uas_node_id *parent, uas_string name, uas_
 
 /* Describing types */
 
+/** A model's own ModellingRule counts as Mandatory, Optional or OptionalPlaceholder if its
+ *  NamingRule is Mandatory, Optional or Constraint. */
 typedef enum uas_modelling_rule {
     UAS_RULE_NONE = 0,
     UAS_RULE_MANDATORY = 1,
@@ -91,7 +93,7 @@ typedef enum uas_modelling_rule {
     UAS_RULE_MANDATORY_PLACEHOLDER = 3,
     UAS_RULE_OPTIONAL_PLACEHOLDER = 4,
     UAS_RULE_EXPOSES_ITS_ARRAY = 5,
-    UAS_RULE_OTHER = 6 /**< one that a model defines itself; it is treated as Optional */
+    UAS_RULE_OTHER = 6 /**< a model's own that has no NamingRule; it is treated as Optional */
 } uas_modelling_rule;
 
 /** "Mandatory", "OptionalPlaceholder", ...; "" for none. The string is static. */

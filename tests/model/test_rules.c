@@ -402,7 +402,9 @@ Test(rules, data_type_rank_and_dimensions_are_only_narrowed)
         add_formed(test_format("Derived%zu", i),
                    i % 2 ? UAS_CLASS_VARIABLE : UAS_CLASS_VARIABLE_TYPE, type,
                    cases[i / 2].data_type, cases[i / 2].rank, cases[i / 2].length);
-        if (cases[i / 2].is_allowed)
+        bool inherits_length =
+            i % 2 == 0 && cases[i / 2].type_length != none && cases[i / 2].length == none;
+        if (cases[i / 2].is_allowed || inherits_length)
             assert_commits();
         else
             assert_refused(UAS_BAD_TYPE_MISMATCH, "narrows-its-type");

@@ -1,10 +1,9 @@
 /* Completing a draft: the children that the ModellingRules ask for (6.4.4.5), and then the
  * References that join declarations. */
-#include <stdio.h>
-
 #include <uaspace/variant.h>
 
 #include "engine/model/types/draft.h"
+#include "engine/model/types/exposure.h"
 #include "engine/model/types/extent.h"
 #include "engine/model/types/plan.h"
 #include "engine/model/types/reach.h"
@@ -111,21 +110,15 @@ static uas_status expose_array(draft *draft, row *array, const member *member)
     hierarchy *types = draft->types;
     if (array->node_class != UAS_CLASS_VARIABLE || draft->declares)
         return UAS_GOOD;
-    draft->depends_on_values = true;
+    draft->depends_on_values = array->is_exposed = true;
     uas_variant value;
     uint64_t count = 0;
     TRY(row_array_length(draft, array, &value, &count));
     TRY(draft_check_room(draft, array->name, count));
     uas_elements elements = uas_elements_of(&value);
     for (uint64_t i = 0; i < count; i++) {
-        size_t size = member->name.name.length + 24;
-        char *text = scratch_alloc(types->memory, size);
-        if (!text)
-            return fail_no_memory();
-        snprintf(text, size, "%s_%llu", member->name.name.data, (unsigned long long)i);
         row *child;
-        TRY(draft_add(draft, array, member, uas_name(member->name.namespace_index, text), 0,
-                      &child));
+        TRY(draft_element(draft, array, member, i, &child));
         uas_scalar element;
         if (uas_elements_next(&elements, &element))
             TRY(uas_variant_from_scalar(&element, types->memory->arena, &child->element));

@@ -25,8 +25,9 @@ typedef struct owned_leaf {
 } owned_leaf;
 
 typedef struct ruling {
-    model_work *work;
+    const deleter *by;
     const uas_snapshot *before;
+    const op_list *items;
     const standard_nodes *standard;
     table verdicts;
     verdict_list condemned;
@@ -64,7 +65,7 @@ static uas_status check_deletable(const ruling *ruling, uas_handle node, uint32_
 {
     if (!is_foundation(ruling, node))
         return UAS_GOOD;
-    return commit_decline(ruling->work->commit, item,
+    return commit_decline(ruling->by->commit, item,
                           fail(UAS_BAD_NO_DELETE_RIGHTS,
                                "%s is a standard node that every space has; it cannot be deleted",
                                label_of(ruling->before, node).text));
@@ -72,7 +73,7 @@ static uas_status check_deletable(const ruling *ruling, uas_handle node, uint32_
 
 static uas_status condemn(ruling *ruling, uas_handle node, uint32_t item, bool is_named)
 {
-    scratch *memory = &ruling->work->memory;
+    scratch *memory = ruling->by->memory;
     TRY(check_deletable(ruling, node, item));
     void **slot = table_slot(memory, &ruling->verdicts, key_of(node, 0));
     if (*slot)
@@ -124,13 +125,13 @@ static void spare(ruling *ruling, verdict *verdict, uas_node_id keeper)
         return;
     verdict->is_spared = true;
     verdict->keeper = keeper;
-    PUSH(&ruling->work->memory, &ruling->spared, verdict);
+    PUSH(ruling->by->memory, &ruling->spared, verdict);
 }
 
 static uas_status read_batch(ruling *ruling)
 {
-    scratch *memory = &ruling->work->memory;
-    const op_list *items = &ruling->work->commit->batch->list;
+    scratch *memory = ruling->by->memory;
+    const op_list *items = ruling->items;
     for (const op *op = items->ops; op < items->ops + items->count; op++) {
         if (op->kind != OP_DELETE_NODE && op->kind != OP_DELETE_REFERENCE)
             continue;
@@ -151,7 +152,7 @@ static uas_status read_batch(ruling *ruling)
 
 static uas_status condemn_owned(ruling *ruling)
 {
-    const bool names_leaves = ruling->work->kinds & (1U << OP_ADD_REFERENCE | 1U << OP_MODEL);
+    const bool names_leaves = ruling->by->kinds & (1U << OP_ADD_REFERENCE | 1U << OP_MODEL);
     for (size_t i = 0; i < ruling->condemned.count; i++) {
         const verdict *owner = ruling->condemned.items[i];
         if (node_is_leaf(ruling->before, owner->node))
@@ -164,7 +165,7 @@ static uas_status condemn_owned(ruling *ruling)
                 if (is_cut(ruling, owner->node, walk.type, walk.target))
                     continue;
                 TRY(check_deletable(ruling, walk.target, owner->item));
-                PUSH(&ruling->work->memory, &ruling->leaves, (owned_leaf){walk.target, owner});
+                PUSH(ruling->by->memory, &ruling->leaves, (owned_leaf){walk.target, owner});
             } else if (owns(ruling, owner->node, walk.type, walk.target)) {
                 TRY(condemn(ruling, walk.target, owner->item, false));
             }
@@ -189,7 +190,7 @@ static void spare_if_held(ruling *ruling, verdict *verdict)
 /* The batch may also move a node out of what it deletes. */
 static void spare_moved(ruling *ruling)
 {
-    const op_list *items = &ruling->work->commit->batch->list;
+    const op_list *items = ruling->items;
     for (const op *op = items->ops; op < items->ops + items->count; op++) {
         if (op->kind != OP_ADD_REFERENCE || op->id.kind == ID_REMOTE)
             continue;
@@ -218,7 +219,7 @@ static void spare_what_the_spared_hold(ruling *ruling)
 
 static uas_status carry_out(ruling *ruling, const verdict *verdict, op_list *list)
 {
-    scratch *memory = &ruling->work->memory;
+    scratch *memory = ruling->by->memory;
     if (verdict->is_spared) {
         const struct verdict *owner =
             verdict_of(ruling, node_model_parent(ruling->before, verdict->node));
@@ -237,14 +238,14 @@ static uas_status carry_out(ruling *ruling, const verdict *verdict, op_list *lis
                             &added->as.attribute.value);
 }
 
-uas_status expand_deletions(model_work *work, op_list *list, table *doomed)
+uas_status expand_deletions(const deleter *by, const op_list *items, op_list *list, table *doomed)
 {
-    ruling ruling = {work, work->commit->before, .standard = &work->layer->standard};
+    ruling ruling = {by, by->snapshot, items, .standard = by->standard};
     TRY(read_batch(&ruling));
-    TRY(commit_verdict(work->commit));
+    TRY(commit_verdict(by->commit));
     size_t named = ruling.condemned.count;
     TRY(condemn_owned(&ruling));
-    TRY(commit_verdict(work->commit));
+    TRY(commit_verdict(by->commit));
     if (ruling.condemned.count > named) {
         for (size_t i = named; i < ruling.condemned.count; i++)
             spare_if_held(&ruling, ruling.condemned.items[i]);
@@ -260,8 +261,7 @@ uas_status expand_deletions(model_work *work, op_list *list, table *doomed)
                           list));
     }
     for (size_t i = 0; i < ruling.spared.count; i++)
-        *table_slot(&work->memory, &ruling.verdicts, key_of(ruling.spared.items[i]->node, 0)) =
-            NULL;
+        *table_slot(by->memory, &ruling.verdicts, key_of(ruling.spared.items[i]->node, 0)) = NULL;
     *doomed = ruling.verdicts;
-    return scratch_status(&work->memory);
+    return scratch_status(by->memory);
 }

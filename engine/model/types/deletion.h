@@ -4,9 +4,18 @@
 
 #include "engine/model/work.h"
 
-/* Appends to `list` the deletions that the batch's own imply, and a new ModelParent for each node
- * that is spared its owner's end. If the batch has instances, `doomed` receives the set of all the
- * nodes that go. */
-uas_status expand_deletions(model_work *work, op_list *list, table *doomed);
+/* What expand_deletions() works with. */
+typedef struct deleter {
+    commit *commit;
+    const uas_snapshot *snapshot; /* that has the nodes */
+    const standard_nodes *standard;
+    scratch *memory;
+    uint32_t kinds; /* the set of the op_kinds among the items */
+} deleter;
+
+/* Appends to `list` the deletions that those among `items` imply, and a new ModelParent for each
+ * node that is spared its owner's end. If the items have instances, `doomed` receives the set of
+ * all the nodes that go. */
+uas_status expand_deletions(const deleter *by, const op_list *items, op_list *list, table *doomed);
 
 #endif

@@ -97,7 +97,8 @@ uas_status draft_link_rows(draft *draft, row *source, uas_handle type, row *targ
         (node_flag(types->snapshot, type, UAS_ATTR_SYMMETRIC) &&
          has_link(draft, target, type, source)))
         return UAS_GOOD;
-    if (!draft->declares && !(type = concrete_reference_type(types, type, target->type_definition)))
+    if (!draft->keeps_abstract &&
+        !(type = concrete_reference_type(types, type, target->type_definition)))
         return UAS_GOOD;
     draft_link *link = scratch_alloc(types->memory, sizeof *link);
     if (!link)
@@ -149,7 +150,7 @@ static uas_status adopt(draft *draft, row *parent, row *child)
         child->recheck |= ON_PARENTS;
     }
     uas_handle declared = member->reference_types.items[0];
-    child->reference_type = draft->declares
+    child->reference_type = draft->keeps_abstract
                                 ? declared
                                 : concrete_reference_type(types, declared, child->type_definition);
     if (!child->reference_type)

@@ -25,6 +25,7 @@ typedef struct row {
     uint64_t recheck;            /* why the rules must look at it; see work.h */
     uint8_t stars;               /* 1: it takes all its Optional children; 2: and so do they */
     bool is_notifier;
+    bool is_exposed;  /* it is an array that has a Variable for each element, or one of those */
     bool is_mixed;    /* its level may merge declarations that were never compared */
     bool shares_name; /* with an earlier sibling in another namespace */
 } row;
@@ -40,6 +41,7 @@ typedef struct draft {
     hierarchy *types;
     size_t row_limit;
     bool declares;              /* the rows become InstanceDeclarations */
+    bool keeps_abstract;        /* they do so within a type, where abstract References may stay */
     bool is_carried;            /* it is for a change of a type, and so no row is a request's */
     bool depends_on_values;     /* another value would give other rows */
     VECTOR(row *) rows;         /* the new ones, parents first */

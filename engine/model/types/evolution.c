@@ -17,6 +17,7 @@ typedef struct carrier {
     hierarchy *types;
     hierarchy before;
     table visited;
+    uint32_t item; /* whose change is being carried */
     draft instances;
     draft declarations;
     VECTOR(due_child) due;
@@ -75,6 +76,8 @@ static uas_status carry_member(carrier *carrier, uas_handle node, const place *p
                                const member *member)
 {
     hierarchy *types = carrier->types;
+    if (member && member->rule == UAS_RULE_EXPOSES_ITS_ARRAY && !place->is_in_type)
+        PUSH(types->memory, &carrier->work->exposed_arrays, (node_of_item){node, carrier->item});
     if (!member || member->rule != UAS_RULE_MANDATORY)
         return UAS_GOOD;
     bool is_due = node_child(types->snapshot, node, types->standard->hierarchical, member->name)
@@ -132,13 +135,13 @@ static uas_status carry_to(carrier *carrier, uas_handle node, int depth)
     const member_list *members = level_members(types, place.level);
     for (size_t i = 0; i < members->count; i++) {
         const member *member = members->items[i];
+        TRY(carry_member(carrier, node, &place, member));
         if (is_placeholder(member->rule))
             continue;
         const namesakes children =
             children_named(types->snapshot, node, types->standard->hierarchical, member->name);
         for (size_t j = 0; j < children.count; j++)
             TRY(carry_to(carrier, children.nodes[j], depth + 1));
-        TRY(carry_member(carrier, node, &place, member));
     }
     return UAS_GOOD;
 }
@@ -148,6 +151,7 @@ static uas_status carry_to_affected(carrier *carrier, const affected_node *affec
     hierarchy *types = carrier->types;
     if (node_class_of(types->snapshot, affected->node) & TYPE_CLASSES)
         return UAS_GOOD;
+    carrier->item = affected->item;
     if (!affected->only)
         return carry_to(carrier, affected->node, 0);
     const place place = place_of(types, affected->node);
@@ -172,12 +176,14 @@ static uas_status emit_draft(model_work *work, draft *draft, uint32_t item, op_l
 static uas_status carry(model_work *work, const affected_list *affected)
 {
     const size_t room = work_node_room(work);
-    carrier carrier = {
-        work, &work->types,
-        hierarchy_of(work->commit->before, &work->layer->standard, &work->memory),
-        .instances = {.types = &work->types, .row_limit = room, .is_carried = true},
-        .declarations = {
-            .types = &work->types, .row_limit = room, .is_carried = true, .declares = true}};
+    carrier carrier = {work, &work->types,
+                       hierarchy_of(work->commit->before, &work->layer->standard, &work->memory),
+                       .instances = {.types = &work->types, .row_limit = room, .is_carried = true},
+                       .declarations = {.types = &work->types,
+                                        .row_limit = room,
+                                        .is_carried = true,
+                                        .declares = true,
+                                        .keeps_abstract = true}};
     for (size_t i = 0; i < affected->count; i++)
         TRY(carry_to_affected(&carrier, &affected->items[i]));
 

@@ -11,6 +11,7 @@ typedef struct order {
     uas_handle type;
     uas_handle reference_type; /* 0 for the member's */
     bool is_nameless;          /* its parent's type declares nothing */
+    bool is_in_type;           /* its parent is a type, or a part of one */
     const member *member;      /* what the parent's type declares for the instance, or NULL */
 } order;
 
@@ -89,7 +90,9 @@ static uas_status resolve(instantiator *from, order *order)
     if (uas_node_id_is_null(&request->parent))
         return UAS_GOOD;
     order->parent = find_again(types->snapshot, &from->parent, &request->parent);
-    level *level = place_of(types, order->parent).level;
+    const place above = place_of(types, order->parent);
+    level *level = above.level;
+    order->is_in_type = above.is_in_type;
     order->is_nameless = level->holders.count == 0;
     TRY(find_declaration(types, level, order));
     if (uas_node_id_is_null(&request->reference_type)) {
@@ -153,6 +156,7 @@ static uas_status compile(hierarchy *types, const order *order, plan *plan, bool
     draft draft = {.types = types,
                    .row_limit = MAX_INSTANCE_NODES,
                    .declares = !uas_node_id_is_null(&request->modelling_rule)};
+    draft.keeps_abstract = draft.declares && order->is_in_type;
     uint32_t *chosen = scratch_alloc(types->memory, request->child_count * sizeof *chosen);
     TRY(scratch_status(types->memory));
     row *instance;
@@ -189,7 +193,8 @@ static void key_add_part(instantiator *from, table_key part)
 static uas_string key_of_order(instantiator *from, const order *order)
 {
     const uas_new_instance *request = order->request;
-    uint64_t numbers[] = {order->type, order->reference_type, request->interface_count,
+    uint64_t numbers[] = {order->type,           order->reference_type,
+                          order->is_in_type,     request->interface_count,
                           request->add_in_count, request->child_count};
     from->key.count = 0;
     key_add(from, numbers, sizeof numbers);

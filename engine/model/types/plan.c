@@ -71,6 +71,8 @@ static uas_status shape_of_row(draft *draft, const row *row, const shape **resul
     if (row->node_class == UAS_CLASS_VARIABLE && (declared || type))
         inherit_form(types, &list, declared,
                      type && type->node_class == UAS_CLASS_VARIABLE_TYPE ? type : NULL);
+    if (row->node_class == UAS_CLASS_VARIABLE && row->is_exposed)
+        set(&list, UAS_ATTR_RETAINED, uas_boolean(true));
     if (row->node_class == UAS_CLASS_OBJECT && row->is_notifier) {
         uint8_t bits = declared ? shape_get(declared, UAS_ATTR_EVENT_NOTIFIER).as.byte : 0;
         set(&list, UAS_ATTR_EVENT_NOTIFIER, uas_byte(bits | SUBSCRIBE_TO_EVENTS));

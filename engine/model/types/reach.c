@@ -92,6 +92,7 @@ static bool may_require(const search *search, uas_handle declaration)
 {
     uint32_t rule = node_modelling_rule(search->after, search->standard, declaration);
     return rule == UAS_RULE_MANDATORY || rule == UAS_RULE_MANDATORY_PLACEHOLDER ||
+           rule == UAS_RULE_EXPOSES_ITS_ARRAY ||
            (node_class_of(search->before, declaration) &&
             is_placeholder(node_modelling_rule(search->before, search->standard, declaration)));
 }
@@ -157,6 +158,13 @@ static void find_changed(search *search)
     const size_t first_planned = work->planned.count ? work->planned.items[0].first_link : SIZE_MAX;
     for (size_t i = 0; i < commit->link_count; i++)
         note_link(search, &commit->links[i], i < first_planned);
+    for (size_t i = 0; i < work->changed_rules.count; i++) {
+        const node_of_item *rule = &work->changed_rules.items[i];
+        for (reference_walk walk = walk_references(
+                 search->after, rule->node, search->standard->has_modelling_rule, UAS_INVERSE);
+             walk_next(&walk);)
+            change_whole(search, walk.target, rule->item);
+    }
     const uint64_t renaming = ATTRIBUTE_BIT(UAS_ATTR_BROWSE_NAME);
     for (size_t i = 0; i < commit->change_count; i++) {
         const node_change *change = &commit->changes[i];

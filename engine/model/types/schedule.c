@@ -298,7 +298,7 @@ static uas_status decline_if_stranded(schedule *order, const op *op, table *adde
 uas_status decline_stranded(model_work *work, const table *doomed)
 {
     schedule order = {.work = work, .doomed = doomed};
-    const op_list *items = &work->commit->batch->list;
+    const op_list *items = work->items;
     table adders = {0};
     table declined = {0};
     for (const op *op = items->ops; op < items->ops + items->count; op++) {
@@ -320,7 +320,7 @@ uas_status decline_stranded(model_work *work, const table *doomed)
 /* Items still wait: for a node that never comes, or else for each other. */
 static uas_status fail_waiting(schedule *order)
 {
-    const op_list *items = &order->work->commit->batch->list;
+    const op_list *items = order->work->items;
     TRY(commit_verdict(order->work->commit));
     TRY(decline_stranded(order->work, NULL));
     order->coming = (table){0};
@@ -352,7 +352,7 @@ static uas_status fail_undeclared_requests(schedule *order)
 /* What a plan adds is not checked, so an Attribute that the batch then sets must be. */
 static void recheck_attributes(model_work *work)
 {
-    const op_list *items = &work->commit->batch->list;
+    const op_list *items = work->items;
     for (const op *op = items->ops; op < items->ops + items->count; op++) {
         if (op->kind == OP_SET_ATTRIBUTE)
             PUSH(&work->memory, &work->rechecks,
@@ -363,7 +363,7 @@ static void recheck_attributes(model_work *work)
 uas_status apply_in_order(model_work *work, const op_list *deletions, const table *doomed)
 {
     schedule order = {.work = work, .instances.work = work, .doomed = doomed};
-    const op_list *items = &work->commit->batch->list;
+    const op_list *items = work->items;
     for (size_t i = 0; i < items->count; i++) {
         if (items->ops[i].kind != OP_DEFERRED)
             TRY(admit(&order, &items->ops[i]));

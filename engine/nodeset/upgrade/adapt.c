@@ -216,7 +216,7 @@ static uas_status follow_references(heir *work, const inheritance *part)
     const handle_list *had = &part->old->reference_types, *next = &part->next->reference_types;
     for (size_t i = 0; i < had->count; i++) {
         if (!handles_contain(next, had->items[i]) &&
-            has_link(work, part->parent, had->items[i], part->child))
+            are_linked(work, part->parent, had->items[i], part->child))
             TRY(heir_link(work, OP_DELETE_REFERENCE, part->parent, had->items[i], part->child));
     }
     for (size_t i = 0; i < next->count; i++) {

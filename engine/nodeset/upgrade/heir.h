@@ -52,7 +52,7 @@ typedef struct inheritance {
 uas_status each_inheritance(heir *work, uas_status (*visit)(heir *, const inheritance *));
 
 /* Whether exactly that Reference is there, after the commit so far. */
-bool has_link(const heir *work, uas_handle source, uas_handle type, uas_handle target);
+bool are_linked(const heir *work, uas_handle source, uas_handle type, uas_handle target);
 
 uas_status adapt_instances(heir *work);
 uas_status remove_nodes(heir *work);

@@ -24,7 +24,7 @@ static uas_status lose_child(heir *work, const inheritance *part)
     }
     const handle_list *types = &part->old->reference_types;
     for (size_t i = 0; i < types->count; i++) {
-        if (has_link(work, part->parent, types->items[i], part->child))
+        if (are_linked(work, part->parent, types->items[i], part->child))
             TRY(heir_link(work, OP_DELETE_REFERENCE, part->parent, types->items[i], part->child));
     }
     return UAS_GOOD;

@@ -67,7 +67,7 @@ uas_status heir_apply(heir *work)
     return UAS_GOOD;
 }
 
-bool has_link(const heir *work, uas_handle source, uas_handle type, uas_handle target)
+bool are_linked(const heir *work, uas_handle source, uas_handle type, uas_handle target)
 {
     if (!node_class_of(work->commit->after, type))
         return false;

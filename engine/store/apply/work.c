@@ -54,7 +54,8 @@ static void free_lists(work *work)
 void work_end(uas_batch *batch)
 {
     work *work = batch->work;
-    if (!work || work->changes.count > MOST_KEPT_CHANGES) {
+    batch->rehearsal = NULL;
+    if (!work || work->changes.capacity > MOST_KEPT_CHANGES) {
         work_free(batch);
         return;
     }
@@ -130,6 +131,11 @@ uas_status commit_complain(commit *commit, uint32_t item, uas_status status)
     *work->warnings_end = warning;
     work->warnings_end = &warning->next;
     return UAS_GOOD;
+}
+
+void commit_note_changed_types(commit *commit)
+{
+    ((work *)commit)->root->types_version = commit->number;
 }
 
 uas_status commit_note(commit *commit, const void *bytes, size_t size)

@@ -50,9 +50,13 @@ static int choose_rule(addition *add)
             return CLI_OK;
         }
     }
+    if (name && strpbrk(name, "/="))
+        return cli_change_find_option(add->args, add->change, "rule", UAS_CLASS_OBJECT,
+                                      &add->instance.modelling_rule);
     return name ? cli_usage_error(add->args,
                                   "--rule takes Mandatory, Optional, MandatoryPlaceholder, "
-                                  "OptionalPlaceholder or ExposesItsArray, not \"%s\"",
+                                  "OptionalPlaceholder, ExposesItsArray, or the NodeId or path of "
+                                  "another ModellingRule, not \"%s\"",
                                   name)
                 : CLI_OK;
 }

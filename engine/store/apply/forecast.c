@@ -1,0 +1,52 @@
+/* Sizing a commit's workspace beforehand. Whatever cannot be had now is asked for again later. */
+#include "engine/store/forecast.h"
+
+#include <stdlib.h>
+
+#include "engine/store/apply/work.h"
+
+enum {
+    SLACK = 256 /* for the parents and types that the nodes touch */
+};
+
+commit *forecast_begin(uas_batch *batch, const uas_snapshot *snapshot)
+{
+    if (!batch->work && !(batch->work = calloc(1, sizeof *batch->work)))
+        return NULL;
+    batch->work->commit = (commit){.space = batch->space,
+                                   .batch = batch,
+                                   .before = snapshot,
+                                   .after = snapshot,
+                                   .arena = &batch->work->arena};
+    return &batch->work->commit;
+}
+
+static void back(void *items, size_t *capacity, size_t count, size_t item_size)
+{
+    char *bytes;
+    if (count <= *capacity || vector_widen(items, capacity, count + SLACK, item_size) != UAS_GOOD)
+        return;
+    memcpy(&bytes, items, sizeof bytes);
+    memset(bytes, 0, count * item_size);
+}
+
+#define BACK(vector, count)                                                                        \
+    back(&(vector)->items, &(vector)->capacity, count, sizeof *(vector)->items)
+
+/* A node has two References as a rule: from its parent, and to its type. */
+void forecast_nodes(commit *forecast, size_t added, size_t deleted)
+{
+    work *work = (struct commit_work *)forecast;
+    const size_t nodes = added + deleted;
+    if (nodes < LEAST_FORECAST_NODES)
+        return;
+    BACK(&work->changes, nodes);
+    BACK(&work->touches, nodes);
+    BACK(&work->links, 2 * nodes);
+    BACK(&work->edits, 2 * added + deleted);
+    BACK(&work->gathered, added > deleted ? added : deleted);
+    BACK(&work->added, added);
+    BACK(&work->cells, added);
+    BACK(&work->doomed, added > deleted ? added : deleted);
+    map_expect(&work->touch_of_slot, deleted + SLACK);
+}
