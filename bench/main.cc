@@ -30,6 +30,7 @@ const Row ROWS[] = {
     {"add_nodes", "lmdb_insert", 1, 1, 2},
     {"commit_one", "lmdb_commit_one", 1, 0.25, 0.5},
     {"wide_folder", "narrow_folder", 1, 0.4, 0.6},
+    {"durable_commits", "durable_commits_alone", 1, 4, 4},
     {"two_readers", "one_reader", 1, 1.6, 1.8},
     {"read_under_commits", "read_batch", 1, 0.7, 0.85},
     {"old_snapshot", "browse", 1, 0.3, 0.3},
