@@ -171,11 +171,12 @@ static void assert_others_are_answered_during(void (*burden)(void))
     double start = worker_seconds();
     burden();
     uint32_t answers = 0;
-    while (worker_seconds() - start < 0.4 && answers < 20) {
+    while (worker_seconds() - start < 0.4 && answers < TEST_ROUNDS(20)) {
         assert_served(&other);
         answers += worker_seconds() - start > 0.02;
     }
-    cr_assert_eq(answers, 20, "only %u requests were answered in 0.4 s of CPU time", answers);
+    cr_assert_eq(answers, TEST_ROUNDS(20), "only %u requests were answered in 0.4 s of CPU time",
+                 answers);
     client_close(&other);
 }
 
