@@ -78,7 +78,7 @@ static shm_result back_more(shm *segment, uint32_t units)
     shm_result result = units > total_units(segment) - heap->end
                             ? at_the_limit(segment)
                             : shm_back(segment, bytes_of(heap->end), bytes_of(units));
-    segment->was_refused = result != SHM_OK;
+    __atomic_store_n(&segment->state->heap.was_refused, result != SHM_OK, __ATOMIC_RELAXED);
     return result;
 }
 
@@ -112,22 +112,30 @@ static shm_result provide(shm *segment, uint32_t units)
     return result;
 }
 
-/* Work that frees memory moves blocks into the reserve, and leaves small holes in their place. Were
- * those given out without end, it would have nothing to move into. */
-static bool may_take_small(const shm *segment, uint32_t units)
+/* Work that frees memory moves blocks into the reserve, and leaves small holes in their place.
+ * Those count for part of the reserve, or deleting would not make room; but not for all of it, or
+ * it would have nothing to move into. Gives a block if the reserve can bear that. */
+static shm_ref take_beside_reserve(shm *segment, uint32_t units, bool may_cut_large)
 {
     const struct shm_heap *heap = &segment->state->heap;
     uint32_t reserve = reserve_of(segment);
-    return heap->large_units >= reserve / 2 && heap_free_units(heap) >= reserve + units;
+    uint32_t least_large = may_cut_large ? reserve / 2 + units : reserve / 8;
+    return heap->large_units >= least_large && heap_free_units(heap) >= reserve + units
+               ? heap_take(segment, units, may_cut_large)
+               : 0;
 }
 
 /* Takes a block, leaving the step open. Growth is a step of its own before it. */
 static shm_result take(shm *segment, uint32_t units, bool may_use_reserve, shm_ref *ref)
 {
-    if (lack_for(segment, units) && !(may_use_reserve && segment->was_refused)) {
-        if (may_take_small(segment, units) && (*ref = heap_take(segment, units, false)))
+    if (lack_for(segment, units) && !(may_use_reserve && segment->state->heap.was_refused)) {
+        if ((*ref = take_beside_reserve(segment, units, false)))
             return SHM_OK;
         shm_result result = provide(segment, units);
+        if (result == SHM_FULL && !may_use_reserve &&
+            ((*ref = take_beside_reserve(segment, units, true)) ||
+             (*ref = take_beside_reserve(segment, units, false))))
+            return SHM_OK;
         if (result && !may_use_reserve)
             return result;
     }
@@ -146,11 +154,8 @@ static shm_result take(shm *segment, uint32_t units, bool may_use_reserve, shm_r
 /* Work that only adds retires nothing, and would never learn that an old pin has gone. */
 static bool should_seek_garbage(shm *segment, uint32_t units)
 {
-    if (segment->state->heap.retired_units < MUCH_GARBAGE ||
-        (segment->taken_units += units) < MUCH_GARBAGE / 8)
-        return false;
-    segment->taken_units = 0;
-    return true;
+    return segment->state->heap.retired_units >= MUCH_GARBAGE &&
+           (segment->taken_units += units) >= MUCH_GARBAGE / 4;
 }
 
 static shm_result allocate(shm *segment, size_t size, bool may_use_reserve, _Atomic shm_ref *owner)
@@ -187,9 +192,21 @@ size_t shm_block_size(const shm *segment, shm_ref ref)
     return bytes_of(block_units(segment, ref)) - sizeof(struct shm_block);
 }
 
+bool shm_is_nearly_full(const shm *segment)
+{
+    const struct shm_heap *heap = &segment->state->heap;
+    return (heap_peek(&heap->end) == total_units(segment) || heap_peek(&heap->was_refused)) &&
+           heap_peek(&heap->large_units) < reserve_of(segment) + LEAST_RESERVE;
+}
+
 bool shm_has_plenty(const shm *segment)
 {
-    return heap_peek(&segment->state->heap.large_units) >= reserve_of(segment) / 8 * 5;
+    return heap_peek(&segment->state->heap.large_units) >= reserve_of(segment) / 4 * 3;
+}
+
+bool shm_can_spare(const shm *segment)
+{
+    return heap_peek(&segment->state->heap.large_units) >= reserve_of(segment) / 2;
 }
 
 shm_result shm_free(shm *segment, shm_ref ref)

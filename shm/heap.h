@@ -39,8 +39,14 @@ shm_result shm_alloc_reserved(shm *segment, size_t size, _Atomic shm_ref *owner)
 /* How many bytes a block holds: at least what was asked for. */
 size_t shm_block_size(const shm *segment, shm_ref ref);
 
+/* Whether the heap has little beside its reserve, and cannot grow. */
+bool shm_is_nearly_full(const shm *segment);
+
 /* Whether so much is left of the reserve that such work need not be frugal. */
 bool shm_has_plenty(const shm *segment);
+
+/* Whether it may still take from the reserve for what it could do without. */
+bool shm_can_spare(const shm *segment);
 
 /* A region is shared mutable state that lasts as long as the segment, zero at first: `ref_count`
  * words that own blocks (see shm_alloc()), then, aligned to a cache line, `size` other bytes. */

@@ -139,6 +139,7 @@ struct shm_heap {
     uint32_t has_backlog;           /* which left some that it could have freed */
     uint64_t ripe_before;           /* no pin is in an earlier epoch */
     uint32_t frees;                 /* rises when retired blocks are freed, and wraps */
+    uint32_t was_refused; /* the last try to grow failed; only a hint, and so not undone */
     uint64_t safe_mark;
     shm_ref region_blocks[SHM_REGIONS];
     _Atomic shm_ref regions[SHM_REGIONS]; /* the same, once they are ready for use */

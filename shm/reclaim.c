@@ -228,9 +228,11 @@ static shm_result reclaim(shm *segment, bool frees_all)
     uint64_t budget = LEAST_FREED + (uint64_t)FREED_PER_RETIRED * heap->recent_units;
     heap_give_spares(segment); /* those that nobody has wanted since the last time */
     heap_set(segment, &heap->recent_units, 0);
+    segment->taken_units = 0;
     close_generation(segment);
     bool have_dated_waited = heap->dated[DATED_CLOSED].first != 0;
     close_dated(segment);
+    bool can_dated_wait = heap->dated[DATED_OPEN].units < 4 * GENERATION_UNITS;
     verdict verdict = {heap->dated[DATED_CLOSED].epoch, 0};
     bool is_held_up = heap->newest - heap->oldest >= SUSPICIOUS_GENERATIONS ||
                       heap->retired_units > 8 * GENERATION_UNITS;
@@ -242,11 +244,12 @@ static shm_result reclaim(shm *segment, bool frees_all)
         shm_sweep(segment, true);
         epoch = shm_oldest_pin(segment, &owner);
     }
-    /* Brief readers reach the newest blocks, so they get until the next time to leave. */
-    if (epoch <= verdict.epoch && have_dated_waited)
+    /* Brief snapshots reach the newest blocks, so they get a while to end. */
+    if (epoch <= verdict.epoch) {
         verdict.reach = shm_furthest_reach(segment, verdict.epoch);
-    else if (epoch <= verdict.epoch)
-        verdict.epoch = 0;
+        if (!have_dated_waited || (verdict.reach > verdict.epoch && can_dated_wait && !frees_all))
+            verdict.epoch = 0;
+    }
     return free_within(segment, epoch, verdict, frees_all ? UINT64_MAX : budget);
 }
 

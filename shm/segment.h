@@ -44,8 +44,7 @@ struct shm {
     bool read_only;
     bool in_memory;       /* on tmpfs, where huge pages must be asked for */
     bool may_use_reserve; /* the running transaction frees memory */
-    uint32_t taken_units; /* under the heap lock: since it last looked for garbage */
-    bool was_refused;     /* under the heap lock: the last try to grow failed */
+    uint32_t taken_units; /* under the heap lock: since this process last reclaimed */
     bool wants_reclaim;   /* under the transaction lock: enough has been retired */
     bool unlogged;        /* the segment is being filled and has no name yet */
     int fd;               /* mapped, and never locked */

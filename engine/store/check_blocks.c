@@ -118,8 +118,8 @@ static uas_status reach_slot_lists(walk *walk, shm_ref ref, uint32_t taken, uint
 
 static uas_status reach_gapped(walk *walk, shm_ref ref, const char *what, struct link *last)
 {
-    const struct gapped_leaf *gapped = block_of(&walk->view, ref);
-    TRY(share(walk, ref, sizeof *gapped, what));
+    TRY(share(walk, ref, sizeof(struct gapped_leaf), what));
+    const struct gapped_leaf now = gaps_in(block_of(&walk->view, ref)), *gapped = &now;
     const struct tree *leaf = block_of(&walk->view, gapped->leaf);
     TRY(reach(walk, gapped->leaf, sizeof *leaf, what));
     TRY(share(walk, gapped->leaf, sizeof *leaf + leaf->count * sizeof *leaf->links, what));

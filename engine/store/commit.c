@@ -63,6 +63,18 @@ static bool only_deletes(const uas_batch *batch)
     return true;
 }
 
+/* Deleting References alone may take more than it frees, so it leaves enough for deleting nodes. */
+static bool deserves_reserve(const uas_batch *batch)
+{
+    if (!only_deletes(batch))
+        return false;
+    for (size_t i = 0; i < batch->list.count; i++) {
+        if (batch->list.ops[i].kind == OP_DELETE_NODE)
+            return true;
+    }
+    return shm_can_spare(&batch->space->segment);
+}
+
 /* A transaction's commits so far. */
 typedef struct group {
     shm_ref root;
@@ -84,7 +96,7 @@ static uas_status prepare(const uas_snapshot *pinned, group *group, request *req
         return UAS_GOOD;
     }
     shm_savepoint savepoint = shm_txn_save(&space->segment);
-    space->segment.may_use_reserve = only_deletes(batch);
+    space->segment.may_use_reserve = deserves_reserve(batch);
     space->committers->waits = request->waits;
     space->committers->busy = 0;
     shm_ref root;
@@ -261,6 +273,16 @@ static uas_status await_writer(uas_space *space, uas_handle node)
     return status;
 }
 
+static uas_status give_up(const uas_batch *batch, uas_status status)
+{
+    if (status != UAS_BAD_OUT_OF_MEMORY || !only_deletes(batch))
+        return status;
+    return fail(status,
+                "this deletion changes more nodes than there is room for at once; split it into "
+                "several batches. %s",
+                batch->message);
+}
+
 uas_status uas_batch_commit(uas_batch *batch, uint64_t *commit)
 {
     uas_space *space = batch->space;
@@ -281,12 +303,14 @@ uas_status uas_batch_commit(uas_batch *batch, uint64_t *commit)
         error_set("%s", batch->message);
         if (request.status != UAS_BAD_OUT_OF_MEMORY || tries++ == TRIES_FOR_ROOM ||
             !store_make_room(space))
-            return request.status;
+            return give_up(batch, request.status);
     }
     if (!request.number)
         TRY(latest_commit(space, &request.number));
     else if (store_is_durable(space))
         space->hooks->committed(space, request.number);
+    if (batch->list.count && only_deletes(batch))
+        store_tidy_if_full(space);
     if (commit)
         *commit = request.number;
     uas_batch_clear(batch);

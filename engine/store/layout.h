@@ -48,6 +48,7 @@ struct gapped_leaf {
     uint64_t date : SHM_DATE_BITS;
     uint64_t gaps[2];
     shm_ref leaf;
+    _Atomic shm_ref closed; /* if not 0, a leaf without the gaps, which stands for both */
 };
 
 /* A node as of one commit. A record without a shape is a ghost: not a node, but the far end of
@@ -237,6 +238,13 @@ struct root {
     uint32_t nodes_by_class[8];
 };
 
+/* See apply/gaps.c. */
+struct gap_sweep {
+    uint64_t gap_count; /* that were left since the last one began */
+    struct link done;   /* the last link of `slot` that it has passed */
+    uint32_t slot;      /* 0 if none is under way */
+};
+
 /* In shm_state.user. */
 struct store_state {
     shm_ref ring;
@@ -246,6 +254,7 @@ struct store_state {
         int64_t first_staged_at;
         uint64_t expected_stages;
     } pace;
+    struct gap_sweep sweep;
     alignas(SHM_LINE) commit_latency latency;
     _Atomic uint32_t reference_uses[MAX_REFERENCE_TYPES];
     _Atomic uint32_t namespace_nodes[MAX_NAMESPACES];

@@ -17,15 +17,16 @@ static bool seek_inline(const struct record *record, struct link from, link_curs
 }
 
 /* Only the links between two gaps lie together. */
-static bool seek_past_gaps(const uas_snapshot *snapshot, const struct gapped_leaf *gapped,
-                           struct link from, link_cursor *cursor)
+static bool seek_past_gaps(const uas_snapshot *snapshot, const struct tree *tree, struct link from,
+                           link_cursor *cursor)
 {
-    const struct tree *leaf = block_of(snapshot, gapped->leaf);
+    struct gapped_leaf gapped = gaps_in(tree);
+    const struct tree *leaf = block_of(snapshot, gapped.leaf);
     uint32_t first = lower_bound(leaf->links, leaf->count, from);
-    while (first < leaf->count && is_gap(gapped, first))
+    while (first < leaf->count && is_gap(&gapped, first))
         first++;
     uint32_t end = first;
-    while (end < leaf->count && !is_gap(gapped, end))
+    while (end < leaf->count && !is_gap(&gapped, end))
         end++;
     cursor->at = leaf->links + first;
     cursor->end = leaf->links + end;
@@ -42,7 +43,7 @@ bool links_seek(const uas_snapshot *snapshot, const struct record *record, struc
     for (shm_ref ref = (shm_ref)record->links; ref;) {
         const struct tree *tree = block_of(snapshot, ref);
         if (UNLIKELY(is_gapped(tree)))
-            return seek_past_gaps(snapshot, (const struct gapped_leaf *)tree, from, cursor);
+            return seek_past_gaps(snapshot, tree, from, cursor);
         uint32_t index =
             link_less(tree->links, &from) ? lower_bound(tree->links, tree->count, from) : 0;
         if (index == tree->count)

@@ -73,6 +73,17 @@ HOT bool is_gapped(const struct tree *tree)
     return tree->count == 0;
 }
 
+/* A gapped leaf as it is now: once its gaps are closed, one that has none. */
+HOT struct gapped_leaf gaps_in(const struct tree *tree)
+{
+    const struct gapped_leaf *gapped = (const struct gapped_leaf *)tree;
+    /* Acquire: pairs with the release in close_leaf(), after the copying. */
+    shm_ref closed = atomic_load_explicit(&gapped->closed, memory_order_acquire);
+    if (closed)
+        return (struct gapped_leaf){.leaf = closed};
+    return (struct gapped_leaf){.gaps = {gapped->gaps[0], gapped->gaps[1]}, .leaf = gapped->leaf};
+}
+
 HOT bool is_gap(const struct gapped_leaf *gapped, uint32_t position)
 {
     return gapped->gaps[position / 64] >> position % 64 & 1;

@@ -17,12 +17,13 @@ enum {
 static void setup(void)
 {
     fixture_setup_with(&UAS_INIT(uas_create_options, .max_size = 16 << 20));
+    scene_build();
     crowd_begin();
     crowd_fill(LATER, LARGE);
     must(crowd_delete(LATER, LATER + 5, 0));
 }
 
-TestSuite(killed_in_full_space, .init = setup, .fini = fixture_teardown);
+TestSuite(killed_in_full_space, .init = setup, .fini = scene_teardown);
 
 static void add_nodes(uas_space *space)
 {

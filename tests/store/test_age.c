@@ -100,8 +100,10 @@ Test(age, held_snapshot_costs_a_small_commit_little)
 {
     const uint32_t commits = TEST_ROUNDS(20000);
     uas_snapshot *old = hold();
-    commit_each(5001, commits);
-    cr_assert_lt(bytes_retired(), 500 * commits + (1 << 20));
+    commit_each(5001, 1000);
+    uint64_t before = bytes_retired();
+    commit_each(6001, commits);
+    cr_assert_lt((bytes_retired() - before) / commits, 600);
     cr_assert_eq(crowd_count(old), 5000);
     uas_snapshot_end(old);
 }

@@ -1,4 +1,6 @@
 /* A space that has room does not say that it is full, whatever it was used for before. */
+#include "engine/store/space.h"
+#include "shm/heap.h"
 #include "tests/store/build.h"
 #include "tests/support/crowd.h"
 
@@ -62,7 +64,7 @@ Test(room, one_batch_can_delete_all_over_a_full_space)
 
     /* Once more when it is full again, in leaves that have gaps already. */
     uint32_t later = crowd_fill(LATER, 0) - LATER, kept = 0;
-    cr_assert_gt(later, end / 4);
+    cr_assert_gt(later, end / 5 * 2);
     for (uint32_t number = 2; number < end; number += 2) {
         if (number % 14)
             kept++;
@@ -71,6 +73,33 @@ Test(room, one_batch_can_delete_all_over_a_full_space)
     }
     commit_batch();
     cr_assert_eq(crowd_count_now(), kept + later);
+}
+
+static uas_status delete_even(uint32_t first, uint32_t end)
+{
+    uas_batch_clear(batch);
+    for (uint32_t number = first; number < end; number += 2)
+        must(uas_batch_delete_node(batch, NUMBERED(number)));
+    return uas_batch_commit(batch, NULL);
+}
+
+Test(room, deletion_that_changes_too_many_nodes_says_so_and_works_in_parts)
+{
+    uint32_t end = 1;
+    for (uas_status status = UAS_GOOD; !status; end += status ? 0 : 200) {
+        for (uint32_t number = end; number < end + 200; number += 2) {
+            uas_new_node node = variable_node(NUMBERED(number), test_format("V%u", number),
+                                              ID("Crowd"), uas_double(1));
+            must(uas_batch_add_node(batch, &node));
+            node = variable_node(NUMBERED(number + 1), "Part", NUMBERED(number), uas_double(1));
+            must(uas_batch_add_node(batch, &node));
+        }
+        status = uas_batch_commit(batch, NULL);
+    }
+    assert_status(delete_even(2, end), UAS_BAD_OUT_OF_MEMORY);
+    assert_error_mentions("several batches");
+    for (uint32_t first = 2; first < end; first += 4000)
+        assert_good(delete_even(first, first + 4000 < end ? first + 4000 : end));
 }
 
 Test(room, deletion_works_however_often_its_gain_is_filled_up)
@@ -139,6 +168,15 @@ Test(room, between_the_values_that_are_left_goes_to_nodes)
     assert_fills_up(0, 80);
 }
 
+/* As the calls of Methods take it: with no commit or write, which would make room. */
+Test(room, that_a_deletion_freed_is_there_at_once)
+{
+    assert_good(crowd_delete(1, crowd_fill(1, 0), 0));
+    shm_region region;
+    cr_assert_eq(shm_region_open(&fixture.space->segment, SHM_REGIONS - 1, 0, 1 << 20, &region),
+                 SHM_OK);
+}
+
 Test(room, that_a_refused_batch_took_comes_back)
 {
     cr_assert(!crowd_add(1, CROWD_SCALED(400000), 0));
@@ -183,8 +221,9 @@ Test(room, handle_of_a_slot_that_holds_values_names_no_node)
     uint32_t walked = 0;
     const uas_snapshot *last = latest();
     for (uas_handle node = 0; (node = uas_next_node(last, node));)
-        walked += uas_node_id_of(last, node).namespace_index == 1;
-    cr_assert_eq(walked, later - 100 - LATER + 1);
+        walked += uas_node_id_of(last, node).as.numeric >= LATER &&
+                  uas_node_id_of(last, node).kind == UAS_KIND_NUMERIC;
+    cr_assert_eq(walked, later - 100 - LATER);
 }
 
 Test(room, one_batch_adds_as_many_namespaces_and_reference_types_as_a_space_can_have)

@@ -170,6 +170,30 @@ uas_status delete_nodes(work *work, const op_pass *pass)
     return UAS_GOOD;
 }
 
+/* A node that is left with the two links that it was added with needs no tree. That pays for its
+ * revision, so that taking a Property from each of many Variables does not use up the reserve. */
+static uas_status make_leaf_again(const uas_snapshot *view, struct record *record)
+{
+    if (!record->links || links_are_inline(record) || !record->parent ||
+        !type_definition_of(view, record))
+        return UAS_GOOD;
+    struct link left[2];
+    size_t count = 0;
+    link_cursor cursor;
+    FOR_LINKS(cursor, view, record, 0, LINK_NAME_ENTRY) {
+        if (count == 2)
+            return UAS_GOOD;
+        left[count++] = *cursor.at;
+    }
+    if (count < 2 || !(left[1].high & LINK_INVERSE) || key_code(left[1].high) < CODE_FIRST_FREE ||
+        link_slot(&left[1]) != record->parent ||
+        left[0].high != link_key(CODE_TYPE_DEFINITION, false, left[1].high & LINK_ORDER_MASK))
+        return UAS_GOOD;
+    TRY(tree_drop(view, record));
+    record->links = left[1].high;
+    return UAS_GOOD;
+}
+
 uas_status tidy_loosened(work *work)
 {
     for (size_t i = 0; i < work->loosened.count; i++) {
@@ -179,6 +203,8 @@ uas_status tidy_loosened(work *work)
             continue;
         if (record->parent && !are_joined(&work->after, record->parent, touched->slot))
             record->parent = 0;
+        if (work->changes.items[work->loosened.items[i]].old_node)
+            TRY(make_leaf_again(&work->after, record));
         if (!record->shape && !record->links && !record->type) { /* a ghost that nothing names */
             touched->flags |= IS_DELETED;
             touched->record = NULL;

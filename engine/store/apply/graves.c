@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "engine/store/apply/atoms.h"
+#include "engine/store/apply/gaps.h"
 #include "engine/store/apply/tree.h"
 #include "engine/store/cell.h"
 #include "shm/heap.h"
@@ -12,6 +13,7 @@
 enum {
     ENTRY_BYTES = 11, /* of an index, when it is at its fullest */
     MANY_GRAVES = 4096,
+    BURIED_PER_LOCK = 16384,
     MUCH_BURIED = 1 << 20 /* bytes */
 };
 
@@ -211,13 +213,20 @@ bool graves_tend(uas_space *space, size_t most)
     return view.root->grave_count != before;
 }
 
-/* Buries all that it can, and closes the pieces that this leaves empty. */
-static bool clear_table(uas_space *space)
+static bool bury_a_share(uas_space *space)
 {
-    bool has_cleared = graves_tend(space, SIZE_MAX);
-    if (shm_txn_is_clean(&space->segment) && slots_want_trim(latest_view(space).root))
-        has_cleared |= clear_away(space, slots_trim);
-    return has_cleared;
+    return graves_tend(space, BURIED_PER_LOCK);
+}
+
+static bool close_some_gaps(uas_space *space)
+{
+    uas_snapshot view = latest_view(space);
+    return gaps_want_sweep(&view) && clear_away(space, gaps_sweep);
+}
+
+static bool trim_table(uas_space *space)
+{
+    return slots_want_trim(latest_view(space).root) && clear_away(space, slots_trim);
 }
 
 static bool give_back_pieces(uas_space *space)
@@ -234,7 +243,27 @@ static bool with_lock(uas_space *space, bool (*work)(uas_space *space))
     return result;
 }
 
-bool store_make_room(uas_space *space)
+/* Buries all that it can, and closes empty pieces and gaps. Other writers come in between. */
+static bool clear_table(uas_space *space, bool (*reclaim)(shm *segment))
+{
+    /* Bounded, since those others may go on deleting. */
+    uint64_t slots = shm_heap_usage(&space->segment).open / sizeof(struct node), buried = 0;
+    while (buried < slots && with_lock(space, bury_a_share))
+        buried += BURIED_PER_LOCK;
+    bool has_cleared = with_lock(space, trim_table) || buried > 0;
+    for (uint64_t most = slots; most > 0 && with_lock(space, close_some_gaps); most--) {
+        (void)reclaim(&space->segment);
+        has_cleared = true;
+    }
+    return has_cleared;
+}
+
+static bool reclaim_at_once(shm *segment)
+{
+    return shm_reclaim(segment) == SHM_OK;
+}
+
+static bool make_room(uas_space *space, bool (*reclaim)(shm *segment))
 {
     char message[SHM_MESSAGE_SIZE];
     (void)snprintf(message, sizeof message, "%s", uas_last_error());
@@ -242,11 +271,11 @@ bool store_make_room(uas_space *space)
     bool has_had_lock = store_lock(space) == UAS_GOOD;
     if (has_had_lock)
         store_unlock(space);
-    bool made_room = shm_make_room(&space->segment);
-    if (has_had_lock && with_lock(space, clear_table)) {
+    bool made_room = reclaim(&space->segment);
+    if (has_had_lock && clear_table(space, reclaim)) {
         /* This begins the grace period of the closed pieces, and the next waits for it. */
         (void)with_lock(space, give_back_pieces);
-        shm_make_room(&space->segment);
+        (void)reclaim(&space->segment);
         made_room = true;
     }
     shm_usage usage = shm_heap_usage(&space->segment);
@@ -254,4 +283,15 @@ bool store_make_room(uas_space *space)
         made_room |= with_lock(space, give_back_pieces);
     error_set("%s", message);
     return made_room;
+}
+
+bool store_make_room(uas_space *space)
+{
+    return make_room(space, shm_make_room);
+}
+
+void store_tidy_if_full(uas_space *space)
+{
+    if (shm_is_nearly_full(&space->segment))
+        (void)make_room(space, reclaim_at_once);
 }

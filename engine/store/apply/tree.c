@@ -2,11 +2,12 @@
  * ones are not joined: each has exactly its size, and the height stays that of the largest tree.
  *
  * A deletion may touch every leaf in the space, and a full one has no room to copy them all. Then
- * it leaves gaps in them, which last until the leaf is next changed with room to spare. */
+ * it leaves gaps in them, which gaps.c closes later. */
 #include "engine/store/apply/tree.h"
 
 #include <stdlib.h>
 
+#include "engine/store/apply/gaps.h"
 #include "shm/heap.h"
 #include "shm/txn.h"
 
@@ -140,7 +141,7 @@ static uas_status merge_leaf(merger *merger, const struct tree *leaf, const edit
 static struct gapped_leaf gaps_of(const uas_snapshot *view, shm_ref ref)
 {
     const struct tree *tree = block_of(view, ref);
-    return is_gapped(tree) ? *(const struct gapped_leaf *)tree : (struct gapped_leaf){.leaf = ref};
+    return is_gapped(tree) ? gaps_in(tree) : (struct gapped_leaf){.leaf = ref};
 }
 
 static bool had_better_leave_gaps(const merger *merger, shm_ref ref, const edit *edits,
@@ -172,6 +173,7 @@ static uas_status leave_gaps(merger *merger, shm_ref ref, const edit *edits, siz
     uint32_t last = leaf->count - 1U;
     while (is_gap(&gapped, last))
         last--;
+    store_state_of(merger->segment)->sweep.gap_count += edit_count;
     shm_ref made;
     TRY(status_of(shm_txn_alloc(merger->segment, sizeof gapped, &made)));
     gapped.date = shm_date(merger->segment) & SHM_DATES;
@@ -180,20 +182,16 @@ static uas_status leave_gaps(merger *merger, shm_ref ref, const edit *edits, siz
     return ref == gapped.leaf ? UAS_GOOD : drop(merger->view, ref);
 }
 
-static uas_status close_gaps(merger *merger, const struct gapped_leaf *gapped, const edit *edits,
-                             size_t edit_count)
+static uas_status merge_gapped(merger *merger, struct gapped_leaf gapped, const edit *edits,
+                               size_t edit_count)
 {
     union {
         struct tree tree;
         char room[sizeof(struct tree) + LEAF_LINKS * sizeof(struct link)];
     } closed = {.room = {0}};
-    const struct tree *leaf = block_of(merger->view, gapped->leaf);
-    for (uint32_t i = 0; i < leaf->count; i++) {
-        if (!is_gap(gapped, i))
-            closed.tree.links[closed.tree.count++] = leaf->links[i];
-    }
+    closed.tree.count = (uint8_t)gaps_copy_links(merger->view, &gapped, closed.tree.links);
     TRY(merge_leaf(merger, &closed.tree, edits, edit_count));
-    return drop(merger->view, gapped->leaf);
+    return drop(merger->view, gapped.leaf);
 }
 
 /* Pushes the subtrees, of the same height, that replace the one at `ref`. */
@@ -203,9 +201,8 @@ static uas_status merge(merger *merger, shm_ref ref, const edit *edits, size_t e
     if (tree->height == 0) {
         if (UNLIKELY(had_better_leave_gaps(merger, ref, edits, edit_count)))
             return leave_gaps(merger, ref, edits, edit_count);
-        TRY(UNLIKELY(is_gapped(tree))
-                ? close_gaps(merger, (const struct gapped_leaf *)tree, edits, edit_count)
-                : merge_leaf(merger, tree, edits, edit_count));
+        TRY(UNLIKELY(is_gapped(tree)) ? merge_gapped(merger, gaps_in(tree), edits, edit_count)
+                                      : merge_leaf(merger, tree, edits, edit_count));
         return drop(merger->view, ref);
     }
 
