@@ -3,13 +3,22 @@
 
 #include <uaspace/variant.h>
 
-#include "engine/store/key.h"
+#include "engine/store/committers.h"
+#include "engine/store/node.h"
 #include "engine/store/recording/tell.h"
 #include "engine/types/error.h"
 #include "shm/attachment.h"
 #include "shm/heap.h"
 #include "shm/table.h"
 #include "shm/txn.h"
+
+/* How long a commit waits for a value's writer before it lets go of the lock. Each time that it has
+ * had to, it waits twice as long, or a large one might never get past writers that the scheduler
+ * has merely put aside. */
+#define LEAST_HOLD_WAIT (10 * SHM_MILLISECOND)
+enum {
+    MOST_DOUBLINGS = 6
+};
 
 size_t value_block_size(const uas_variant *value)
 {
@@ -125,6 +134,23 @@ uas_status cell_wait(uas_space *space, uint32_t slot, uint64_t control, shm_back
                 segment->timeout_ms, shm_owner_name(segment, owner).text, id_text(&id).text);
 }
 
+static uas_status wait_under_lock(const uas_snapshot *after, uint32_t slot, uint64_t control,
+                                  shm_backoff *backoff)
+{
+    struct committers *committers = after->space->committers;
+    uint32_t doublings = committers->waits < MOST_DOUBLINGS ? committers->waits : MOST_DOUBLINGS;
+    if (backoff->waited < LEAST_HOLD_WAIT << doublings)
+        return cell_wait(after->space, slot, control, backoff);
+    /* The node as its writer knows it. Where the commit has revived the slot, no writer is left. */
+    uas_snapshot *latest;
+    TRY(uas_snapshot_begin(after->space, &latest));
+    committers->busy = find_slot(latest, slot).handle;
+    uas_snapshot_end(latest);
+    if (!committers->busy)
+        return cell_wait(after->space, slot, control, backoff);
+    return fail(UAS_BAD_TIMEOUT, "another writer has a Variable that the batch sets");
+}
+
 /* A frozen copy lives only as long as the snapshots that are older than its commit. */
 static uas_status new_frozen(shm *segment, const struct cell *cell, uint64_t since,
                              const struct frozen *previous, shm_ref *ref)
@@ -168,7 +194,7 @@ uas_status cell_hold(const uas_snapshot *after, uint32_t slot)
     for (shm_backoff backoff = {0};;) {
         uint64_t control = cell_control(cell);
         if (control & CELL_WRITER) {
-            TRY(cell_wait(after->space, slot, control, &backoff));
+            TRY(wait_under_lock(after, slot, control, &backoff));
             continue;
         }
         cell_value value = cell_load(cell, control);
