@@ -34,6 +34,13 @@ void read_handles(State &state)
 }
 MEASURE(read_handles);
 
+void write_one(State &state)
+{
+    repeat_step(state, &Workloads::write_one);
+    standard_workloads().check_written();
+}
+MEASURE(write_one);
+
 void write_handles(State &state)
 {
     repeat_step(state, &Workloads::write_handles);

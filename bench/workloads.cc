@@ -47,7 +47,7 @@ void Workloads::read_handles()
         start, uas_read_handles(snapshot, &plant.request_handles[start], PER_CALL, values.data()));
 }
 
-void Workloads::write_handles()
+void Workloads::make_values()
 {
     last_written = rounds.next();
     double fraction = (++write_count % 1023 + 1) / 1024.0;
@@ -56,6 +56,18 @@ void Workloads::write_handles()
         values[i].value.type = UAS_TYPE_DOUBLE;
         values[i].value.as.float64 = layout.requests[last_written + i] + fraction;
     }
+}
+
+void Workloads::write_one()
+{
+    make_values();
+    for (size_t i = 0; i < PER_CALL; i++)
+        must(uas_write(space, &layout.request_ids[last_written + i], &values[i]));
+}
+
+void Workloads::write_handles()
+{
+    make_values();
     must(uas_write_handles(space, &plant.request_handles[last_written], values.data(), PER_CALL,
                            nullptr));
 }

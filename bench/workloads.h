@@ -20,6 +20,7 @@ class Workloads
     void read_one();
     void read_batch();
     void read_handles();
+    void write_one();
     void write_handles();
     void browse();
     void translate();
@@ -34,11 +35,12 @@ class Workloads
     /* Goes on from another place in the requests, so that two processes do not read in step. */
     void skip(size_t steps);
 
-    /* Checks that the last write_handles() took effect. */
+    /* Checks that the last write_one() or write_handles() took effect. */
     void check_written();
 
   private:
     void browse_device(const uas_snapshot *snapshot, size_t i);
+    void make_values();
     void check_values(size_t start, size_t count);
 
     const Plant &plant;

@@ -4,8 +4,9 @@
  * with the same EventId, and none can slow a writer. The space itself raises these:
  *
  * - A GeneralModelChangeEvent for each commit that changes a node with a NodeVersion Property.
- * - A SemanticChangeEvent for each commit that changes the value of a Property whose AccessLevel
- *   has UAS_ACCESS_SEMANTIC_CHANGE. A write of such a Property is a commit.
+ * - A SemanticChangeEvent for each commit that changes the value of a semantic Property: one of the
+ *   standard's units, ranges, axes and names of states, or any whose AccessLevel has
+ *   UAS_ACCESS_SEMANTIC_CHANGE. A write that changes such a Property is a commit.
  *
  * The Server object reports them for the whole space, and each View for what it holds. Whoever
  * receives one then finds its commit or a later one in a new snapshot. */
@@ -130,6 +131,7 @@ typedef struct uas_new_event {
 
 /** Raises an Event. It reaches the subscribers of its source, of every notifier above that along
  *  HasEventSource and HasNotifier, of the Views that hold any of these, and of the Server object.
+ *  A ModelChangeEvent or SemanticChangeEvent reaches only the last two.
  *  It is no commit, waits for none, and is not journalled.
  *  @param event_id  receives the EventId; may be NULL
  *  @retval UAS_BAD_TYPE_DEFINITION_INVALID   `type` is not an EventType
@@ -145,9 +147,9 @@ UAS_API uas_status uas_raise_event(uas_space *space, const uas_new_event *event,
 /** The SemanticsChanged bit of a StatusCode (Part 4, 7.39). */
 #define UAS_STATUS_SEMANTICS_CHANGED 0x4000U
 
-/** A digest of the values of those Properties of `node` that have UAS_ACCESS_SEMANTIC_CHANGE, or 0
- *  if there are none. A server keeps it with each monitored item, and sets the bit above on the
- *  first notification at which it differs. Never blocks. */
+/** A digest of the values of the semantic Properties of `node`, or 0 if there are none. A server
+ *  keeps it with each monitored item, and sets the bit above on the first notification at which it
+ *  differs. Never blocks. */
 UAS_API uint64_t uas_semantics_of(const uas_snapshot *snapshot, uas_handle node);
 
 UAS_END_DECLS

@@ -5,7 +5,8 @@
  * stands for now. Each write is atomic alone: to change several values as one, use a batch.
  *
  * A writer waits only for one that is in the middle of writing the same Variable or, for a value
- * of more than eight bytes, of allocating. A write of a retained Variable is a commit. */
+ * of more than eight bytes, of allocating. A write of a retained Variable is a commit, and so is
+ * one that changes a semantic Property (events.h). To learn of writes, see recording.h. */
 #ifndef UASPACE_WRITE_H
 #define UASPACE_WRITE_H
 

@@ -2,6 +2,8 @@
 #include <signal.h>
 
 #include <uaspace/events.h>
+#include <uaspace/variant.h>
+#include <uaspace/write.h>
 
 #include "tests/cli/shell.h"
 
@@ -66,6 +68,20 @@ Test(watch, a_value_is_followed_until_its_node_is_gone)
     test_result result = assert_exit(test_finish(&watcher, 0), 1);
     assert_contains(result.err, "BadNodeIdUnknown");
     cr_assert_eq(count_lines(result.out), 3);
+}
+
+Test(watch, every_write_is_shown_however_short_it_lasts)
+{
+    test_process watcher = start_uaspace("watch", fixture.name, "/Objects/Line/Speed");
+    test_await_output(&watcher, "ns=1;s=Line.Speed  1\n");
+    const uas_node_id speed = uas_string_id(1, "Line.Speed");
+    for (int i = 0; i < 100; i++)
+        assert_good(
+            uas_write(fixture.space, &speed, &(uas_data_value){.value = uas_double(i % 2)}));
+    output_of("delete", "/Objects/Line/Speed");
+    test_result result = assert_exit(test_finish(&watcher, 0), 1);
+    assert_contains(result.err, "BadNodeIdUnknown");
+    cr_assert_eq(count_lines(result.out), 102);
 }
 
 Test(watch, an_object_stands_for_the_values_below_it)

@@ -4,12 +4,14 @@
 #include <unistd.h>
 
 #include <uaspace/events.h>
+#include <uaspace/recording.h>
 #include <uaspace/stats.h>
 
 #include "tools/frame/show/show.h"
 
 enum {
     NAP_MS = 200, /* between looks at whether anyone still reads */
+    SAMPLE_MS = 100,
     LONGEST_VALUE = 4096,
     BASE_FIELDS = 8,
     MESSAGE_FIELD = 6,
@@ -238,46 +240,129 @@ static int watch_commits(watching *watch)
 
 typedef struct followed {
     uas_node_id *ids; /* kept, since a deleted node's cannot be read */
-    uint64_t *marks;
-    size_t *changed;
     size_t alive;
 } followed;
 
-static int show_value(watching *watch, const uas_snapshot *snapshot, followed *all, size_t at)
+/* The context of `write` is its Variable's place in `all->ids`. */
+static int show_value(watching *watch, const uas_snapshot *snapshot, followed *all,
+                      const uas_recorded_write *write)
 {
-    uas_handle node = watch->values.nodes[at];
+    const uas_data_value *value = &write->value;
     uas_node_info info = {0};
-    uas_data_value value;
-    uas_read_node(snapshot, node, &info);
-    if (uas_read_handle(snapshot, node, &value) == UAS_BAD_NODE_ID_UNKNOWN)
+    if (uas_read_node(snapshot, write->node, &info) != UAS_GOOD &&
+        value->status == UAS_BAD_NODE_ID_UNKNOWN)
         all->alive--;
     watch->left--;
     if (watch->args->json) {
         uas_json json = {.snapshot = snapshot};
         uas_json_begin_object(&json);
-        uas_json_node_id(uas_json_key(&json, "NodeId"), &all->ids[at]);
-        uas_json_data_value(uas_json_key(&json, "Value"), &value);
+        uas_json_node_id(uas_json_key(&json, "NodeId"), write->context);
+        uas_json_data_value(uas_json_key(&json, "Value"), value);
+        if (write->overrun)
+            uas_json_boolean(uas_json_key(&json, "Overrun"), true);
         uas_json_end_object(&json);
         return cli_json_finish(&json);
     }
     uas_arena *arena = &watch->arena;
     uas_arena_reset(arena);
-    printf("%s  %s  %s\n", cli_clock_text(value.source_time ? value.source_time : uas_now()).text,
-           cli_show_id(arena, &all->ids[at]),
-           cli_show_value(arena, snapshot, &info.data_type, &value, LONGEST_VALUE));
+    printf("%s  %s  %s%s\n",
+           cli_clock_text(value->source_time ? value->source_time : uas_now()).text,
+           cli_show_id(arena, write->context),
+           cli_show_value(arena, snapshot, &info.data_type, value, LONGEST_VALUE),
+           write->overrun ? "  (this watcher fell behind, and lost earlier writes)" : "");
     return CLI_OK;
 }
 
-static int show_changed_values(watching *watch, followed *all)
+static int check_anything_is_left(const watching *watch, const followed *all)
+{
+    if (all->alive == 0)
+        return cli_fail(UAS_BAD_NODE_ID_UNKNOWN, "all that was watched has been deleted");
+    if (watch->left > 0 && uas_space_is_destroyed(watch->space))
+        return cli_fail(UAS_BAD_SHUTDOWN, "the space has been destroyed");
+    return CLI_OK;
+}
+
+static int show_samples(watching *watch, followed *all, uint64_t *marks, size_t *changed)
 {
     uas_snapshot *snapshot = NULL;
     CLI_TRY(begin_line(watch, &snapshot));
-    size_t count = uas_poll_values(snapshot, watch->values.nodes, watch->values.count, all->marks,
-                                   all->changed);
+    size_t count =
+        uas_poll_values(snapshot, watch->values.nodes, watch->values.count, marks, changed);
+    int code = CLI_OK;
+    for (size_t i = 0; i < count && code == CLI_OK && watch->left > 0; i++) {
+        uas_recorded_write sample = {.node = watch->values.nodes[changed[i]],
+                                     .context = &all->ids[changed[i]]};
+        (void)uas_read_handle(snapshot, sample.node, &sample.value);
+        code = show_value(watch, snapshot, all, &sample);
+    }
+    uas_snapshot_end(snapshot);
+    return code;
+}
+
+static int sample_values(watching *watch, followed *all, uint64_t interval)
+{
+    uint64_t *marks = cli_allocate(&watch->args->arena, watch->values.count, sizeof *marks);
+    size_t *changed = cli_allocate(&watch->args->arena, watch->values.count, sizeof *changed);
+    uint64_t seen = uas_activity(watch->space) - 1;
+    do {
+        uint64_t activity = uas_activity(watch->space);
+        if (activity != seen)
+            CLI_TRY(show_samples(watch, all, marks, changed));
+        seen = activity;
+        CLI_TRY(check_anything_is_left(watch, all));
+    } while (goes_on(watch) && cli_sleep(nap_ms(watch, interval)));
+    return CLI_OK;
+}
+
+static int show_next_writes(watching *watch, followed *all, uas_recorder *recorder)
+{
+    const uas_recorded_write *writes = NULL;
+    size_t count = 0;
+    uas_snapshot *snapshot = NULL;
+    uas_status status = uas_recorder_next(recorder, (int)nap_ms(watch, NAP_MS), &writes, &count);
+    if (status != UAS_GOOD)
+        return status == UAS_BAD_TIMEOUT ? CLI_OK : cli_check(status);
+    CLI_TRY(begin_line(watch, &snapshot));
     int code = CLI_OK;
     for (size_t i = 0; i < count && code == CLI_OK && watch->left > 0; i++)
-        code = show_value(watch, snapshot, all, all->changed[i]);
+        code = show_value(watch, snapshot, all, &writes[i]);
     uas_snapshot_end(snapshot);
+    return code != CLI_OK || all->alive > 0 ? code : check_anything_is_left(watch, all);
+}
+
+/* A recorder needs an attachment that may write, which takes the place of the command's own. */
+static uas_status start_recorder(watching *watch, const followed *all, uas_recorder **recorder)
+{
+    cli_args *args = watch->args;
+    uas_space *space = NULL;
+    uas_status status = uas_attach(args->operands[0],
+                                   &UAS_INIT(uas_attach_options, .label = "uaspace watch"), &space);
+    if (status != UAS_GOOD)
+        return status;
+    uas_detach(args->space);
+    watch->space = args->space = space;
+    if ((status = uas_recorder_open(space, recorder)) != UAS_GOOD)
+        return status;
+    uas_recorder_set_caller(*recorder, watch->caller);
+    for (size_t i = 0; i < watch->values.count && status == UAS_GOOD; i++)
+        status = uas_recorder_add(*recorder, watch->values.nodes[i], &all->ids[i]);
+    return status;
+}
+
+static int record_values(watching *watch, followed *all)
+{
+    uas_recorder *recorder = NULL;
+    if (start_recorder(watch, all, &recorder) != UAS_GOOD) {
+        cli_warn("cannot follow every write, and samples every %d ms instead: %s", SAMPLE_MS,
+                 uas_last_error());
+        uas_recorder_close(recorder);
+        return sample_values(watch, all, SAMPLE_MS);
+    }
+    int code;
+    do
+        code = show_next_writes(watch, all, recorder);
+    while (code == CLI_OK && goes_on(watch));
+    uas_recorder_close(recorder);
     return code;
 }
 
@@ -285,29 +370,16 @@ static int watch_values(watching *watch, const uas_snapshot *snapshot)
 {
     uas_arena *arena = &watch->args->arena;
     size_t count = watch->values.count;
-    followed all = {cli_allocate(arena, count, sizeof *all.ids),
-                    cli_allocate(arena, count, sizeof *all.marks),
-                    cli_allocate(arena, count, sizeof *all.changed), count};
+    followed all = {cli_allocate(arena, count, sizeof *all.ids), count};
     for (size_t i = 0; i < count; i++) {
         all.ids[i] = uas_node_id_of(snapshot, watch->values.nodes[i]);
         CLI_TRY(cli_check(uas_arena_keep_node_id(arena, &all.ids[i])));
     }
     cli_end_reading(watch->args);
 
-    uint64_t interval = 100;
+    uint64_t interval = 0;
     CLI_TRY(cli_duration_option(watch->args, "interval", &interval));
-    uint64_t seen = uas_activity(watch->space) - 1;
-    do {
-        uint64_t activity = uas_activity(watch->space);
-        if (activity != seen)
-            CLI_TRY(show_changed_values(watch, &all));
-        seen = activity;
-        if (all.alive == 0)
-            return cli_fail(UAS_BAD_NODE_ID_UNKNOWN, "all that was watched has been deleted");
-        if (uas_space_is_destroyed(watch->space))
-            return cli_fail(UAS_BAD_SHUTDOWN, "the space has been destroyed");
-    } while (goes_on(watch) && cli_sleep(nap_ms(watch, interval ? interval : 1)));
-    return CLI_OK;
+    return interval > 0 ? sample_values(watch, &all, interval) : record_values(watch, &all);
 }
 
 /* A Variable stands for itself, and any other node for the Variables below it. */
@@ -392,14 +464,14 @@ CLI_COMMAND(watch) = {
     .details = "NOTIFIER is an Object or View; the default, the Server object, has all Events. "
                "Only a node with a NodeVersion Property raises change Events (see \"add "
                "--versioned\"). A Variable in its place is followed as with --values.\n"
-               "--json prints one object a line. Values are sampled, so of several writes within "
-               "one interval the last is shown.",
+               "--json prints one object a line. Every write of a value is shown, unless "
+               "--interval asks for samples.",
     .examples = "uaspace watch plant --json\n"
                 "uaspace watch plant --commits --after 12\n"
                 "uaspace watch plant --values /Objects/Line1 --interval 1s",
     .options = CLI_OPTIONS(
         {"values", "NODE", "follow this Variable, or those below this node", CLI_REPEATED},
-        {"interval", "DURATION", "how often to look at values (default 100ms)", CLI_ONCE},
+        {"interval", "DURATION", "show only the latest value, this often", CLI_ONCE},
         {"commits", NULL, "follow every commit, with all nodes that it changes", CLI_ONCE},
         {"after", "COMMIT", "start with what came after this commit", CLI_ONCE},
         {"count", "N", "end after this many", CLI_ONCE},
