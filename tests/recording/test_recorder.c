@@ -135,6 +135,23 @@ Test(recorder, a_deleted_variable_gives_its_last_writes_and_then_its_end)
     cr_assert_not(is_heard("A"));
 }
 
+Test(recorder, one_that_is_a_whole_ring_behind_misses_nothing)
+{
+    follow(recorder, "A");
+    recorded_by(recorder);
+    cr_assert_eq(tape_capacity(), 65536);
+    const uas_handle a = named_handle("A");
+    for (unsigned i = 0; i < tape_capacity(); i++)
+        must(uas_write_handle(fixture.space, a, &(uas_data_value){.value = uas_double(i)}));
+    unsigned seen = 0;
+    const uas_recorded_write *writes = NULL;
+    for (size_t count = 0; uas_recorder_next(recorder, 0, &writes, &count) == UAS_GOOD;) {
+        for (size_t i = 0; i < count; i++)
+            seen += writes[i].value.value.as.float64 == seen && !writes[i].overrun;
+    }
+    cr_assert_eq(seen, tape_capacity());
+}
+
 Test(recorder, one_that_falls_behind_is_told_and_ends_on_the_present_values)
 {
     follow(recorder, "A");
