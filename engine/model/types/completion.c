@@ -36,6 +36,13 @@ static bool takes_optional(hierarchy *types, const row *parent, const member *me
            !repeats(parent, member, false) && is_self_sufficient(types, member);
 }
 
+/* The members that may give `at` a child without a path naming it. */
+static const member_list *candidates_of(hierarchy *types, const row *at)
+{
+    return at->stars || takes_everything(at) ? level_members(types, at->level)
+                                             : level_required(types, at->level);
+}
+
 static uas_status fail_endless(const hierarchy *types, const member *member)
 {
     return fail(UAS_BAD_TYPE_DEFINITION_INVALID,
@@ -72,7 +79,7 @@ static uas_status check_size(draft *draft)
     uint64_t total = 0;
     for (size_t i = 0; i < draft->rows.count; i++) {
         row *at = draft->rows.items[i];
-        const member_list *members = level_members(draft->types, at->level);
+        const member_list *members = candidates_of(draft->types, at);
         uint64_t count = 0;
         for (size_t j = 0; j < members->count; j++)
             TRY(count_member(draft, at, members->items[j], &count));
@@ -138,7 +145,7 @@ static bool is_filled_by_row(const hierarchy *types, const row *parent, const me
 
 static uas_status add_children(draft *draft, row *parent)
 {
-    const member_list *members = level_members(draft->types, parent->level);
+    const member_list *members = candidates_of(draft->types, parent);
     for (size_t i = 0; i < members->count; i++) {
         const member *member = members->items[i];
         row *child;
@@ -233,12 +240,10 @@ static uas_status link_to(draft *draft, row *to, uas_handle declaration)
 /* A new group organizes those of its Optional members that the instance has already. */
 static uas_status link_shared_members(draft *draft, row *from)
 {
-    const member_list *members = level_members(draft->types, from->level);
+    const member_list *members = level_shared(draft->types, from->level);
     for (size_t i = 0; i < members->count; i++) {
         const member *member = members->items[i];
         uas_handle declaration = member->declarations.items[0];
-        if (is_placeholder(member->rule) || is_at_home(draft->types, member))
-            continue;
         row *shared;
         TRY(draft_counterpart(draft, from, declaration, REACH_PRESENT, &shared));
         if (shared)

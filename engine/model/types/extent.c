@@ -1,11 +1,6 @@
 /* A walk down the levels that remembers the count of each, until a counted level changes. */
 #include "engine/model/types/extent.h"
 
-bool is_at_home(const hierarchy *types, const member *member)
-{
-    return home_of(types, member->declarations.items[0]) == member->holders.items[0];
-}
-
 bool is_abstract_member(const hierarchy *types, const member *member)
 {
     return node_flag(types->snapshot, member->type_definition, UAS_ATTR_IS_ABSTRACT);

@@ -9,9 +9,6 @@
  * wherever they are not at home. */
 extent level_extent(hierarchy *types, level *level, extent_kind kind);
 
-/* Whether a node for `member` lies below its holder's instance, and not somewhere else. */
-bool is_at_home(const hierarchy *types, const member *member);
-
 /* Whether `member` needs a type to be chosen before it can have an instance (6.2.1). */
 bool is_abstract_member(const hierarchy *types, const member *member);
 

@@ -264,8 +264,31 @@ const member_list *level_members(hierarchy *types, level *level)
         level->members.count = 0;
         level->holders.count = 0;
     }
+    for (size_t i = 0; i < level->members.count; i++) {
+        const uint32_t rule = level->members.items[i]->rule;
+        if (rule == UAS_RULE_MANDATORY || rule == UAS_RULE_MANDATORY_PLACEHOLDER ||
+            rule == UAS_RULE_EXPOSES_ITS_ARRAY)
+            PUSH(&types->catalog->memory, &level->required, level->members.items[i]);
+    }
     level->has_all_members = true;
     return &level->members;
+}
+
+const member_list *level_required(hierarchy *types, level *level)
+{
+    level_members(types, level);
+    return &level->required;
+}
+
+const member_list *level_shared(hierarchy *types, level *level)
+{
+    const member_list *members = level_members(types, level);
+    for (size_t i = 0; !level->has_shared && i < members->count; i++) {
+        if (!is_placeholder(members->items[i]->rule) && !is_at_home(types, members->items[i]))
+            PUSH(&types->catalog->memory, &level->shared, members->items[i]);
+    }
+    level->has_shared = true;
+    return &level->shared;
 }
 
 size_t level_first_members(hierarchy *types, level *level, const member **members, size_t capacity)
@@ -361,6 +384,11 @@ uas_handle home_of(const hierarchy *types, uas_handle declaration)
         return owner;
     uas_handle whole = first_reference(types->snapshot, declaration, aggregates, UAS_INVERSE);
     return whole ? whole : owner;
+}
+
+bool is_at_home(const hierarchy *types, const member *member)
+{
+    return home_of(types, member->declarations.items[0]) == member->holders.items[0];
 }
 
 uas_handle declaring_type(const hierarchy *types, uas_handle node)

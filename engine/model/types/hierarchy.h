@@ -58,8 +58,11 @@ struct level {
     holder_list origins; /* one for each source */
     holder_list holders; /* those that declare anything */
     member_list members;
+    member_list required; /* those of the members that ask something of every instance */
+    member_list shared;   /* see level_shared() */
     uint32_t checked_at; /* the catalog's `changes` when it was last known to hold */
     bool has_all_members;
+    bool has_shared;
 
     /* For extent.c. */
     uint32_t needs_no_choice_in;
@@ -135,6 +138,12 @@ const member *level_find_placeholder(hierarchy *types, level *level, uas_handle 
 /* All members, those of the first source first. */
 const member_list *level_members(hierarchy *types, level *level);
 
+/* Those that are Mandatory, MandatoryPlaceholder or ExposesItsArray. */
+const member_list *level_required(hierarchy *types, level *level);
+
+/* Those, but for placeholders, whose nodes are at home somewhere else. */
+const member_list *level_shared(hierarchy *types, level *level);
+
 place place_of(hierarchy *types, uas_handle node);
 
 /* Takes in a Reference that a new declaration came with. Levels, members and places that were found
@@ -148,6 +157,9 @@ uas_handle owner_of(const hierarchy *types, uas_handle node);
 /* Of the nodes that lead to a declaration, the one below which an instance gets a node of its own;
  * the others share that node. As owner_of(), but Aggregates comes before any other Reference. */
 uas_handle home_of(const hierarchy *types, uas_handle declaration);
+
+/* Whether a node for `member` lies below its holder's instance, and not somewhere else. */
+bool is_at_home(const hierarchy *types, const member *member);
 
 /* The type that a declaration belongs to, `node` itself if that is a type, or 0. */
 uas_handle declaring_type(const hierarchy *types, uas_handle node);
