@@ -215,9 +215,10 @@ static member *merge_member(hierarchy *types, level *level, uas_qualified_name n
     member *merged = table_get(&known->members, key_of_name(level, name));
     if (merged || level->has_all_members)
         return merged;
+    const uint64_t bit = name_bit(name.name);
     for (size_t i = 0; i < level->holders.count; i++) {
         const holder *source = level->holders.items[i];
-        const held *child = holder_find(types, source, name);
+        const held *child = source->name_bits & bit ? holder_find(types, source, name) : NULL;
         if (!child)
             continue;
         if (!merged && !(merged = scratch_alloc(&known->memory, sizeof *merged)))

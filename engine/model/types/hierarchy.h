@@ -60,7 +60,7 @@ struct level {
     member_list members;
     member_list required; /* those of the members that ask something of every instance */
     member_list shared;   /* see level_shared() */
-    uint32_t checked_at; /* the catalog's `changes` when it was last known to hold */
+    uint32_t checked_at;  /* the catalog's `changes` when it was last known to hold */
     bool has_all_members;
     bool has_shared;
 

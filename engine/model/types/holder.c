@@ -1,9 +1,16 @@
 /* Reading a holder into the catalog, in one pass over its forward References. */
 #include "engine/model/types/holder.h"
 
+#include <xxhash.h>
+
 enum {
     FEW = 8 /* children, which are sooner scanned than looked up */
 };
+
+uint64_t name_bit(uas_string name)
+{
+    return UINT64_C(1) << XXH3_64bits(name.data, name.length) % 64;
+}
 
 static table_key key_of_child(const holder *owner, uas_string name)
 {
@@ -51,6 +58,7 @@ static bool add_child(hierarchy *types, holder *owner, uas_handle type, uas_hand
         else
             *first = child;
         PUSH(memory, &owner->children, child);
+        owner->name_bits |= name_bit(name.name);
         if (is_placeholder(rule))
             add_placeholder(types, owner, child);
     }

@@ -17,12 +17,16 @@ typedef struct holder {
     uas_handle node;
     VECTOR(const held *) children; /* the InstanceDeclarations, in the order of the References */
     handle_list interfaces;
+    uint64_t name_bits;       /* the name_bit() of each child */
     struct holder *supertype; /* NULL until a level has needed it */
     uint32_t changed_at;      /* the catalog's `changes` when it last got a Reference */
     uint32_t seen_at;         /* the catalog's `merges` when it last became a source */
     bool has_placeholders;
     bool is_expanded; /* all the members of one of its levels have been listed */
 } holder;
+
+/* One of 64 bits, by which most of a long line of supertypes can be passed over for a name. */
+uint64_t name_bit(uas_string name);
 
 /* All need `types->catalog`. This one gives NULL without memory. */
 holder *holder_of(hierarchy *types, uas_handle node);

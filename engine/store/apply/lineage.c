@@ -95,7 +95,29 @@ static uint32_t base_of(const uas_snapshot *view, const uint32_t *ancestors, uin
     return 0;
 }
 
-static uas_status update_lineage(work *work, uint32_t position)
+/* Fills the end of `chain` from the supertype's lineage, if that leads to a root without passing
+ * `slot`, and gives where it starts; else MAX_TYPE_DEPTH. Should that lineage be out of date, its
+ * own update will bring `slot` round again. */
+static uint32_t extend_lineage(const uas_snapshot *after, uint32_t slot, uint32_t node_class,
+                               uint32_t chain[MAX_TYPE_DEPTH])
+{
+    const uint32_t super = supertype_of(after, slot, node_class);
+    const struct lineage *above = super ? lineage_of(after, find_slot(after, super).record) : NULL;
+    if (!above || above->depth + 2U > MAX_TYPE_DEPTH)
+        return MAX_TYPE_DEPTH;
+    const uint32_t count = above->depth + 1U, first = MAX_TYPE_DEPTH - 1 - count;
+    const struct record *root = find_slot(after, above->ancestors[0]).record;
+    if (!root || supertype_of(after, above->ancestors[0], node_class))
+        return MAX_TYPE_DEPTH;
+    for (uint32_t i = 0; i < count; i++) {
+        if ((chain[first + i] = above->ancestors[i]) == slot)
+            return MAX_TYPE_DEPTH;
+    }
+    chain[MAX_TYPE_DEPTH - 1] = slot;
+    return first;
+}
+
+static uas_status update_lineage(work *work, uint32_t position, bool are_all_new)
 {
     const uas_snapshot *after = &work->after;
     uint32_t slot = touched_at(work, position)->slot;
@@ -106,7 +128,8 @@ static uas_status update_lineage(work *work, uint32_t position)
         return UAS_GOOD;
 
     uint32_t chain[MAX_TYPE_DEPTH];
-    uint32_t first = MAX_TYPE_DEPTH, next = slot;
+    uint32_t first = are_all_new ? extend_lineage(after, slot, node_class, chain) : MAX_TYPE_DEPTH;
+    uint32_t next = first == MAX_TYPE_DEPTH ? slot : 0;
     for (; next && first > 0; next = supertype_of(after, next, node_class))
         chain[--first] = next;
     if (next) {
@@ -143,7 +166,11 @@ static uas_status update_lineage(work *work, uint32_t position)
 
 uas_status update_lineages(work *work)
 {
+    /* Where old types move, building on each other's lineages could redo whole trees many times. */
+    bool are_all_new = true;
     for (size_t i = 0; i < work->types.count; i++)
-        TRY(update_lineage(work, work->types.items[i]));
+        are_all_new &= (touched_at(work, work->types.items[i])->flags & IS_NEW_TYPE) != 0;
+    for (size_t i = 0; i < work->types.count; i++)
+        TRY(update_lineage(work, work->types.items[i], are_all_new));
     return UAS_GOOD;
 }
