@@ -24,6 +24,7 @@ typedef struct description {
     uint16_t home;
     bool shows_nested;
     bool shows_inherited;
+    bool is_abridged;
     cli_node_set declared; /* the type's children that were shown as InstanceDeclarations */
     cli_table table;
     uas_json *json; /* NULL unless that is the format */
@@ -191,6 +192,7 @@ static void show_row(description *page, row *item)
 static uas_status show_declaration(void *context, const uas_declaration *declaration)
 {
     description *page = context;
+    page->is_abridged = declaration->is_abridged;
     if (declaration->depth > 1 && !page->shows_nested)
         return UAS_GOOD;
     row item = {.reference_type = declaration->reference_type,
@@ -237,6 +239,9 @@ static int show_references(description *page)
     if (page->json)
         uas_json_end_array(page->json);
     end_table(page, false);
+    if (page->is_abridged)
+        cli_warn("this type is too large or too deep to have an instance; what the types of its "
+                 "children add is left out");
     return code;
 }
 
