@@ -216,8 +216,10 @@ static uas_status check_meaning(const uas_snapshot *view)
         return fail_no_memory();
     census->view = view;
     uas_status status = UAS_GOOD;
-    for (uint32_t slot = 0; !status && (slot = next_slot(view, slot));)
+    for (uint32_t slot = 0; !status && (slot = next_slot(view, slot));) {
         status = check_slot(census, slot);
+        store_progress(view->space);
+    }
     if (!status)
         status = check_counts(census);
     free(census->position_of_atom.pairs);

@@ -229,8 +229,10 @@ static uas_status reach_all(walk *walk, uas_space *space)
             LOAD(&node_at(&walk->view, root->fresh_slot + i)->born) != NEVER_BORN)
             return damaged("a fresh slot is not one");
     }
-    FOR_SLOTS(slot, &walk->view)
-    TRY(reach_slot(walk, slot));
+    for (uint32_t slot = 0; (slot = next_slot(&walk->view, slot));) {
+        TRY(reach_slot(walk, slot));
+        store_progress(walk->view.space);
+    }
     return status_of(shm_audit_leaks(&walk->audit));
 }
 

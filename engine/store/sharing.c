@@ -37,7 +37,10 @@ void store_unlock(uas_space *space)
 
 void store_progress(const uas_space *space)
 {
-    shm_txn_progress(&space->segment);
+    const shm *segment = &space->segment;
+    if (atomic_load_explicit(&segment->control->header.txn_lock.holder, memory_order_relaxed) ==
+        shm_self(segment))
+        shm_txn_progress(segment);
 }
 
 static bool lock_is_wanted(const shm *segment)

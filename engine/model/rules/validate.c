@@ -287,6 +287,7 @@ static uas_status check_changes(validator *valid)
         for (; ranges_left && i >= range->end_change; ranges_left--)
             range++;
         valid->item = change->item;
+        store_progress(commit->space);
         if (!change->old_node) {
             if (!ranges_left || i < range->first_change)
                 TRY(check_node(&valid->check, change->node, ON_ANYTHING));
@@ -350,6 +351,8 @@ static uas_status check_links(validator *valid)
                 continue;
         }
         TRY(touch_ends(valid, link));
+        if (!link->added)
+            store_progress(valid->work->commit->space);
     }
     return UAS_GOOD;
 }
@@ -372,6 +375,7 @@ static uas_status check_planned(validator *valid)
         const recheck *asked = &work->rechecks.items[i];
         uas_handle node;
         valid->item = asked->item;
+        store_progress(work->commit->space);
         if (uas_find(valid->check.snapshot, asked->id, &node) == UAS_GOOD &&
             work_origin_of(valid->work, node) == NODE_PLANNED) {
             TRY(check_changed(valid, node, asked->triggers));
@@ -444,6 +448,7 @@ static uas_status check_type_changes(validator *valid)
         const affected_node *at = &affected.items[i];
         bool is_type = node_class_of(valid->check.snapshot, at->node) & TYPE_CLASSES;
         valid->item = at->item;
+        store_progress(valid->work->commit->space);
         TRY(at->only ? touch(valid, at->node, is_type ? ON_INHERITANCE : ON_CHILDREN)
                      : check_affected(valid, at->node, 0));
     }
@@ -456,6 +461,7 @@ static uas_status check_type_changes(validator *valid)
 static uas_status check_whole_space(checker *check)
 {
     for (uas_handle node = 0; (node = uas_next_node(check->snapshot, node));) {
+        store_progress(uas_snapshot_space(check->snapshot));
         bool is_own = uas_node_id_of(check->snapshot, node).namespace_index != 0;
         TRY(check_node(check, node,
                        ON_CHILDREN | ON_TYPE_DEFINITION | ON_MODELLING_RULE |
@@ -489,6 +495,7 @@ static uas_status check_uses(validator *valid)
     }
     const uas_handle filter = changed.count == 1 ? valid->reference_types.items[0].node : 0;
     for (uas_handle node = 0; (node = uas_next_node(check->snapshot, node));) {
+        store_progress(uas_snapshot_space(check->snapshot));
         for (reference_walk walk =
                  walk_references(check->snapshot, node, filter, UAS_BOTH_DIRECTIONS);
              walk_next(&walk);) {

@@ -157,6 +157,7 @@ static uas_status condemn_owned(ruling *ruling)
         const verdict *owner = ruling->condemned.items[i];
         if (node_is_leaf(ruling->before, owner->node))
             continue;
+        store_progress(uas_snapshot_space(ruling->before));
         for (reference_walk walk = walk_references(ruling->before, owner->node, 0, UAS_FORWARD);
              walk_next(&walk);) {
             if (walk.type == ruling->standard->has_type_definition)

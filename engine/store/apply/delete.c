@@ -146,14 +146,17 @@ uas_status delete_nodes(work *work, const op_pass *pass)
         touched *touched = touched_at(work, position);
         if (touched->flags & IS_DELETED)
             continue;
+        store_progress(work->commit.space);
         touched->flags |= IS_DELETED;
         touched->value_item = op->item;
         VECTOR_PUSH(doomed, touched->slot);
     }
     if (doomed->count == 0)
         return UAS_GOOD;
-    for (size_t i = 0; i < doomed->count; i++)
+    for (size_t i = 0; i < doomed->count; i++) {
         TRY(unlink_all(work, doomed->items[i]));
+        store_progress(work->commit.space);
+    }
     TRY(commit_verdict(&work->commit)); /* a node that is in use is left half unlinked */
     TRY(flush_edits(work));
     /* Now, and not with the others: the parent's NodeId may come back later in this pass. */
@@ -162,8 +165,10 @@ uas_status delete_nodes(work *work, const op_pass *pass)
         if (record && record->parent && is_deleted(work, record->parent))
             record->parent = 0;
     }
-    for (size_t i = 0; i < doomed->count; i++)
+    for (size_t i = 0; i < doomed->count; i++) {
         TRY(forget(work, doomed->items[i]));
+        store_progress(work->commit.space);
+    }
     TRY(commit_verdict(&work->commit));
     TRY(graves_dig(&work->after, work->root, doomed->items, doomed->count));
     doomed->count = 0;
