@@ -148,9 +148,9 @@ uas_event_position uas_subscription_position(const uas_subscription *subscriptio
     event_position position = subscription->position;
     if (subscription->next_draft < subscription->draft_count)
         position.given = subscription->next_draft;
-    else if (subscription->record)
-        position =
-            (event_position){identity_of(subscription->space), feed_tell(subscription->feed), 0};
+    else if (subscription->record) /* news of lost posts may come before a commit that was begun */
+        position = (event_position){identity_of(subscription->space), feed_tell(subscription->feed),
+                                    subscription->record->is_post ? position.given : 0};
     uas_event_position opaque;
     memcpy(&opaque, &position, sizeof opaque);
     return opaque;

@@ -130,6 +130,17 @@ Test(resuming, a_flood_of_commits_costs_no_raised_event_and_is_never_passed_in_s
     assert_heard(server, "base");
 }
 
+Test(resuming, lost_events_are_reported_before_any_commit_that_came_after_them)
+{
+    uas_subscription *server = listen_to(SERVER, NULL);
+    flood(10000, UAS_ID_BaseEventType);
+    add_cell("Cell");
+    raise_from("Line", "last");
+    cr_assert(next_event(server)->overrun);
+    assert_heard_at(uas_subscription_position(server), "Line:r");
+    assert_heard(server, "Line:r");
+}
+
 Test(resuming, audit_events_push_out_no_other_and_only_auditors_hear_of_their_loss)
 {
     uas_caller *visitor = named_caller("visitor", UAS_ID_WellKnownRole_Operator);
@@ -143,7 +154,7 @@ Test(resuming, audit_events_push_out_no_other_and_only_auditors_hear_of_their_lo
     flood(5000, UAS_ID_AuditWriteUpdateEventType);
     raise_from("Line", "third");
     assert_heard(plain, "first; Line:r; second; third");
-    assert_heard(auditing, "first; Line:r; second; overflow; third");
+    assert_heard(auditing, "overflow; first; Line:r; second; third");
 
     uas_subscription *resumed = resume_at(start);
     uas_subscription_set_caller(resumed, visitor);

@@ -229,8 +229,12 @@ static int crash_and_restore(supervisor *supervisor)
     uint64_t returned = stress_last_returned(board);
     CLI_TRY(restore(supervisor, returned > board->first_commit ? returned - board->first_commit : 0,
                     UINT64_MAX));
-    for (size_t i = 0; i < board->worker_count; i++)
+    for (size_t i = 0; i < board->worker_count; i++) {
+        /* Raised Events are not kept, and a commit's number does not tell one life from the next.
+         */
+        memset(board->workers[i].next_raised, 0, sizeof board->workers[i].next_raised);
         CLI_TRY(start(supervisor, &board->workers[i]));
+    }
     supervisor->next_restore =
         sometime(&supervisor->kill_random, supervisor->settings->restore_every_ms);
     return CLI_OK;

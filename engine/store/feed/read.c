@@ -1,8 +1,9 @@
 /* Reading the feed. A reader copies a record out of a ring, and holds nothing between calls.
  *
  * It merges the rings from one look at their ends: a post goes before the next commit if it bears
- * the number of an earlier one. What a ring has lost is one record, in the place of the last that
- * was lost, so a position never passes a loss that its reader has not been told of. */
+ * the number of an earlier one. What a ring has lost is one record. That of a lane comes at once,
+ * and that of the commits holds the position's commit back, so a position never passes a loss that
+ * its reader has not been told of. */
 #include "engine/store/feed/feed.h"
 
 #include <inttypes.h>
@@ -289,21 +290,31 @@ static uas_status lose_posts(uas_feed *feed, feed_lane lane)
  * resumed after its commit would never learn of them. */
 static uas_status take_post(uas_feed *feed, feed_lane lane, feed_position place)
 {
-    lane_cursor *cursor = &feed->lanes[lane];
-    feed_record record = {.entry.commit = feed->position.commit, .is_post = true, .lane = lane};
-    if (cursor->lost.posts) {
-        cursor->lost = (feed_position){0};
-        record.entry.overrun = true;
-    } else {
-        uas_status status =
-            copy_record(feed, lane_ring_of(&feed->space->segment, lane), &cursor->offset);
-        TRY(status == CHOOSE_AGAIN ? lose_posts(feed, lane) : status);
-        record.notes = (uas_string){(const char *)feed->bytes.items + sizeof(struct post_header),
-                                    feed->bytes.count - sizeof(struct post_header)};
-    }
-    feed->record = record;
+    uas_status status =
+        copy_record(feed, lane_ring_of(&feed->space->segment, lane), &feed->lanes[lane].offset);
+    TRY(status == CHOOSE_AGAIN ? lose_posts(feed, lane) : status);
+    feed->record =
+        (feed_record){.entry.commit = feed->position.commit,
+                      .notes = {(const char *)feed->bytes.items + sizeof(struct post_header),
+                                feed->bytes.count - sizeof(struct post_header)},
+                      .is_post = true,
+                      .lane = lane};
     feed->position.posts = place.posts;
     return UAS_GOOD;
+}
+
+/* `next` counts the first post that is yet to be given. The position cannot pass that one, so a
+ * reader that resumes before it may be told of the loss again. */
+static void take_loss(uas_feed *feed, feed_lane lane, uint64_t next)
+{
+    uint64_t last = feed->lanes[lane].lost.posts;
+    for (feed_lane other = 0; other < FEED_LANES; other++)
+        next = other != lane && feed->lanes[other].lost.posts ? 0 : next;
+    if (last < next && last > feed->position.posts)
+        feed->position.posts = last;
+    feed->lanes[lane].lost = (feed_position){0};
+    feed->record = (feed_record){
+        .entry = {feed->position.commit, .overrun = true}, .is_post = true, .lane = lane};
 }
 
 static bool has_commit(const uas_feed *feed)
@@ -326,15 +337,24 @@ static uas_status take_record(uas_feed *feed)
     feed_position first = {UINT64_MAX, UINT64_MAX};
     feed_lane first_lane = FEED_LANES;
     for (feed_lane lane = 0; lane < FEED_LANES; lane++) {
-        struct post_header header = {.place = feed->lanes[lane].lost};
+        struct post_header header;
         uint64_t size;
-        if (!has_post(feed, lane))
+        if (feed->lanes[lane].offset >= feed->ends[lane].head)
             continue;
-        if (!header.place.posts && !read_post_header(feed, lane, &header, &size))
-            return lose_posts(feed, lane);
+        if (!read_post_header(feed, lane, &header, &size)) {
+            if (!feed->lanes[lane].lost.posts)
+                return lose_posts(feed, lane);
+            header.place = (feed_position){0}; /* lost again, which the next call finds */
+        }
         if (header.place.posts < first.posts) {
             first = header.place;
             first_lane = lane;
+        }
+    }
+    for (feed_lane lane = 0; lane < FEED_LANES; lane++) {
+        if (feed->lanes[lane].lost.posts) {
+            take_loss(feed, lane, first.posts);
+            return UAS_GOOD;
         }
     }
     if (first.commit < (feed->has_lost ? feed->lost_commit : feed->position.commit + 1))
