@@ -11,6 +11,7 @@ uas_status model_apply(commit *commit);  /* expands and applies the batch; then 
 uas_status access_check(commit *commit); /* only if the batch has a caller */
 uas_status model_follow_values(commit *commit);    /* NamingRules, ExposesItsArray */
 uas_status devices_stage(commit *commit);          /* locks, Part 100 rules, RevisionCounter */
+uas_status drivers_stage(commit *commit);          /* claims */
 uas_status access_follow_removals(commit *commit); /* clears the Permissions of deleted Roles */
 uas_status model_settle_values(commit *commit);    /* OptionSets, AllowNulls */
 uas_status model_keep_meanings(commit *commit);    /* DataTypes in use */
@@ -22,6 +23,7 @@ uas_status model_check_value(const uas_snapshot *snapshot, uas_handle variable,
                              uas_handle data_type, const uas_data_value *written);
 uint32_t model_rank_child(const uas_snapshot *snapshot, uas_handle parent, uas_handle child);
 void model_rehearse(uas_batch *batch);
+bool model_intercept_read(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value);
 void model_detach(uas_space *space);
 
 /* Access and Methods */
@@ -38,12 +40,17 @@ uas_status view_has_node(const uas_snapshot *snapshot, uas_handle view, uas_hand
 bool view_has_reference(const uas_snapshot *snapshot, uas_handle view, uas_handle node,
                         const uas_reference *reference);
 
-/* Devices */
-void devices_intercept_read(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value);
-uas_status devices_intercept_write(const uas_snapshot *snapshot, uas_handle node,
+/* Drivers */
+void drivers_intercept_read(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value);
+uas_status drivers_intercept_write(const uas_snapshot *snapshot, uas_handle node,
                                    const uas_data_value *value, const uas_write_options *options,
                                    bool *done);
-void devices_detach(uas_space *space);
+void drivers_detach(uas_space *space);
+
+/* Devices. The first says whether it has given the value. */
+bool devices_intercept_read(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value);
+uas_status devices_admit_write(const uas_snapshot *snapshot, uas_handle node,
+                               const uas_caller *caller);
 uas_status devices_before_call(const uas_snapshot *snapshot, const uas_caller *caller,
                                uas_handle object, uas_handle method, builtin_method **builtin);
 uas_status devices_check(const uas_snapshot *snapshot,

@@ -30,12 +30,29 @@ static uas_status prepare(commit *commit)
     if (is_checked)
         TRY(access_check(commit));
     TRY(devices_stage(commit));
+    TRY(drivers_stage(commit));
     TRY(access_follow_removals(commit));
     TRY(model_settle_values(commit));
     TRY(model_keep_meanings(commit));
     TRY(model_validate(commit));
     TRY(events_stage(commit));
     return commit->batch->trial ? trial_end(commit->batch->trial) : UAS_GOOD;
+}
+
+/* A ValueSource that is neither the model's nor a device's own is a driver's. */
+static void intercept_read(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value)
+{
+    if (!devices_intercept_read(snapshot, node, value) &&
+        !model_intercept_read(snapshot, node, value))
+        drivers_intercept_read(snapshot, node, value);
+}
+
+static uas_status intercept_write(const uas_snapshot *snapshot, uas_handle node,
+                                  const uas_data_value *value, const uas_write_options *options,
+                                  bool *done)
+{
+    TRY(devices_admit_write(snapshot, node, options->caller));
+    return drivers_intercept_write(snapshot, node, value, options, done);
 }
 
 static const model_hooks hooks = {
@@ -51,8 +68,8 @@ static const model_hooks hooks = {
     .store.view_has_node = view_has_node,
     .store.view_has_reference = view_has_reference,
     .store.check_value = model_check_value,
-    .store.intercept_read = devices_intercept_read,
-    .store.intercept_write = devices_intercept_write,
+    .store.intercept_read = intercept_read,
+    .store.intercept_write = intercept_write,
     .before_call = devices_before_call,
     .check = devices_check,
     .default_access = nodeset_default_access,
@@ -144,9 +161,10 @@ void uas_detach(uas_space *space)
 {
     if (!space)
         return;
-    devices_detach(space);
+    drivers_detach(space);
     methods_detach(space);
     persist_detach(space);
     model_detach(space);
+    data_types_detach(space);
     store_close(space);
 }

@@ -1,35 +1,40 @@
-/* A driver, in its own process. */
+/* The driver of a device (Part 100, 7.3): a driver that claims its online values, and runs its
+ * transfers. */
 #ifndef ENGINE_DEVICES_DRIVER_H
 #define ENGINE_DEVICES_DRIVER_H
 
-#include <pthread.h>
-
 #include <uaspace/devices.h>
 
-#include "engine/devices/online.h"
+#include "engine/devices/di.h"
+#include "engine/devices/host.h"
+#include "engine/drivers/driver.h"
 
-struct uas_driver {
+/* The first input of a call to it. The second is the Session that holds the lock, and the result is
+ * the TransferID. */
+typedef enum transfer_request {
+    REQUEST_TO_DEVICE = REQUEST_WRITE + 1,
+    REQUEST_FROM_DEVICE
+} transfer_request;
+
+typedef struct device_driver {
+    uas_driver base;
     di_host host;
-    shm_owner owner; /* differs from the attachment's in a forked child */
     uas_handle device;
-    uas_driver_options options; /* its NodeId is not kept */
-    shm_claim claim;
-    uas_handler *handler; /* takes one request at a time */
-
-    pthread_mutex_t turn;  /* held while one of the user's functions runs */
+    uas_parameter_function *read;
     pthread_t transferrer; /* of the last transfer, which joins that of the one before */
     bool has_transferrer;
-    _Atomic bool is_stopping; /* the table cannot say so: it may show a successor already */
-};
+} device_driver;
 
-/* Has `function` look at or change `parameter`, and publishes the value that it leaves. */
-uas_status driver_exchange(uas_driver *driver, uas_parameter_function *function,
-                           uas_parameter *parameter);
+/* Whether a living driver serves the twin of `device`. Makes no system call. */
+bool is_connected(const di_model *di, uas_handle device);
+
+/* Makes OnlineAccess count as written, if it has changed since that was last done. */
+uas_status online_announce(const di_host *host);
 
 /* Makes a batch that no lock binds. */
-uas_status driver_new_batch(const uas_driver *driver, uas_batch **batch);
+uas_status driver_new_batch(const device_driver *driver, uas_batch **batch);
 
 /* Starts a transfer on a thread of its own, for a Session that holds the lock. */
-uas_status transfer_start(uas_driver *driver, bool to_device, uint64_t session, int32_t *id);
+uas_status transfer_start(device_driver *driver, bool to_device, uint64_t session, int32_t *id);
 
 #endif

@@ -1,8 +1,7 @@
 /* Where reads, writes and calls meet the device model. A Variable comes here if it is under a lock,
- * or has a ValueSource: a device for an online value, LockingServicesType for a Property of a Lock,
- * and DeviceTopology for OnlineAccess. */
+ * or has a ValueSource. Two of those are not a driver's: LockingServicesType for a Property of a
+ * Lock, and DeviceTopology for OnlineAccess. */
 #include "engine/devices/locks.h"
-#include "engine/devices/online.h"
 #include "engine/devices/transfer_methods.h"
 #include "engine/layers.h"
 
@@ -19,29 +18,29 @@ static bool is_topology(const di_model *di, uas_handle node)
     return uas_node_id_equal(&id, &topology);
 }
 
-void devices_intercept_read(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value)
+bool devices_intercept_read(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value)
 {
     di_model di;
     if (!has_source(snapshot, node) || !di_open(snapshot, &di))
-        return;
+        return false;
     uas_handle source = di_value_source(&di, node);
     if (source == di.nodes.lock_type) {
         lock_read(&di, node, value);
     } else if (is_topology(&di, source)) {
         di_host host;
         bool any = host_find(snapshot->space, &host) &&
-                   shm_beacons_have_load(&snapshot->space->segment, &host.shared->beacons);
+                   shm_beacons_have_load(&snapshot->space->segment, host.beacons);
         uas_date_time now = uas_now();
         *value =
             (uas_data_value){.value = uas_boolean(any), .source_time = now, .server_time = now};
-    } else if (!is_connected(&di, source)) {
-        *value = (uas_data_value){.server_time = uas_now(), .status = UAS_BAD_NOT_CONNECTED};
+    } else {
+        return false;
     }
+    return true;
 }
 
-uas_status devices_intercept_write(const uas_snapshot *snapshot, uas_handle node,
-                                   const uas_data_value *value, const uas_write_options *options,
-                                   bool *done)
+uas_status devices_admit_write(const uas_snapshot *snapshot, uas_handle node,
+                               const uas_caller *caller)
 {
     di_model di;
     di_host host;
@@ -51,13 +50,9 @@ uas_status devices_intercept_write(const uas_snapshot *snapshot, uas_handle node
     if (source == di.nodes.lock_type || is_topology(&di, source))
         return fail(UAS_BAD_NOT_WRITABLE, "the space keeps the value of %s",
                     label_of(snapshot, node).text);
-    if (host_find(snapshot->space, &host))
-        TRY(lock_admit(&di, &host, node,
-                       host_session(snapshot->space, options ? options->caller : NULL), NULL));
-    if (!has_source(snapshot, node))
+    if (!host_find(snapshot->space, &host))
         return UAS_GOOD;
-    *done = true;
-    return online_write(&di, source, node, value, options);
+    return lock_admit(&di, &host, node, host_session(snapshot->space, caller), NULL);
 }
 
 uas_status devices_before_call(const uas_snapshot *snapshot, const uas_caller *caller,

@@ -1,7 +1,9 @@
 #include "engine/devices/host.h"
 
+#include "engine/devices/driver.h"
+#include "engine/devices/locks.h"
+#include "engine/devices/results.h"
 #include "engine/model/access/caller.h"
-#include "engine/model/methods/call.h"
 #include "shm/heap.h"
 
 static di_host host_of(uas_space *space, const shm_region *region)
@@ -12,7 +14,7 @@ static di_host host_of(uas_space *space, const shm_region *region)
         .shared = shared,
         .results = region->refs,
         .locks = {shared->locks, &shared->lock_count, 2 * MAX_LOCKS},
-        .drivers = {shared->drivers, &shared->driver_count, 2 * MAX_DRIVERS},
+        .beacons = &sources_find(&space->segment)->beacons, /* which is made first */
     };
 }
 
@@ -25,14 +27,33 @@ bool host_find(uas_space *space, di_host *host)
     return true;
 }
 
+static void clear_up(uas_space *space)
+{
+    di_host host;
+    if (!host_find(space, &host))
+        return;
+    (void)locks_sweep(&host);
+    (void)locks_count_down(&host);
+    (void)online_announce(&host);
+    (void)results_sweep(&host);
+}
+
+uas_status uas_devices_supervise(uas_space *space)
+{
+    if (space->segment.read_only)
+        return fail(UAS_BAD_NOT_WRITABLE, "supervising needs an attachment that is not read-only");
+    return keeper_start(space, clear_up);
+}
+
 uas_status host_join(uas_space *space, di_host *host)
 {
-    TRY(methods_ready(space));
+    struct source_table *sources;
+    TRY(keeper_light(space, clear_up, &sources));
     shm_region region;
     TRY(status_of(shm_region_open(&space->segment, LAYER_DEVICES, MAX_TRANSFERS,
                                   sizeof(struct host_region), &region)));
     *host = host_of(space, &region);
-    return keeper_start(space, host);
+    return UAS_GOOD;
 }
 
 uint64_t host_session(const uas_space *space, const uas_caller *caller)
@@ -43,6 +64,5 @@ uint64_t host_session(const uas_space *space, const uas_caller *caller)
 bool claim_is_live(const di_host *host, const shm_claim *claim)
 {
     return (claim->deadline == INT64_MAX || claim->deadline > shm_clock()) &&
-           shm_beacon_is_lit(&host->space->segment, &host->shared->beacons,
-                             session_owner(claim->holder));
+           shm_beacon_is_lit(&host->space->segment, host->beacons, session_owner(claim->holder));
 }

@@ -1,12 +1,12 @@
-/* What makes a space a Device Integration Host: its locks, drivers and transfers, in one region of
+/* What makes a space a Device Integration Host: its locks and transfers, in one region of
  * the segment. None of it is part of the model, so a restore starts without any.
  *
  * Each claim names an attachment, and counts only while that attachment's beacon is lit. So a death
- * ends locks and takes devices offline at once, and clearing up afterwards is never urgent. */
+ * ends locks at once, and clearing up afterwards is never urgent. */
 #ifndef ENGINE_DEVICES_HOST_H
 #define ENGINE_DEVICES_HOST_H
 
-#include "engine/store/space.h"
+#include "engine/drivers/keeper.h"
 #include "engine/types/error.h"
 #include "shm/beacon.h"
 #include "shm/claims.h"
@@ -14,7 +14,6 @@
 
 enum {
     MAX_LOCKS = 2048,
-    MAX_DRIVERS = 8192,
     MAX_TRANSFERS = 1024
 };
 
@@ -30,27 +29,25 @@ struct transfer_slot {
 };
 
 struct host_region {
-    struct shm_lock lock; /* for putting and removing drivers, and for all use of transfers */
+    struct shm_lock lock; /* for all use of transfers */
     _Atomic uint32_t lock_count;
-    _Atomic uint32_t driver_count;
+    _Atomic uint32_t was_online; /* OnlineAccess, as it last counted as written */
     uint32_t last_transfer;
     uint32_t unused;
-    struct shm_beacons beacons;                 /* the load of each is how many devices it drives */
     struct shm_claim_slot locks[2 * MAX_LOCKS]; /* put and removed under the commit lock */
-    struct shm_claim_slot drivers[2 * MAX_DRIVERS];
     struct transfer_slot transfers[MAX_TRANSFERS];
 };
 
 static_assert(sizeof(struct transfer_slot) == 40, "layout");
-static_assert(sizeof(struct host_region) == 535680, "layout");
+static_assert(sizeof(struct host_region) == 139392, "layout");
 
 /* A view of the region. */
 typedef struct di_host {
     uas_space *space;
     struct host_region *shared;
-    _Atomic shm_ref *results; /* the block of each transfer */
-    shm_claims locks;         /* by offline element; the holder is a Session */
-    shm_claims drivers;       /* by offline element; the holder is an attachment's Session */
+    _Atomic shm_ref *results;    /* the block of each transfer */
+    shm_claims locks;            /* by offline element; the holder is a Session */
+    struct shm_beacons *beacons; /* the load of each is how many devices it drives */
 } di_host;
 
 /* False if nothing has ever been locked or driven. Never blocks. */
@@ -74,13 +71,5 @@ static inline void host_unlock(const di_host *host)
 {
     shm_unlock(&host->shared->lock);
 }
-
-/* The keeper is the attachment's thread that holds its beacon and clears up. */
-
-/* Starts it if need be. With `host`, waits until it has lit the beacon. */
-uas_status keeper_start(uas_space *space, const di_host *host);
-
-/* Has it clear up now, if it runs. */
-void keeper_wake(uas_space *space);
 
 #endif

@@ -216,7 +216,7 @@ uas_status locks_admit_commit(const di_model *after, const di_host *host, commit
 static bool holds_any(const di_host *host, uint64_t session)
 {
     if (shm_claims_count(&host->locks) == 0 ||
-        !shm_beacon_is_lit(&host->space->segment, &host->shared->beacons, session_owner(session)))
+        !shm_beacon_is_lit(&host->space->segment, host->beacons, session_owner(session)))
         return false;
     for (shm_claim lock = {0}; shm_claim_next(&host->locks, &lock);) {
         if (lock.holder == session && claim_is_live(host, &lock))

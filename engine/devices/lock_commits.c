@@ -151,7 +151,7 @@ uas_status lock_take(const di_host *host, uas_handle element, const uas_caller *
     const uint64_t session = host_session(host->space, caller);
     *result = E_INVALID;
     if (!element || (caller && caller->identity.is_sessionless) ||
-        !shm_beacon_is_lit(&host->space->segment, &host->shared->beacons, session_owner(session)))
+        !shm_beacon_is_lit(&host->space->segment, host->beacons, session_owner(session)))
         return UAS_GOOD;
     taking taking = {host, caller, latest, {.key = element, .holder = session}, 0};
     uas_status status = commit_alone(host->space, take, &taking);

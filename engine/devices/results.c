@@ -44,7 +44,7 @@ typedef union cursor {
 
 static_assert(sizeof(cursor) == 8 && MAX_TRANSFER_PARAMETERS < 1 << 21, "layout");
 
-static struct result_block *block_of(const di_host *host, uint32_t index)
+static struct result_block *results_of(const di_host *host, uint32_t index)
 {
     return shm_at(&host->space->segment, host->results[index]);
 }
@@ -57,7 +57,7 @@ static uas_status delete_slot(const di_host *host, uint32_t index)
 
 static void end_slot(const di_host *host, uint32_t index, transfer_error error, const char *reason)
 {
-    struct result_block *block = block_of(host, index);
+    struct result_block *block = results_of(host, index);
     slot *transfer = &host->shared->transfers[index];
     snprintf(block->reason, sizeof block->reason, "%s", reason);
     transfer->error = error;
@@ -72,7 +72,7 @@ static uas_status tidy_slot(const di_host *host, uint32_t index)
         return host->results[index] ? delete_slot(host, index) : UAS_GOOD;
     if (transfer->ended)
         return shm_clock() - transfer->ended > KEPT_FOR ? delete_slot(host, index) : UAS_GOOD;
-    if (!shm_beacon_is_lit(&host->space->segment, &host->shared->beacons, transfer->driver))
+    if (!shm_beacon_is_lit(&host->space->segment, host->beacons, transfer->driver))
         end_slot(host, index, TRANSFER_DEVICE_ERROR, "the driver died during the transfer");
     return UAS_GOOD;
 }
@@ -111,7 +111,7 @@ static uas_status open_slot(const di_host *host, uas_handle device, const uas_st
     TRY(choose_slot(host, device, &ticket->slot));
     TRY(status_of(shm_alloc(&host->space->segment, size, &host->results[ticket->slot])));
 
-    struct result_block *block = block_of(host, ticket->slot);
+    struct result_block *block = results_of(host, ticket->slot);
     *block = (struct result_block){.count = count};
     for (uint32_t i = 0; i < count; i++) {
         block->results[i] = (struct result){0, (uint32_t)offset, (uint32_t)paths[i].length};
@@ -143,7 +143,7 @@ uas_status results_add(const di_host *host, transfer_ticket ticket, const uas_st
     bool is_ours = transfer->id == ticket.id;
     if (is_ours) {
         for (uint32_t i = 0; i < count; i++)
-            block_of(host, ticket.slot)->results[transfer->done + i].status = results[i];
+            results_of(host, ticket.slot)->results[transfer->done + i].status = results[i];
         transfer->done += count;
     }
     host_unlock(host);
@@ -229,7 +229,7 @@ static void encode_set(const fetching *fetch, const struct result_block *block, 
 static uas_status fetch_slot(const fetching *fetch, uint32_t index)
 {
     slot *transfer = &fetch->host->shared->transfers[index];
-    const struct result_block *block = block_of(fetch->host, index);
+    const struct result_block *block = results_of(fetch->host, index);
     cursor set = {transfer->cursor};
     const int32_t given = fetch->request->sequence;
     if (given != 0 && given != set.sequence)

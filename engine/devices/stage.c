@@ -3,6 +3,7 @@
  * and it counts revisions. All that it derives is in the commit, and so is journalled with it. */
 #include "engine/devices/locks.h"
 #include "engine/devices/rules.h"
+#include "engine/drivers/claims.h"
 #include "engine/layers.h"
 
 enum {
@@ -94,12 +95,19 @@ static uas_status retain(device_stage *stage, uas_handle variable)
     return set(stage, variable, UAS_ATTR_RETAINED, uas_boolean(true));
 }
 
+/* Whether a Variable's ValueSource is this stage's doing, and no named driver's. */
+static bool has_own_source(const shape *shape)
+{
+    const uas_string source = shape_source(shape);
+    return source.data && !source_is_named(source);
+}
+
 /* A `source` of 0 makes it an ordinary Variable again. */
 static uas_status serve_from(device_stage *stage, uas_handle variable, uas_handle source)
 {
     const uas_snapshot *after = stage->commit->after;
     if (source ? di_value_source(&stage->di, variable) == source
-               : !shape_has(node_shape(after, variable), UAS_ATTR_VALUE_SOURCE))
+               : !has_own_source(node_shape(after, variable)))
         return UAS_GOOD;
     uas_node_id id = uas_node_id_of(after, source);
     uas_variant value = uas_null();
@@ -310,7 +318,7 @@ static uas_status follow_value(device_stage *stage, const node_change *change)
 {
     commit *commit = stage->commit;
     const shape *shape = node_shape(commit->after, change->node);
-    if (shape_has(shape, UAS_ATTR_VALUE_SOURCE)) {
+    if (has_own_source(shape)) {
         if (commit->batch->privileged)
             return UAS_GOOD;
         return commit_complain(commit, change->item,

@@ -20,7 +20,7 @@ typedef struct pair {
 } pair;
 
 typedef struct transfer {
-    uas_driver *driver;
+    device_driver *driver;
     bool to_device;
     uint64_t session;
     transfer_ticket ticket;
@@ -123,12 +123,12 @@ static bool loses_device(uas_status status)
  * that is set up late, but gives way to the next holder of a lock over `node`. */
 static uas_status may_go_on(const transfer *transfer, uas_handle node)
 {
-    const uas_driver *driver = transfer->driver;
+    const device_driver *driver = transfer->driver;
     TRY(results_add(&driver->host, transfer->ticket, NULL, 0));
     uas_snapshot *snapshot = NULL;
     di_model di;
     uas_status status = di_begin(driver->host.space, NULL, &snapshot, &di, NULL);
-    if (status == UAS_GOOD && (driver->is_stopping || !is_connected(&di, driver->device)))
+    if (status == UAS_GOOD && (driver->base.is_stopping || !is_connected(&di, driver->device)))
         status = fail(UAS_BAD_NOT_CONNECTED, "the driver stopped during the transfer");
     if (status == UAS_GOOD)
         status = lock_admit(&di, &driver->host, node, transfer->session, NULL);
@@ -139,10 +139,10 @@ static uas_status may_go_on(const transfer *transfer, uas_handle node)
 static uas_status send_parameter(const transfer *transfer, const pair *pair,
                                  uas_parameter *parameter)
 {
-    uas_driver *driver = transfer->driver;
+    device_driver *driver = transfer->driver;
     if (pair->value.type == UAS_TYPE_NULL)
         return UAS_GOOD_NO_DATA;
-    if (!driver->options.write)
+    if (!driver->base.options.write)
         return UAS_BAD_NOT_WRITABLE;
     uas_snapshot *snapshot = NULL;
     TRY(uas_snapshot_begin(driver->host.space, &snapshot));
@@ -155,12 +155,12 @@ static uas_status send_parameter(const transfer *transfer, const pair *pair,
     uas_snapshot_end(snapshot);
     TRY(status);
     parameter->value.value = pair->value;
-    return driver_exchange(driver, driver->options.write, parameter);
+    return driver_exchange(&driver->base, driver->base.options.write, parameter);
 }
 
 static uas_status fetch_parameter(const transfer *transfer, uas_parameter *parameter)
 {
-    uas_driver *driver = transfer->driver;
+    device_driver *driver = transfer->driver;
     uas_snapshot *snapshot = NULL;
     TRY(uas_snapshot_begin(driver->host.space, &snapshot));
     uas_status status = node_value(snapshot, parameter->node, &parameter->value);
@@ -168,10 +168,10 @@ static uas_status fetch_parameter(const transfer *transfer, uas_parameter *param
         status = uas_arena_keep_variant(parameter->arena, &parameter->value.value);
     uas_snapshot_end(snapshot);
     TRY(status);
-    if (!driver->options.read)
+    if (!driver->read)
         return parameter->value.status;
     parameter->value = (uas_data_value){.value = parameter->value.value};
-    status = driver_exchange(driver, driver->options.read, parameter);
+    status = driver_exchange(&driver->base, driver->read, parameter);
     return status == UAS_GOOD ? parameter->value.status : status;
 }
 
@@ -286,7 +286,7 @@ static void *run_transfer(void *argument)
 
 static uas_status begin(transfer *transfer)
 {
-    uas_driver *driver = transfer->driver;
+    device_driver *driver = transfer->driver;
     uas_snapshot *snapshot = NULL;
     di_model di;
     uas_status status = di_begin(driver->host.space, NULL, &snapshot, &di, NULL);
@@ -298,7 +298,7 @@ static uas_status begin(transfer *transfer)
                         (uint32_t)transfer->paths.count, &transfer->ticket);
 }
 
-uas_status transfer_start(uas_driver *driver, bool to_device, uint64_t session, int32_t *id)
+uas_status transfer_start(device_driver *driver, bool to_device, uint64_t session, int32_t *id)
 {
     transfer *made = malloc(sizeof *made);
     if (!made)

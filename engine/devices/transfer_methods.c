@@ -1,7 +1,7 @@
 #include "engine/devices/transfer_methods.h"
 
+#include "engine/devices/driver.h"
 #include "engine/devices/locks.h"
-#include "engine/devices/online.h"
 #include "engine/devices/results.h"
 #include "shm/wait.h"
 
@@ -74,7 +74,7 @@ static uas_status find_standing(const uas_invocation *call, size_t inputs, size_
     return status;
 }
 
-static uas_status start_transfer(uas_invocation *call, driver_request direction)
+static uas_status start_transfer(uas_invocation *call, transfer_request direction)
 {
     standing found = {0};
     TRY(find_standing(call, 0, 2, &found));
@@ -87,8 +87,9 @@ static uas_status start_transfer(uas_invocation *call, driver_request direction)
                                   uas_uint64(host_session(call->space, call->caller))};
     uas_call_result result;
     int64_t deadline = builtin_deadline(call);
-    uas_status status =
-        call_driver(call->space, &found.device_id, inputs, 2, deadline, call->arena, &result);
+    const uas_call_request request = {
+        .object = found.device_id, .inputs = inputs, .input_count = 2};
+    uas_status status = call_driver(call->space, request, deadline, call->arena, &result);
     /* A caller's own haste says nothing about the device. */
     if (status == UAS_BAD_NOT_CONNECTED || (status == UAS_BAD_TIMEOUT && shm_clock() < deadline))
         return UAS_GOOD;

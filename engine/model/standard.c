@@ -6,7 +6,9 @@
 #include <uaspace/node_ids.h>
 
 #include "engine/store/names.h"
+#include "engine/store/ops.h"
 #include "engine/types/error.h"
+#include "engine/types/lexical.h"
 
 bool standard_nodes_find(const uas_snapshot *snapshot, standard_nodes *nodes)
 {
@@ -176,11 +178,26 @@ node_label name_label(uas_qualified_name name)
     return label;
 }
 
+static node_label label_of_remote(const uas_snapshot *snapshot, uas_string encoded)
+{
+    node_label label;
+    uas_expanded_node_id remote;
+    uas_encoder text = {0};
+    uas_decoder in = uas_decoder_of(encoded.data, encoded.length);
+    uas_decode_expanded_node_id(&in, &remote);
+    uas_print_expanded_node_id(&text, snapshot, &remote);
+    snprintf(label.text, sizeof label.text, "%s", excerpt(uas_str(uas_encoder_text(&text))).text);
+    uas_encoder_free(&text);
+    return label;
+}
+
 node_label label_of(const uas_snapshot *snapshot, uas_handle node)
 {
     node_label label;
     uas_node_id id = uas_node_id_of(snapshot, node);
     uas_string name = node_name(snapshot, node).name;
+    if (id.kind == ID_REMOTE)
+        return label_of_remote(snapshot, id.as.string);
     if (name.length == 0)
         snprintf(label.text, sizeof label.text, "%s", id_text(&id).text);
     else

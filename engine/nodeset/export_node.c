@@ -63,6 +63,8 @@ static bool text_for(const node_writer *writer, node_key key, uas_string *text)
         *text = export_dimensions_text(work, &value);
     else if (value.type == UAS_TYPE_NULL || !uas_variant_get(&value, info->type, &scalar))
         return false;
+    else if (key == KEY_VALUE_SOURCE && scalar.as.node_id.namespace_index == 0)
+        return false; /* a driver's claim is this space's, and no part of a model */
     else if (info->type == UAS_TYPE_STRING)
         *text = scalar.as.string;
     else if (info->type != UAS_TYPE_NODE_ID)

@@ -16,7 +16,7 @@ enum {
     NEARLY_FULL_PERCENT = 90,
     FULL_PERCENT = 98,
     CHECKS_PER_ATTACHMENT = 3,
-    OTHER_CHECKS = 16,
+    OTHER_CHECKS = 20,
 };
 
 typedef struct report {
@@ -166,6 +166,43 @@ static void check_durability(report *out)
             uas_status_name(state->failure), state->failure_message);
 }
 
+/* One concern stands for all the drivers in a state, since a process may run thousands. */
+static void check_drivers(report *out, uint32_t state, const char *kind, uint32_t level,
+                          const char *plight, const char *remedy)
+{
+    const uas_stats *stats = &out->now->shown;
+    const uas_driver_stats *first = NULL;
+    size_t others = 0;
+    uint64_t variables = 0;
+    for (size_t i = 0; i < stats->driver_count; i++) {
+        if (stats->drivers[i]->state != state)
+            continue;
+        others += first != NULL;
+        first = first ? first : stats->drivers[i];
+        variables += stats->drivers[i]->variables;
+    }
+    if (!first)
+        return;
+    char more[48] = "";
+    if (others > 0)
+        (void)snprintf(more, sizeof more, " (and %zu more)", others);
+    add(out, kind, level, NULL, "the driver \"%.200s\"%s %s, so %" PRIu64 " Variable%s %s; %s",
+        first->name, more, plight, variables, variables == 1 ? " reads" : "s read",
+        uas_status_name(first->status), remedy);
+}
+
+static void check_all_drivers(report *out)
+{
+    const char *restart = "start it, or end its claim with `uaspace driver release`";
+    check_drivers(out, UAS_DRIVER_DEAD, "driver_dead", UAS_CONCERN_CRITICAL, "has died", restart);
+    check_drivers(out, UAS_DRIVER_STOPPED, "driver_stopped", UAS_CONCERN_WARNING, "is not running",
+                  restart);
+    check_drivers(out, UAS_DRIVER_SILENT, "driver_silent", UAS_CONCERN_WARNING,
+                  "has ceased to publish", "see whether its process hangs");
+    check_drivers(out, UAS_DRIVER_FAULTY, "driver_faulty", UAS_CONCERN_WARNING, "reports a fault",
+                  "check what it is connected to");
+}
+
 static void check_slots(report *out, const char *kind, const char *what, size_t used, size_t most)
 {
     used = used < most ? used : most; /* the rest have spare slots */
@@ -191,6 +228,7 @@ uas_status sample_concerns(sample *now)
     check_locks(&out);
     check_durability(&out);
     check_room(&out);
+    check_all_drivers(&out);
     for (size_t i = 0; i < SHM_MAX_ATTACHMENTS; i++) {
         if (now->by_slot[i]) {
             check_pin(&out, now->by_slot[i]);

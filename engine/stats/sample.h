@@ -39,6 +39,9 @@ void counter_compare(uas_counter *counter, const uas_counter *before, double int
 /* Fills in the attachments and the holders of locks. `before` may be NULL. */
 uas_status sample_attachments(const uas_space *space, const sample *before, sample *now);
 
+/* Fills in the drivers, once the attachments are there. */
+uas_status sample_drivers(uas_space *space, sample *now);
+
 /* Says what needs attention, from the rest of the sample alone. */
 uas_status sample_concerns(sample *now);
 

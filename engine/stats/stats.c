@@ -197,6 +197,7 @@ static uas_status take_sample(uas_space *space, const sample *before, sample *no
     TRY(sample_durability(space, now));
     TRY(sample_attachments(space, before, now));
     sample_memory(segment, &usage, &slots, now);
+    TRY(sample_drivers(space, now));
     return sample_concerns(now);
 }
 

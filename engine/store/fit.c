@@ -191,10 +191,22 @@ bool value_is_kept(const uas_snapshot *snapshot, uint32_t slot, const struct rec
            uas_node_id_is(&id, UAS_ID_Server_ServerArray);
 }
 
-bool name_shuts_gate(const uas_snapshot *snapshot, uint32_t slot, const struct record *record)
+bool node_value_is_kept(const uas_snapshot *snapshot, uas_handle variable)
+{
+    const struct record *record = record_of(snapshot, variable);
+    return record && value_is_kept(snapshot, slot_of(variable), record);
+}
+
+uint64_t gate_by_name(const uas_snapshot *snapshot, uint32_t slot, const struct record *record,
+                      uint64_t gate)
 {
     uas_qualified_name name = name_of(snapshot, record);
-    return name_may_matter(name) &&
-           (name_is_a_view_rule(name) || name_is_naming_rule(name) || name_is_semantic(name) ||
-            value_is_kept(snapshot, slot, record));
+    if (LIKELY(!name_may_matter(name)))
+        return gate;
+    if (name_is_value_as_text(name))
+        return gate | GATE_SOURCED;
+    if (name_is_a_limit(name) || name_is_a_view_rule(name) || name_is_naming_rule(name) ||
+        name_is_semantic(name) || value_is_kept(snapshot, slot, record))
+        return gate & ~GATE_TYPES;
+    return gate;
 }

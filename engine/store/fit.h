@@ -18,8 +18,9 @@ value_rules value_rules_of(const uas_snapshot *snapshot, const shape *shape);
 /* Whether the space sets this Variable's value by itself. */
 bool value_is_kept(const uas_snapshot *snapshot, uint32_t slot, const struct record *record);
 
-/* Whether its name keeps a Variable from the quick way of writing: see above, and names.h. */
-bool name_shuts_gate(const uas_snapshot *snapshot, uint32_t slot, const struct record *record);
+/* Gives `gate` with what the Variable's name makes of it: see above, and names.h. */
+uint64_t gate_by_name(const uas_snapshot *snapshot, uint32_t slot, const struct record *record,
+                      uint64_t gate);
 
 /* Whether the gate lets the value in without further checks. */
 HOT bool gate_admits(uint64_t gate, const uas_variant *value)

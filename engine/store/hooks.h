@@ -80,7 +80,7 @@ typedef struct store_hooks {
     /* Adjusts what was read of an intercepted Variable. Keeps the promises of a read. */
     void (*intercept_read)(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value);
 
-    /* Sees a checked write of an intercepted Variable, with any IndexRange not yet applied. Sets
+    /* Sees a checked write of an intercepted Variable, as the whole new value. Sets
      * `*done` if it took the write over; otherwise UAS_GOOD lets the store go on. */
     uas_status (*intercept_write)(const uas_snapshot *snapshot, uas_handle node,
                                   const uas_data_value *value, const uas_write_options *options,

@@ -40,6 +40,14 @@ bool name_is_semantic(uas_qualified_name name)
            is_among(name.name, semantic_names, sizeof semantic_names / sizeof *semantic_names);
 }
 
+bool name_is_a_limit(uas_qualified_name name)
+{
+    static const uas_string limits[] = {TEXT("AllowNulls"), TEXT("MaxStringLength"),
+                                        TEXT("MaxCharacters"), TEXT("MaxByteStringLength"),
+                                        TEXT("MaxArrayLength")};
+    return name.namespace_index == 0 && is_among(name.name, limits, sizeof limits / sizeof *limits);
+}
+
 bool node_is_semantic(const uas_snapshot *snapshot, uas_handle variable)
 {
     const shape *shape = node_shape(snapshot, variable);

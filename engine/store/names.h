@@ -28,6 +28,17 @@ static inline bool name_is_naming_rule(uas_qualified_name name)
     return name.namespace_index == 0 && uas_string_equal(name.name, uas_str(NAMING_RULE));
 }
 
+/* Whether a Property of this name limits its owner's value (Part 3, 5.6.2 and 5.6.4). */
+bool name_is_a_limit(uas_qualified_name name);
+
+/* This Property is the other way round: its own value follows its owner's. */
+#define VALUE_AS_TEXT "ValueAsText"
+
+static inline bool name_is_value_as_text(uas_qualified_name name)
+{
+    return name.namespace_index == 0 && uas_string_equal(name.name, uas_str(VALUE_AS_TEXT));
+}
+
 /* A quick test that every name above passes, and few others. */
 static inline bool name_may_matter(uas_qualified_name name)
 {

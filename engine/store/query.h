@@ -30,6 +30,9 @@ bool node_is_leaf(const uas_snapshot *snapshot, uas_handle node);
 typedef uint64_t leaf_form;
 leaf_form node_leaf_form(const uas_snapshot *snapshot, uas_handle node);
 
+/* Whether the space sets this Variable's value by itself. */
+bool node_value_is_kept(const uas_snapshot *snapshot, uas_handle variable);
+
 /* The stored value of a Variable or VariableType, past any interception. */
 uas_status node_value(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value);
 

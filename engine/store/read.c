@@ -3,6 +3,7 @@
 #include "engine/store/cell.h"
 #include "engine/store/lookup.h"
 #include "engine/store/query.h"
+#include "engine/store/sources.h"
 #include "engine/types/error.h"
 
 enum {
@@ -10,36 +11,40 @@ enum {
 };
 
 /* Reads a cell whose gate, under `mask`, is `expected`. Success also shows that the slot belongs to
- * the snapshot: one that was deleted or reused has GATE_DELETED or a later `since`. */
+ * the snapshot: one that was deleted or reused has GATE_DELETED or a later `since`. A driver is
+ * found alive while the control word stands still, so the value is that driver's. */
 HOT bool read_quickly(const uas_snapshot *snapshot, const struct cell *cell, uint64_t mask,
-                      uint64_t expected, uas_data_value *out)
+                      uint64_t expected, source_memo *memo, uas_data_value *out)
 {
     uint64_t control = cell_control(cell);
     /* Acquire: a new node's gate is opened last, so who sees it open sees its `since`. */
     uint64_t gate = atomic_load_explicit(&cell->gate, memory_order_acquire);
+    if (UNLIKELY((gate & mask) != expected) &&
+        !gate_is_served(&snapshot->space->segment, gate, mask, expected, memo))
+        return false;
     uint64_t since = LOAD(&cell->since);
     cell_value value = cell_load(cell, control);
-    if (UNLIKELY(!cell_is_unchanged(cell, control) || (gate & mask) != expected ||
-                 (control & CELL_WRITER) || since > snapshot->commit))
+    if (UNLIKELY(!cell_is_unchanged(cell, control) || (control & CELL_WRITER) ||
+                 since > snapshot->commit))
         return false;
     unpack_value(snapshot, &value, out);
     return true;
 }
 
 HOT bool read_slot_quickly(const uas_snapshot *snapshot, uint64_t mask, uint32_t slot, id_key key,
-                           uas_data_value *out)
+                           source_memo *memo, uas_data_value *out)
 {
     const struct node *node = node_at(snapshot, slot);
-    return slot && read_quickly(snapshot, &node->cell, mask, GATE_HAS_VALUE, out) &&
+    return slot && read_quickly(snapshot, &node->cell, mask, GATE_HAS_VALUE, memo, out) &&
            key_matches(snapshot, &node->key, key);
 }
 
 HOT bool read_handle_quickly(const uas_snapshot *snapshot, uint64_t mask, uint32_t slot_limit,
-                             uas_handle node, uas_data_value *out)
+                             uas_handle node, source_memo *memo, uas_data_value *out)
 {
     return is_slot_below(snapshot, slot_of(node), slot_limit) &&
            read_quickly(snapshot, &node_at(snapshot, slot_of(node))->cell, GATE_GENERATION | mask,
-                        (node & GATE_GENERATION) | GATE_HAS_VALUE, out);
+                        (node & GATE_GENERATION) | GATE_HAS_VALUE, memo, out);
 }
 
 /* What a read of many values has to ask about its caller. */
@@ -125,7 +130,8 @@ uas_status uas_read(const uas_snapshot *snapshot, const uas_node_id *id, uas_dat
     uint32_t slot = probe_next(&probe);
     __builtin_prefetch(node_at(snapshot, slot));
     count_reads(snapshot, 1);
-    if (LIKELY(!snapshot->caller && read_slot_quickly(snapshot, GATE_READ_FLAGS, slot, key, value)))
+    if (LIKELY(!snapshot->caller &&
+               read_slot_quickly(snapshot, GATE_READ_FLAGS, slot, key, &(source_memo){0}, value)))
         return UAS_GOOD;
     return explain(read_slowly(snapshot, find_id(snapshot, id).handle, value), id);
 }
@@ -133,8 +139,9 @@ uas_status uas_read(const uas_snapshot *snapshot, const uas_node_id *id, uas_dat
 uas_status uas_read_handle(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value)
 {
     count_reads(snapshot, 1);
-    if (LIKELY(!snapshot->caller && read_handle_quickly(snapshot, GATE_READ_FLAGS,
-                                                        snapshot->root->slot_limit, node, value)))
+    if (LIKELY(!snapshot->caller &&
+               read_handle_quickly(snapshot, GATE_READ_FLAGS, snapshot->root->slot_limit, node,
+                                   &(source_memo){0}, value)))
         return UAS_GOOD;
     uas_status status = read_slowly(snapshot, node, value);
     uas_node_id id = uas_node_id_of(snapshot, status == UAS_BAD_NODE_ID_UNKNOWN ? 0 : node);
@@ -146,12 +153,14 @@ size_t uas_read_many(const uas_snapshot *snapshot, const uas_node_id *ids, size_
 {
     const uas_snapshot local = *snapshot; /* a copy that our stores cannot alias */
     const screen screen = screen_for(snapshot);
+    source_memo memo = {0};
     size_t failed = 0;
     lookup lookup;
     lookup_start(&lookup, snapshot, ids, count);
     for (size_t i = 0; i < count; i++) {
         uint32_t slot = lookup_next(&lookup, i);
-        if (UNLIKELY(!read_slot_quickly(&local, screen.mask, slot, key_of(&ids[i]), &values[i])))
+        if (UNLIKELY(
+                !read_slot_quickly(&local, screen.mask, slot, key_of(&ids[i]), &memo, &values[i])))
             failed += read_slowly(snapshot, find_id(snapshot, &ids[i]).handle, &values[i]) != 0;
         else if (UNLIKELY(screen.types >> values[i].value.type & 1))
             failed += filter(snapshot, find_slot(snapshot, slot).handle, &values[i]) != 0;
@@ -171,13 +180,15 @@ size_t uas_read_handles(const uas_snapshot *snapshot, const uas_handle *nodes, s
     const uas_snapshot local = *snapshot;
     const screen screen = screen_for(snapshot);
     uint32_t slot_limit = local.root->slot_limit;
+    source_memo memo = {0};
     size_t failed = 0;
     for (size_t i = 0; i < count && i < HANDLE_LEAD; i++)
         prefetch_cell(&local, nodes[i]);
     for (size_t i = 0; i < count; i++) {
         if (i + HANDLE_LEAD < count)
             prefetch_cell(&local, nodes[i + HANDLE_LEAD]);
-        if (UNLIKELY(!read_handle_quickly(&local, screen.mask, slot_limit, nodes[i], &values[i])))
+        if (UNLIKELY(
+                !read_handle_quickly(&local, screen.mask, slot_limit, nodes[i], &memo, &values[i])))
             failed += read_slowly(snapshot, nodes[i], &values[i]) != 0;
         else if (UNLIKELY(screen.types >> values[i].value.type & 1))
             failed += filter(snapshot, nodes[i], &values[i]) != 0;
@@ -203,7 +214,9 @@ static uint64_t mark_slowly(const uas_snapshot *snapshot, uas_handle node)
     if ((control & CELL_WRITER) == CELL_COMMIT)
         return MARK_UNSETTLED;
     uint64_t mark = (control & ~CELL_WRITER) | CELL_HEARD | MARK_SEEN;
-    if (!is_intercepted(snapshot, node))
+    const uint64_t gate = LOAD(&node_at(snapshot, slot_of(node))->cell.gate);
+    if (!is_intercepted(snapshot, node) ||
+        (gate & GATE_DRIVEN && source_is_sound(&snapshot->space->segment, gate, &(source_memo){0})))
         return mark;
     uas_data_value value;
     unpack_value(snapshot, &packed, &value);
@@ -215,15 +228,20 @@ static uint64_t mark_slowly(const uas_snapshot *snapshot, uas_handle node)
 size_t uas_poll_values(const uas_snapshot *snapshot, const uas_handle *nodes, size_t count,
                        uint64_t *marks, size_t *changed)
 {
+    const uint64_t mask = GATE_GENERATION | GATE_READ_FLAGS;
+    source_memo memo = {0};
     size_t changes = 0;
     for (size_t i = 0; i < count; i++) {
         if (i + HANDLE_LEAD < count)
             prefetch_cell(snapshot, nodes[i + HANDLE_LEAD]);
         if (is_slot(snapshot, slot_of(nodes[i]))) {
             const struct cell *cell = &node_at(snapshot, slot_of(nodes[i]))->cell;
-            if (LIKELY((cell_control(cell) | CELL_HEARD | MARK_SEEN) == marks[i] &&
-                       (LOAD(&cell->gate) & (GATE_GENERATION | GATE_READ_FLAGS)) ==
-                           ((nodes[i] & GATE_GENERATION) | GATE_HAS_VALUE)))
+            const uint64_t expected = (nodes[i] & GATE_GENERATION) | GATE_HAS_VALUE;
+            const bool is_same = (cell_control(cell) | CELL_HEARD | MARK_SEEN) == marks[i];
+            const uint64_t gate = LOAD(&cell->gate);
+            if (LIKELY(is_same &&
+                       (LIKELY((gate & mask) == expected) ||
+                        gate_is_served(&snapshot->space->segment, gate, mask, expected, &memo))))
                 continue;
         }
         uint64_t mark = mark_slowly(snapshot, nodes[i]);

@@ -3,6 +3,7 @@
 
 #include "engine/store/cell.h"
 #include "engine/store/query.h"
+#include "engine/store/sources.h"
 #include "engine/types/error.h"
 #include "shm/table.h"
 #include "shm/txn.h"
@@ -119,7 +120,8 @@ uint64_t uas_activity(const uas_space *space)
     /* The bell rings after each commit, whoever finishes it, and when a dead writer is cleared up.
      */
     const shm *segment = &space->segment;
-    return shm_total(segment, COUNTER_WRITES) + last_writes(segment) + shm_bell_count(segment);
+    return shm_total(segment, COUNTER_WRITES) + last_writes(segment) + shm_bell_count(segment) +
+           sources_activity(segment);
 }
 
 uint64_t types_version(const uas_snapshot *snapshot)

@@ -12,6 +12,7 @@ enum layer {
     LAYER_MODEL,
     LAYER_METHODS,
     LAYER_PERSIST,
+    LAYER_DRIVERS,
     LAYER_DEVICES,
     LAYER_COUNT
 };
@@ -36,6 +37,7 @@ struct uas_space {
     void *layers[LAYER_COUNT];
     struct committers *committers;
     struct feed_watch *watch;
+    _Atomic(struct kept_definitions *) definitions; /* see data_types.c */
     struct type_names *type_names; /* the model's; readers have it too, and so it is in no layer */
 };
 
@@ -54,6 +56,7 @@ struct uas_snapshot {
     struct reader *reader;
     uint64_t epoch;
     uint64_t reach;
+    struct layout_resolver *layouts; /* may be set on a copy that checks many values */
 };
 
 /* A copy of `snapshot` that no permission binds, valid as long as the original. Do not end it. */
@@ -88,6 +91,9 @@ slot_usage store_slot_usage(const uas_snapshot *snapshot);
 /* From now on commits go through the `journal` hook. Only while the space has no name yet. */
 void store_make_durable(uas_space *space);
 bool store_is_durable(const uas_space *space);
+
+/* Frees what the attachment has kept of large DataTypeDefinitions. */
+void data_types_detach(uas_space *space);
 
 /* Refuses an attachment that is read-only, or whose space was destroyed. */
 uas_status store_check_writable(const uas_space *space);

@@ -1,5 +1,6 @@
 /* Writing live values. A small scalar that the gate admits takes one compare-and-swap in the cell's
  * own cache line. All else is checked against a fresh snapshot. */
+#include <uaspace/node_ids.h>
 #include <uaspace/variant.h>
 
 #include "engine/store/apply/graves.h"
@@ -9,6 +10,8 @@
 #include "engine/store/node.h"
 #include "engine/store/query.h"
 #include "engine/store/recording/tell.h"
+#include "engine/store/sources.h"
+#include "engine/types/datatype.h"
 #include "engine/types/options.h"
 #include "shm/heap.h"
 
@@ -17,22 +20,30 @@ enum {
     FOUND_AT_ONCE = 256
 };
 
+#define NO_DRIVER    UINT64_MAX
 #define WRITE_AGAIN  UAS_GOOD_CALL_AGAIN
 #define WRITE_COMMIT UAS_GOOD_COMPLETES_ASYNCHRONOUSLY
+
+static const uas_data_value no_value;
 
 typedef struct request {
     uas_handle node;
     const uas_data_value *value;
     uas_write_options options;
     bool is_raw;
+    bool repeats;    /* the value that is there, in place of `value` */
+    bool is_partial; /* the whole value is made from the one that is there */
+    uas_handle text; /* the Variable's ValueAsText, or 0 */
     uas_arena arena;
     uas_node_id id; /* in the arena, for a write that is a commit */
     shm_backoff backoff;
 } request;
 
-/* With `is_heard` it takes any cell, and without only one that nobody listens to. */
+/* With `is_heard` it takes any cell, and without only one that nobody listens to. `driver` is the
+ * slot of the source that writes, or NO_DRIVER. */
 HOT bool write_quickly(const uas_snapshot *snapshot, shm_local *local, uas_handle node,
-                       const uas_data_value *value, uas_date_time now, bool is_heard)
+                       const uas_data_value *value, uas_date_time now, bool is_heard,
+                       uint64_t driver)
 {
     if (UNLIKELY(!is_slot(snapshot, slot_of(node))))
         return false;
@@ -42,8 +53,10 @@ HOT bool write_quickly(const uas_snapshot *snapshot, shm_local *local, uas_handl
     uint64_t control = cell_control(cell);
     uint64_t gate = LOAD(&cell->gate);
     if (UNLIKELY((control & (CELL_WRITER | CELL_IN_BLOCK | (is_heard ? 0 : CELL_HEARD))) ||
-                 !gate_admits(gate, &value->value) ||
-                 (gate & (GATE_GENERATION | GATE_STOPS_WRITES)) != (node & GATE_GENERATION)))
+                 (driver != NO_DRIVER ? !gate_admits_driver(gate, driver, node, value)
+                                      : !gate_admits(gate, &value->value) ||
+                                            (gate & (GATE_GENERATION | GATE_STOPS_WRITES)) !=
+                                                (node & GATE_GENERATION))))
         return false;
     cell_value packed =
         pack_value(value, (uint64_t)value->value.type << 16, scalar_payload(&value->value), now);
@@ -56,9 +69,10 @@ HOT bool write_quickly(const uas_snapshot *snapshot, shm_local *local, uas_handl
 
 /* Apart, so that the loop for the other Variables is as tight as it can be. */
 __attribute__((noinline)) static bool write_if_heard(const uas_snapshot *snapshot, uas_handle node,
-                                                     const uas_data_value *value, uas_date_time now)
+                                                     const uas_data_value *value, uas_date_time now,
+                                                     uint64_t driver)
 {
-    return write_quickly(snapshot, local_of(snapshot), node, value, now, true);
+    return write_quickly(snapshot, local_of(snapshot), node, value, now, true, driver);
 }
 
 /* Works out the whole new value, and checks it. `control` is of the value that it is based on. */
@@ -66,17 +80,30 @@ static uas_status whole_value(const uas_snapshot *snapshot, request *request,
                               const value_rules *rules, uas_data_value *whole, uint64_t *control)
 {
     uint32_t slot = slot_of(request->node);
+    const uas_string range = request->options.index_range;
+    const bool has_bits =
+        !request->is_raw && request->value->value.type == UAS_TYPE_EXTENSION_OBJECT &&
+        uas_is_subtype(snapshot, rules->data_type, uas_standard_node(snapshot, UAS_ID_OptionSet));
+    uas_data_value old;
     *whole = *request->value;
-    if (request->options.index_range.length) {
+    request->is_partial = range.length || has_bits || request->repeats;
+    if (request->is_partial) {
         cell_value packed;
-        uas_data_value old;
         *control = cell_read(snapshot, &node_at(snapshot, slot)->cell, &packed);
         unpack_value(snapshot, &packed, &old);
-        TRY(uas_variant_splice(&old.value, request->options.index_range, &request->value->value,
-                               &request->arena, &whole->value));
     }
+    if (request->repeats) {
+        *whole = old;
+        return UAS_GOOD;
+    }
+    if (range.length)
+        TRY(uas_variant_splice(&old.value, range, &request->value->value, &request->arena,
+                               &whole->value));
     TRY(value_admit(snapshot, slot, rules, &whole->value));
-    return snapshot->space->hooks->check_value(snapshot, request->node, rules->data_type, whole);
+    TRY(snapshot->space->hooks->check_value(snapshot, request->node, rules->data_type, whole));
+    const uas_variant written = whole->value;
+    return has_bits ? option_sets_merge(&old.value, &written, &request->arena, &whole->value)
+                    : UAS_GOOD;
 }
 
 /* Makes the thread's block hold `value`, if that needs one. */
@@ -113,9 +140,9 @@ static uas_status swap_in(const uas_snapshot *snapshot, request *request, const 
                 TRY(cell_wait(snapshot->space, slot, control, &request->backoff));
             continue;
         }
-        /* After a commit the checks are stale; after any write, so is a value made by a range. */
-        if (LOAD(&cell->since) > snapshot->commit ||
-            (request->options.index_range.length && control != based_on))
+        /* After a commit the checks are stale; after any write, so is a value made from the old
+         * one. */
+        if (LOAD(&cell->since) > snapshot->commit || (request->is_partial && control != based_on))
             return WRITE_AGAIN;
         if (cell_write_heard(snapshot, cell, slot, control, packed))
             return UAS_GOOD;
@@ -160,14 +187,16 @@ static uas_status check_target(uas_snapshot *snapshot, const request *request,
                                              request->options.index_range);
 }
 
-/* Whether the Events stage must see the write. A driver may repeat a unit at no such cost. */
+/* Whether the stages of a commit must see the write. A driver may repeat a unit at no such cost. */
 static bool changes_other_nodes(const uas_snapshot *snapshot, const request *request,
                                 const struct record *record, const uas_data_value *value)
 {
     if (name_is_a_view_rule(name_of(snapshot, record)))
         return true;
     uas_data_value old;
-    return node_is_semantic(snapshot, request->node) && (value->value.type || !request->is_raw) &&
+    return (node_is_semantic(snapshot, request->node) ||
+            name_is_a_limit(name_of(snapshot, record))) &&
+           (value->value.type || !request->is_raw) &&
            (node_value(snapshot, request->node, &old) != UAS_GOOD ||
             !uas_variant_equal(&old.value, &value->value));
 }
@@ -177,19 +206,25 @@ static uas_status try_write(uas_snapshot *snapshot, request *request)
     const struct record *record;
     TRY(check_target(snapshot, request, &record));
     if (!request->options.index_range.length &&
-        write_if_heard(snapshot, request->node, request->value, uas_now()))
+        write_if_heard(snapshot, request->node, request->value, uas_now(), NO_DRIVER))
         return UAS_GOOD;
 
     value_rules rules = value_rules_of(snapshot, shape_of(snapshot, record));
     uas_data_value whole;
     uint64_t based_on = 0;
     TRY(whole_value(snapshot, request, &rules, &whole, &based_on));
+    if (request->repeats)
+        return store_value(snapshot, request, &whole, based_on);
+    if (!node_is_leaf(snapshot, request->node))
+        request->text =
+            node_child(snapshot, request->node, uas_standard_node(snapshot, UAS_ID_HasProperty),
+                       uas_name(0, VALUE_AS_TEXT));
 
     if (!request->is_raw && LOAD(&node_at(snapshot, slot_of(request->node))->cell.gate) &
                                 (GATE_SOURCED | GATE_HOOK_WRITES)) {
         bool done = false;
-        uas_status status = snapshot->space->hooks->intercept_write(
-            snapshot, request->node, request->value, &request->options, &done);
+        uas_status status = snapshot->space->hooks->intercept_write(snapshot, request->node, &whole,
+                                                                    &request->options, &done);
         if (status || done)
             return status;
     }
@@ -259,6 +294,12 @@ static uas_status write_slowly(uas_space *space, request *request)
     if (status == WRITE_COMMIT)
         status = commit_write(space, request);
     uas_arena_free(&request->arena);
+    if (!status && request->text) /* reads of it are right without this; recorders are not */
+        (void)write_slowly(space, &(struct request){.node = request->text,
+                                                    .value = &no_value,
+                                                    .options.no_wait = true,
+                                                    .is_raw = true,
+                                                    .repeats = true});
     return status;
 }
 
@@ -268,8 +309,8 @@ HOT void prefetch_for_write(const uas_snapshot *snapshot, uas_handle node)
 }
 
 /* Writes from `first` on for as long as that is quick, and gives the first that was not. */
-static uas_status write_run(uas_space *space, const uas_handle *nodes, const uas_data_value *values,
-                            size_t count, size_t *first)
+HOT uas_status write_run(uas_space *space, const uas_handle *nodes, const uas_data_value *values,
+                         size_t count, size_t *first, uint64_t driver)
 {
     uas_snapshot *pinned;
     TRY(uas_snapshot_begin(space, &pinned));
@@ -282,8 +323,8 @@ static uas_status write_run(uas_space *space, const uas_handle *nodes, const uas
     for (; i < count; i++) {
         if (i + HANDLE_LEAD < count)
             prefetch_for_write(&snapshot, nodes[i + HANDLE_LEAD]);
-        if (UNLIKELY(!write_quickly(&snapshot, local, nodes[i], &values[i], now, false)) &&
-            !write_if_heard(pinned, nodes[i], &values[i], now))
+        if (UNLIKELY(!write_quickly(&snapshot, local, nodes[i], &values[i], now, false, driver)) &&
+            !write_if_heard(pinned, nodes[i], &values[i], now, driver))
             break;
     }
     uas_snapshot_end(pinned);
@@ -304,7 +345,7 @@ uas_status uas_write_handles(uas_space *space, const uas_handle *nodes,
     for (size_t i = 0; i < count; i++) {
         size_t first = i;
         uas_status status = store_check_writable(space);
-        if (status || (status = write_run(space, nodes, values, count, &i))) {
+        if (status || (status = write_run(space, nodes, values, count, &i, NO_DRIVER))) {
             report(results, i, count, status);
             return status;
         }
@@ -363,8 +404,8 @@ uas_status uas_write(uas_space *space, const uas_node_id *id, const uas_data_val
     uas_date_time now = uas_now();
     uas_handle node = find_probed(snapshot, key, &probe, slot).handle;
     bool is_written =
-        node && (write_quickly(snapshot, local_of(snapshot), node, value, now, false) ||
-                 write_if_heard(snapshot, node, value, now));
+        node && (write_quickly(snapshot, local_of(snapshot), node, value, now, false, NO_DRIVER) ||
+                 write_if_heard(snapshot, node, value, now, NO_DRIVER));
     uas_snapshot_end(snapshot);
     return LIKELY(is_written) ? UAS_GOOD : uas_write_many(space, id, value, 1, NULL);
 }
@@ -382,4 +423,17 @@ uas_status store_write(uas_space *space, uas_handle node, const uas_data_value *
 {
     TRY(store_check_writable(space));
     return write_slowly(space, &(request){.node = node, .value = value, .is_raw = true});
+}
+
+uas_status store_publish(uas_space *space, uint32_t slot, const uas_handle *nodes,
+                         const uas_data_value *values, size_t count, size_t *first)
+{
+    return write_run(space, nodes, values, count, first, slot);
+}
+
+uas_status store_repeat(uas_space *space, uas_handle node)
+{
+    TRY(store_check_writable(space));
+    return write_slowly(
+        space, &(request){.node = node, .value = &no_value, .is_raw = true, .repeats = true});
 }

@@ -69,7 +69,7 @@ static const uas_attribute_info attributes[] = {
     ROW(SYMBOLIC_NAME, "SymbolicName", ALL, 0, STRING, OPTIONAL),
     ROW(METHOD_DECLARATION, "MethodDeclaration", METHOD, 0, NODE_ID, OPTIONAL),
     ROW(NODESET_DETAILS, "NodeSetDetails", ALL, 0, BYTE_STRING, OPTIONAL),
-    ROW(VALUE_SOURCE, "ValueSource", VARIABLE, 0, NODE_ID, OPTIONAL),
+    ROW(VALUE_SOURCE, "ValueSource", UAS_CLASS_OBJECT | VARIABLE, 0, NODE_ID, OPTIONAL),
 };
 
 enum {

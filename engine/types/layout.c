@@ -149,10 +149,10 @@ static void classify(layout_resolver *resolver, type_layout *layout, const type_
     layout->is_abstract = facts->is_abstract;
     if (!uas_node_id_is_null(&facts->definition.default_encoding))
         layout->encoding = facts->definition.default_encoding;
-    if (facts->has_definition)
-        layout->definition = facts->definition;
-    else if (supertype)
-        layout->definition = supertype->definition;
+    if (facts->has_definition || supertype) {
+        layout->definition = facts->has_definition ? facts->definition : supertype->definition;
+        layout->index = facts->has_definition ? facts->index : supertype->index;
+    }
 
     if (!supertype) {
         if (facts->has_definition && is_structure(&facts->definition))
@@ -324,34 +324,4 @@ short_text list_field_names(const uas_definition *definition)
     for (size_t i = 0; i < definition->field_count && out.size <= sizeof(short_text); i++)
         uas_print(&out, "%s%s", i ? ", " : "", excerpt(definition->fields[i].name).text);
     return excerpt(out.size ? (uas_string){buffer, out.size} : uas_str("none"));
-}
-
-const uas_field *layout_field_named(const type_layout *layout, uas_string name)
-{
-    for (size_t i = 0; i < layout->definition.field_count; i++) {
-        if (uas_string_equal(layout->definition.fields[i].name, name))
-            return &layout->definition.fields[i];
-    }
-    return NULL;
-}
-
-const uas_field *layout_field_valued(const type_layout *layout, int64_t value)
-{
-    /* Values nearly always ascend, though nothing says that they must. */
-    const uas_field *fields = layout->definition.fields;
-    size_t low = 0;
-    for (size_t high = layout->definition.field_count; low < high;) {
-        size_t middle = low + (high - low) / 2;
-        if (fields[middle].value < value)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    if (low < layout->definition.field_count && fields[low].value == value)
-        return &fields[low];
-    for (size_t i = 0; i < layout->definition.field_count; i++) {
-        if (fields[i].value == value)
-            return &fields[i];
-    }
-    return NULL;
 }

@@ -14,11 +14,21 @@ enum {
     MAX_OPTIONAL_FIELDS = 32
 };
 
+/* The fields of a definition in two orders, so that a large one need not be scanned. Fields that
+ * are alike in one of them keep the order of the definition. */
+typedef struct field_index {
+    const uas_field **by_name;
+    const uas_field **by_value;
+} field_index;
+
+uas_status field_index_make(const uas_definition *definition, uas_arena *arena, field_index *index);
+
 /* What a source knows about one DataType. It arrives zeroed. */
 typedef struct type_facts {
     uas_node_id supertype;     /* null for none */
     uas_string name;           /* of its BrowseName */
     uas_definition definition; /* inherited fields included; set `default_encoding` in any case */
+    field_index index;         /* may be left zero */
     bool has_definition;
     bool is_abstract;
 } type_facts;
@@ -66,6 +76,7 @@ struct type_layout {
     bool has_mask;        /* the body starts with a UInt32 mask of the optional fields */
     uas_node_id encoding; /* Default Binary, or `id` if it has none */
     uas_definition definition; /* its own, or that of the nearest supertype with one */
+    field_index index;
     const layout_field *fields;
     size_t field_count;
     type_layout *next_in_bucket, *next_pending; /* the resolver's */
@@ -157,6 +168,10 @@ void encode_enum_value(uas_encoder *out, const uas_field *field);
 /* datatype_check_value() by NodeId (validate.c). */
 uas_status check_against_definition(const uas_snapshot *snapshot, const uas_node_id *data_type,
                                     const uas_variant *value);
+
+/* The same with layouts that last. */
+uas_status check_against_layouts(layout_resolver *resolver, const uas_node_id *data_type,
+                                 const uas_variant *value);
 
 /* Decimal (decimal.c), as XML and JSON have it: the integer in base ten, and the scale. */
 uas_status decimal_encode(uas_string integer, int16_t scale, uas_arena *arena,

@@ -84,7 +84,9 @@ static const uas_field *find_enum_field(const type_layout *layout, uas_string te
     uas_scalar number = scalar_null(UAS_TYPE_INT32);
     if (parse_integer(string_from(text, name.length + 1), &number) != UAS_GOOD)
         return NULL;
-    for (size_t i = 0; i < layout->definition.field_count; i++) {
+    if ((field = layout_field_named(layout, name)) && field->value == number.as.int32)
+        return field;
+    for (size_t i = 0; i < layout->definition.field_count; i++) { /* a NodeSet may repeat a name */
         field = &layout->definition.fields[i];
         if (field->value == number.as.int32 && uas_string_equal(field->name, name))
             return field;

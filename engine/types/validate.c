@@ -135,15 +135,20 @@ static uas_status check_value(checker *check, const type_layout *expected, const
     return UAS_GOOD;
 }
 
+uas_status check_against_layouts(layout_resolver *resolver, const uas_node_id *data_type,
+                                 const uas_variant *value)
+{
+    const type_layout *layout;
+    TRY(layout_of(resolver, data_type, &layout));
+    return check_value(&(checker){resolver, 0}, layout, value);
+}
+
 uas_status check_against_definition(const uas_snapshot *snapshot, const uas_node_id *data_type,
                                     const uas_variant *value)
 {
     local_resolver local;
-    checker check = {local_resolver_init(&local, snapshot), 0};
-    const type_layout *layout;
-    uas_status status = layout_of(check.resolver, data_type, &layout);
-    if (status == UAS_GOOD)
-        status = check_value(&check, layout, value);
+    uas_status status =
+        check_against_layouts(local_resolver_init(&local, snapshot), data_type, value);
     uas_arena_free(&local.arena);
     return status;
 }

@@ -8,6 +8,7 @@
 #ifndef UASPACE_DEVICES_H
 #define UASPACE_DEVICES_H
 
+#include <uaspace/drivers.h>
 #include <uaspace/methods.h>
 #include <uaspace/model.h>
 
@@ -114,26 +115,7 @@ UAS_API uas_status uas_batch_add_connection_point(uas_batch *batch,
                                                   const uas_new_connection_point *point,
                                                   uas_node_id *id);
 
-/* Drivers */
-
-/** Serves the online values of one device. Any number of threads may share it. */
-typedef struct uas_driver uas_driver;
-
-/** One online Variable, as its driver is asked about it. Only the library makes these, so the
- *  struct can grow. All of it is valid until the function returns. */
-typedef struct uas_parameter {
-    uas_handle node; /**< what uas_driver_find() gives for it */
-    uas_qualified_name browse_name;
-    uas_data_value value;
-    uas_arena *arena;    /**< for what a new `value` points to */
-    const char *message; /**< may be set to say why it failed */
-    bool in_transfer;
-} uas_parameter;
-
-/** Unless the result is Bad, `parameter->value` is then published. In a transfer, a Bad result is
- *  that parameter's own, but these end the transfer: UAS_BAD_NOT_CONNECTED,
- *  UAS_BAD_NO_COMMUNICATION, UAS_BAD_COMMUNICATION_ERROR, UAS_BAD_DEVICE_FAILURE. */
-typedef uas_status uas_parameter_function(void *context, uas_parameter *parameter);
+/* Drivers. drivers.h has the calls that they share with all others. */
 
 /** The functions run on threads of the library's, one at a time for each driver. They may call
  *  uas_driver_publish(), but neither write the device's online values nor stop the driver. */
@@ -149,36 +131,28 @@ typedef struct uas_driver_options {
     /** For TransferFromDevice: replaces the value, which is the last published one, with the
      *  device's. Without this, the published one is taken. */
     uas_parameter_function *read;
+
+    uint32_t silence_ms; /**< as in uas_claim_options */
+    int32_t wait_ms;     /**< likewise */
 } uas_driver_options;
 
-/** Makes this process the driver of a device. Its online values read UAS_BAD_NOT_CONNECTED before,
- *  and again once the driver stops or its process ends; now they read
- *  UAS_BAD_WAITING_FOR_INITIAL_DATA until they are published. A forked child does not inherit it.
+/** Makes this process the driver of a device, under the name of its NodeId, such as "ns=1;s=Pump".
+ *  It claims the Variables of the Online twin, which read UAS_BAD_NOT_CONNECTED even before that.
+ *
+ *  Of a device without a twin, it claims the Variables that are neither Properties nor retained;
+ * or, without a `write`, those of them that clients cannot write. It may publish the others too.
+ *
+ *  uas_driver_find() takes a name in the ParameterSet, or a path from the device, such as
+ *  "DeviceHealth" or "Blocks/AI1/ParameterSet/Gain", and gives the twin's Variable if there is one.
  *  @retval UAS_BAD_NODE_ID_INVALID  the node is no TopologyElement, or another's driver serves it
  *  @retval UAS_BAD_ALREADY_EXISTS   a living process drives it; the message names that */
 UAS_API uas_status uas_driver_start(uas_space *space, const uas_driver_options *options,
                                     uas_driver **driver);
 
-/** Takes the device offline, aborts its transfer, waits for the driver's functions to return, and
- *  frees the driver. NULL is allowed. */
-UAS_API void uas_driver_stop(uas_driver *driver);
-
-/** Finds an online Variable by its name in the ParameterSet, or by its path from the device, such
- *  as "DeviceHealth" or "Blocks/AI1/ParameterSet/Gain". A device without an Online twin has its own
- *  Variables found. Never blocks.
- *  @retval UAS_BAD_NO_MATCH  the device has no such Variable */
-UAS_API uas_status uas_driver_find(const uas_driver *driver, const char *path, uas_handle *node);
-
-/** Publishes the device's value of such a Variable, whoever holds the lock. Otherwise as
- *  uas_write_handle().
- *  @retval UAS_BAD_NOT_WRITABLE  the Variable is not this driver's to serve */
-UAS_API uas_status uas_driver_publish(uas_driver *driver, uas_handle node,
-                                      const uas_data_value *value);
-
 /* For servers */
 
 /** Starts a thread, unless the attachment has it already, that lasts until uas_detach(). Within
- *  half a second it makes uas_poll_values() report the values that changed because a driver or the
+ *  half a second it turns into writes the values that changed because any driver or the
  *  holder of a lock died, and clears up after them. Reads are right without it.
  *  @retval UAS_BAD_NOT_WRITABLE  the attachment is read-only */
 UAS_API uas_status uas_devices_supervise(uas_space *space);

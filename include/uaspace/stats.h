@@ -87,6 +87,27 @@ typedef struct uas_namespace_stats {
     uint64_t nodes;
 } uas_namespace_stats;
 
+typedef enum uas_driver_state {
+    UAS_DRIVER_RUNNING = 0,
+    UAS_DRIVER_STARTING = 1,
+    UAS_DRIVER_SILENT = 2,  /**< for longer than its `silence_ms` */
+    UAS_DRIVER_FAULTY = 3,  /**< it has called uas_driver_set_status() */
+    UAS_DRIVER_STOPPED = 4, /**< in good order, or it has not run since a restore */
+    UAS_DRIVER_DEAD = 5     /**< its process ended while it ran */
+} uas_driver_state;
+
+/** "running", "dead", ...; NULL past the last state. The string is static. */
+UAS_API const char *uas_driver_state_name(uint32_t state);
+
+/** A driver (drivers.h) that runs, or has Variables. */
+typedef struct uas_driver_stats {
+    const char *name;                       /**< users' text */
+    const uas_attachment_stats *attachment; /**< that runs it, or NULL */
+    uint64_t variables;
+    uint32_t state;    /**< a uas_driver_state */
+    uas_status status; /**< that this state gives its values; Good while they have their own */
+} uas_driver_stats;
+
 /** How long commits took, from asking for the commit lock to being published. */
 typedef struct uas_latency_stats {
     uint64_t count;
@@ -158,6 +179,9 @@ typedef struct uas_stats {
 
     const uas_concern *const *concerns; /**< the critical ones first */
     size_t concern_count;
+
+    const uas_driver_stats *const *drivers; /**< by name */
+    size_t driver_count;
 } uas_stats;
 
 /** Takes a sample. `*stats` is NULL, or the previous sample, which is compared with the new one and

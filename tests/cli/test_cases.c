@@ -108,7 +108,7 @@ static char *next_word(char **text)
 
 static bool has_subcommands(const char *verb)
 {
-    return strstr(" device network role user view ", test_format(" %s ", verb));
+    return strstr(" device driver network role user view ", test_format(" %s ", verb));
 }
 
 static test_result run_as_batch(char *command)

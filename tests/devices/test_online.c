@@ -58,7 +58,8 @@ static uas_status read_device(void *context, uas_parameter *parameter)
 
 static uas_status start_driver(const char *device, uas_parameter_function *read)
 {
-    const uas_driver_options options = {sizeof options, named(device), NULL, write_device, read};
+    const uas_driver_options options = {sizeof options, named(device), NULL, write_device,
+                                        .read = read};
     return uas_driver_start(fixture.space, &options, &driver);
 }
 
@@ -216,6 +217,59 @@ Test(online, a_driver_publishes_through_a_lock_but_only_its_own_values)
     assert_status(uas_driver_publish(driver, named_handle("Pump.Online.ParameterSet.Flow"),
                                      &(uas_data_value){.value = uas_double(1)}),
                   UAS_BAD_NOT_WRITABLE);
+}
+
+Test(online, a_device_without_a_twin_has_its_driver_asked_and_its_values_turn_bad)
+{
+    assert_good(add_device("Plain", (uas_new_device){0}));
+    named_commit();
+    assert_good(start_driver("Plain", NULL));
+    assert_same(named_text("Plain.ParameterSet.Speed"), "10");
+    assert_status(write_speed("Plain", REFUSE, ann), UAS_BAD_OUT_OF_RANGE);
+    assert_good(write_speed("Plain", CLAMP, ann));
+    assert_same(named_text("Plain.ParameterSet.Speed"), "99");
+    cr_assert_eq(init_lock("Plain", ann), 0);
+    assert_status(write_speed("Plain", 1, NULL), UAS_BAD_LOCKED);
+    uas_driver_stop(driver);
+    driver = NULL;
+    assert_same(named_text("Plain.ParameterSet.Speed"), "BadNotConnected");
+    assert_same(named_text("Plain.SerialNumber"), "");
+}
+
+Test(online, without_a_twin_or_a_write_function_the_parameters_stay_ordinary)
+{
+    assert_good(add_device("Plain", (uas_new_device){0}));
+    named_commit();
+    const uas_driver_options options = {.struct_size = sizeof options, .device = named("Plain")};
+    assert_good(uas_driver_start(fixture.space, &options, &driver));
+    assert_good(write_speed("Plain", 7, ann));
+    assert_good(publish("Limit", uas_double(8)));
+    assert_good(publish("Flow", uas_double(9)));
+    uas_driver_stop(driver);
+    driver = NULL;
+    assert_same(named_text("Plain.ParameterSet.Speed"), "7");
+    assert_same(named_text("Plain.ParameterSet.Limit"), "8");
+    assert_same(named_text("Plain.ParameterSet.Flow"), "BadNotConnected");
+}
+
+Test(online, a_released_device_stays_offline_and_can_be_driven_again)
+{
+    const uas_node_id device_set = DI(DeviceSet);
+    const uas_claim_options all = {sizeof all, "plc", &device_set, .node_count = 1};
+    assert_good(start_driver("Pump", NULL));
+    uas_driver_stop(driver);
+    assert_good(uas_driver_release(fixture.space, "ns=1;s=Pump"));
+
+    /* It has the device's old slot, and gets all but the online values. */
+    assert_good(uas_driver_claim(fixture.space, &all, &driver));
+    assert_same(named_text("Pump.Online.ParameterSet.Speed"), "BadNotConnected");
+    assert_status(uas_driver_publish(driver, named_handle("Pump.Online.ParameterSet.Speed"),
+                                     &(uas_data_value){.value = uas_double(1)}),
+                  UAS_BAD_NOT_WRITABLE);
+    uas_driver_stop(driver);
+    assert_good(start_driver("Pump", NULL));
+    assert_good(publish("Speed", uas_double(5)));
+    assert_same(named_text("Pump.Online.ParameterSet.Speed"), "5");
 }
 
 /* Transfers */

@@ -1,6 +1,8 @@
 /* The explorer page, in a real browser. Starting one takes seconds, so one visit has many steps. */
 #include <uaspace/node_ids.h>
 
+#include <uaspace/drivers.h>
+
 #include "tests/monitor/browser.h"
 
 /* The sanitizers watch the same code at a smaller size, in a fraction of the time. */
@@ -127,6 +129,18 @@ static void a_wide_folder_loads_only_what_shows(void)
     await_page("!row('Tag5000') && row('Tag0')");
 }
 
+static void drivers_are_listed(void)
+{
+    const uas_node_id speed = named("Line.Speed");
+    const uas_claim_options claim = {sizeof claim, "<b>plc", &speed, .node_count = 1};
+    uas_driver *driver = NULL;
+    must(uas_driver_claim(fixture.space, &claim, &driver));
+    await_page(TEXT_OF("drivers") ".includes('<b>plcrunning')");
+    uas_driver_stop(driver);
+    await_page(
+        TEXT_OF("drivers") ".includes('stopped') && " TEXT_OF("health") " === 'Needs attention'");
+}
+
 Test(explorer, a_visit)
 {
     browser_open();
@@ -136,6 +150,7 @@ Test(explorer, a_visit)
     changes_refresh_the_tree();
     markup_stays_text();
     a_wide_folder_loads_only_what_shows();
+    drivers_are_listed();
     await_page("performance.getEntriesByType('resource').every((one) => "
                "one.name.startsWith(location.origin))");
     browser_close();

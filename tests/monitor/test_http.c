@@ -6,6 +6,8 @@
 #include <uaspace/feed.h>
 #include <uaspace/stats.h>
 
+#include <uaspace/drivers.h>
+
 #include "tests/monitor/scene.h"
 
 TestSuite(http, .init = fixture_setup, .fini = stop_monitor_and_teardown);
@@ -95,6 +97,37 @@ Test(http, health_fails_only_while_something_is_critical)
     assert_text(member(api("node?node=i=85"), "BrowseName"), "Objects");
     kill_and_reap(editor);
     assert_contains(page_at("/healthz"), "ok\n");
+}
+
+static int drive(void *context)
+{
+    (void)context;
+    const uas_node_id tank = named("Tank");
+    const uas_claim_options claim = {sizeof claim, "p\"l\nc", &tank, .node_count = 1};
+    uas_driver *driver = NULL;
+    must(uas_driver_claim(fixture.space, &claim, &driver));
+    return pause();
+}
+
+Test(http, a_dead_driver_fails_the_health_check_and_shows_in_the_metrics)
+{
+    named_object("i=85", "Tank", false);
+    named_variable("Tank", "Tank.Level", false);
+    named_commit();
+    start_monitor(NULL);
+    const char *labels = test_format("{space=\"%s\",driver=\"p\\\"l\\\\nc\"", fixture.name);
+    pid_t child = test_fork(drive, NULL);
+    test_await(strstr(page_at("/metrics"), test_format("uaspace_driver_up%s} 1\n", labels)));
+    assert_text(page_at("/healthz"), "ok\n");
+
+    kill_and_reap(child);
+    response answer = http_get("/healthz");
+    cr_assert_eq(answer.code, 503);
+    assert_contains(answer.body, "has died, so 1 Variable reads BadNotConnected");
+    const char *metrics = page_at("/metrics");
+    assert_contains(metrics, test_format("uaspace_driver_up%s} 0\n", labels));
+    assert_contains(metrics, test_format("uaspace_driver_state%s,state=\"dead\"} 1\n", labels));
+    assert_exit(test_run(metrics, TEST_ARGV("promtool", "check", "metrics")), 0);
 }
 
 static void make_trouble(uas_space *space)

@@ -27,6 +27,7 @@ int cli_unknown_command(const char *const *words, size_t count);
 struct cli_given_option {
     const cli_option *option;
     const char *value;
+    size_t occurrence; /**< how often the option was given before */
 };
 
 /** The options that every command has. */

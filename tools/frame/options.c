@@ -9,9 +9,14 @@
 
 const char *cli_nth_option(const cli_args *args, const char *name, size_t index)
 {
-    for (size_t i = 0; i < args->given_count; i++)
-        if (strcmp(args->given[i].option->name, name) == 0 && index-- == 0)
-            return args->given[i].value;
+    for (size_t i = 0; i < args->given_count; i++) {
+        const struct cli_given_option *given = &args->given[i];
+        if (strcmp(given->option->name, name) != 0)
+            continue;
+        if (given->occurrence == index)
+            return given->value;
+        i += index - given->occurrence - 1; /* it can be no nearer */
+    }
     return NULL;
 }
 

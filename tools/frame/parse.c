@@ -125,7 +125,11 @@ static int take_option(cli_args *args, const char *const *words, size_t count, s
                                    option->value);
         value = words[++*at];
     }
-    args->given[args->given_count++] = (struct cli_given_option){option, value ? value : ""};
+    size_t last = args->given_count;
+    while (last > 0 && args->given[last - 1].option != option)
+        last--;
+    args->given[args->given_count++] = (struct cli_given_option){
+        option, value ? value : "", last ? args->given[last - 1].occurrence + 1 : 0};
     return CLI_OK;
 }
 

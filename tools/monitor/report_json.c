@@ -143,6 +143,20 @@ static void put_durability(uas_json *json, const uas_durability *state)
     uas_json_end_object(json);
 }
 
+static void write_driver(uas_json *json, const uas_driver_stats *driver)
+{
+    uas_json_begin_object(json);
+    put_text(json, "name", driver->name);
+    put_text(json, "state", uas_driver_state_name(driver->state));
+    put_text(json, "status", uas_status_name(driver->status));
+    put_count(json, "variables", driver->variables);
+    if (begin_optional(json, "attachment", driver->attachment != NULL)) {
+        put_identity(json, driver->attachment);
+        uas_json_end_object(json);
+    }
+    uas_json_end_object(json);
+}
+
 static void write_concern(uas_json *json, const uas_concern *concern)
 {
     uas_json_begin_object(json);
@@ -170,6 +184,10 @@ void report_json(uas_json *json, const char *space_name, const uas_stats *stats)
     uas_json_begin_array(uas_json_key(json, "attachments"));
     for (size_t i = 0; i < stats->attachment_count; i++)
         write_attachment(json, stats->attachments[i]);
+    uas_json_end_array(json);
+    uas_json_begin_array(uas_json_key(json, "drivers"));
+    for (size_t i = 0; i < stats->driver_count; i++)
+        write_driver(json, stats->drivers[i]);
     uas_json_end_array(json);
     uas_json_begin_array(uas_json_key(json, "concerns"));
     for (size_t i = 0; i < stats->concern_count; i++)

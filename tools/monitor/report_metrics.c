@@ -178,6 +178,26 @@ static void write_attachments(metrics *to)
                           it->gauges[own]);
 }
 
+static void write_drivers(metrics *to)
+{
+    const uas_stats *stats = to->stats;
+    family(to, "driver_up", "gauge", "1 if the driver runs, and its values hold.");
+    for (size_t i = 0; i < stats->driver_count; i++)
+        series(to, "", label(to, "driver", stats->drivers[i]->name),
+               stats->drivers[i]->state == UAS_DRIVER_RUNNING);
+    family(to, "driver_state", "gauge", "1 for the state that the driver is in.");
+    for (size_t i = 0; i < stats->driver_count; i++)
+        series(to, "",
+               cli_format(&to->arena, "%s,state=\"%s\"",
+                          label(to, "driver", stats->drivers[i]->name),
+                          uas_driver_state_name(stats->drivers[i]->state)),
+               1);
+    family(to, "driver_variables", "gauge", "The Variables that the driver has claimed.");
+    for (size_t i = 0; i < stats->driver_count; i++)
+        series(to, "", label(to, "driver", stats->drivers[i]->name),
+               (double)stats->drivers[i]->variables);
+}
+
 static void write_concerns(metrics *to)
 {
     family(to, "concern", "gauge", "1 for each thing that needs attention, with who causes it.");
@@ -200,6 +220,7 @@ void report_metrics(uas_encoder *out, const char *space_name, const uas_stats *s
     if (stats->durability)
         write_durability(&to, stats->durability);
     write_attachments(&to);
+    write_drivers(&to);
     write_concerns(&to);
     uas_arena_free(&to.arena);
 }

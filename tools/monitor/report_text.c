@@ -197,6 +197,33 @@ static void add_namespaces(page *out)
     add_table(out, "rrl", rows, count + 1);
 }
 
+/* Those in trouble come first, so that a screen shows them. */
+static void add_drivers(page *out)
+{
+    const uas_stats *stats = out->stats;
+    if (stats->driver_count == 0)
+        return;
+    table_row *rows = cli_allocate(out->arena, stats->driver_count + 1, sizeof *rows);
+    size_t count = 0;
+    rows[count++] = (table_row){.cells = {"DRIVER", "STATE", "PID", "VARIABLES"}};
+    for (uint32_t state = UAS_DRIVER_DEAD + 1; state-- > 0;) {
+        for (size_t i = 0; i < stats->driver_count; i++) {
+            const uas_driver_stats *driver = stats->drivers[i];
+            if (driver->state != state)
+                continue;
+            rows[count++] = (table_row){
+                .cells = {cli_show_text(out->arena, uas_str(driver->name)),
+                          uas_driver_state_name(state),
+                          driver->attachment ? FORMAT(out, "%d", driver->attachment->pid) : NULL,
+                          count_text(out, driver->variables)},
+                .style = state == UAS_DRIVER_DEAD      ? REPORT_CRITICAL
+                         : state > UAS_DRIVER_STARTING ? REPORT_WARNING
+                                                       : REPORT_PLAIN};
+        }
+    }
+    add_table(out, "llrr", rows, count);
+}
+
 /* The attachments */
 
 typedef struct ordering {
@@ -333,6 +360,7 @@ const report_line *report_text(uas_arena *arena, const char *space_name, const u
     add_work(&out);
     add_durability(&out);
     add_attachments(&out, order);
+    add_drivers(&out);
     add_namespaces(&out);
     return out.first;
 }

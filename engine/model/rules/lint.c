@@ -2,6 +2,7 @@
 #include "engine/model/hooks.h"
 #include "engine/model/rules/checker.h"
 #include "engine/store/space.h"
+#include "engine/types/layout.h"
 
 typedef struct linter {
     checker check; /* first, so that it stands for the linter */
@@ -33,10 +34,13 @@ uas_status uas_check_model(const uas_snapshot *snapshot,
     standard_nodes_find(&unbound, &standard);
     uas_arena arena = {0};
     scratch memory = {.arena = &arena};
+    layout_resolver layouts;
+    layout_resolver_init(unbound.layouts = &layouts, snapshot_types(&unbound), &arena);
     hierarchy types = hierarchy_of(&unbound, &standard, &memory);
     linter lint = {checker_of(&types, pass_on), visit, context};
     lint.check.gives_advice = true;
     uas_status status = check_all(&lint.check);
+    unbound.layouts = NULL;
     uas_arena_free(&arena);
     return status == UAS_GOOD ? model_hooks_of(snapshot)->check(&unbound, visit, context) : status;
 }

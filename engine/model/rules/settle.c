@@ -32,7 +32,8 @@ static uas_status merge_option_sets(settler *settler)
     const commit *commit = settler->commit;
     const op_list *items = &commit->batch->list;
     table latest = {0};
-    for (const op *op = items->ops; op < items->ops + items->count; op++) {
+    for (size_t i = 0; i < items->count; i++) {
+        const op *op = &items->ops[i];
         uas_handle variable = 0;
         uas_data_value old;
         if (op->kind != OP_SET_VALUE ||

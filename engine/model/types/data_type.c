@@ -57,14 +57,12 @@ static bool supertype_suits(uint32_t kind, const type_layout *supertype)
            derives_from(supertype, UAS_ID_Union) == is_union(kind);
 }
 
-static uas_status check_named_value(const new_type *type, size_t index)
+static uas_status check_named_value(const new_type *type, const type_layout *own, size_t index)
 {
     const uas_field *fields = type->definition.fields;
     int64_t value = fields[index].value;
-    for (size_t i = 0; i < index; i++) {
-        if (fields[i].value == value)
-            return refuse("another field has the value %" PRId64 " too", value);
-    }
+    if (layout_field_valued(own, value) != &fields[index])
+        return refuse("another field has the value %" PRId64 " too", value);
     if (type->given.kind == UAS_OPTION_SET) {
         size_t size = uas_type_size(type->supertype->type);
         int64_t bits = size ? 8 * (int64_t)size : MAX_FIELDS;
@@ -101,17 +99,19 @@ static uas_status check_structure_field(const new_type *type, const uas_field *f
 static uas_status check_fields(const new_type *type)
 {
     const uas_definition *definition = &type->definition;
+    type_layout own = {.definition = *definition};
     size_t optional = 0;
     for (size_t i = 0; i < definition->field_count; i++) {
-        const uas_field *field = &definition->fields[i];
-        if (field->name.length == 0 || !uas_is_utf8(field->name))
+        if (definition->fields[i].name.length == 0 || !uas_is_utf8(definition->fields[i].name))
             return refuse("field %zu needs a name in UTF-8", i);
-        for (size_t j = 0; j < i; j++) {
-            if (uas_string_equal(definition->fields[j].name, field->name))
-                return refuse("two fields are named \"%s\"", excerpt(field->name).text);
-        }
+    }
+    TRY(field_index_make(definition, type->arena, &own.index));
+    for (size_t i = 0; i < definition->field_count; i++) {
+        const uas_field *field = &definition->fields[i];
+        if (layout_field_named(&own, field->name) != field)
+            return refuse("two fields are named \"%s\"", excerpt(field->name).text);
         TRY(in_field(field->name, names_values(definition->kind)
-                                      ? check_named_value(type, i)
+                                      ? check_named_value(type, &own, i)
                                       : check_structure_field(type, field)));
         optional += field->is_optional;
     }

@@ -196,9 +196,8 @@ HOT uas_status fill_cell(work *work, const op *op, uint64_t gate, struct node *n
         if (LIKELY(op->as.node.value))
             TRY(pack_restored(work, op->as.node.value, &packed));
         gate |= make_handle(0, op->as.node.version);
-        if (UNLIKELY(name_may_matter(op->as.node.name)) &&
-            name_shuts_gate(&work->after, slot, &node->first))
-            gate &= ~GATE_TYPES;
+        if (UNLIKELY(name_may_matter(op->as.node.name)))
+            gate = gate_by_name(&work->after, slot, &node->first, gate);
     }
     cell_store(&node->cell, &packed);
     STORE(&node->cell.control, next_control(0, packed.type));

@@ -4,6 +4,8 @@
 #include "engine/store/apply/work.h"
 #include "engine/store/cell.h"
 #include "engine/store/query.h"
+#include "engine/store/sources.h"
+#include "engine/types/layout.h"
 #include "shm/txn.h"
 
 uas_status want_cell(work *work, uint32_t position, const uas_data_value *value, uint32_t item)
@@ -168,8 +170,9 @@ static uas_status set_cell(work *work, uint32_t position)
             TRY(admit(work, touched, rules, &value.value));
     }
     uint64_t gate = rules->gate | (node.handle & GATE_GENERATION);
-    if (name_shuts_gate(after, touched->slot, node.record))
-        gate &= ~GATE_TYPES;
+    gate = gate_by_name(after, touched->slot, node.record, gate);
+    if (UNLIKELY(gate & GATE_SOURCED))
+        gate = gate_with_source(after, shape_of(after, node.record), gate);
     return put(work, touched, &packed, gate);
 }
 
@@ -201,6 +204,9 @@ static uas_status check_cell(work *work, uint32_t position)
     if ((!value.value.type && (touched->flags & NEEDS_RESET)) ||
         value_admit(&work->after, touched->slot, &use->rules, &value.value))
         return UAS_GOOD;
+    if (!work->after.layouts &&
+        (work->after.layouts = uas_arena_alloc(&work->arena, sizeof(layout_resolver))))
+        layout_resolver_init(work->after.layouts, snapshot_types(&work->after), &work->arena);
     uas_status status = work->commit.space->hooks->check_value(
         &work->after, work->changes.items[position].node, use->rules.data_type, &value);
     return status ? commit_complain(&work->commit, touched->value_item, status) : UAS_GOOD;
@@ -222,6 +228,7 @@ uas_status set_values(work *work, const op_pass *pass)
         touched->flags &= ~(uint32_t)(NEEDS_CELL | NEEDS_RESET);
         touched->value = NULL;
     }
+    work->after.layouts = NULL; /* the next pass may change DataTypes */
     return UAS_GOOD;
 }
 

@@ -85,6 +85,9 @@ int cli_change_parse_shape(cli_change *change, const char *text, cli_shape *shap
 int cli_change_parse_member(cli_args *args, cli_change *change, const char *text, uas_string *name,
                             cli_shape *shape);
 
+/** Orders uas_fields by name, for qsort() and bsearch(). */
+int cli_compare_field_names(const void *first, const void *second);
+
 /** Parses a value for `node`, which need not exist yet, nor need its DataType. */
 int cli_change_parse_value(cli_change *change, const cli_node *node, const char *text,
                            uas_variant *value);

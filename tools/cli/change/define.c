@@ -1,4 +1,6 @@
 /* `define`: a new ObjectType, VariableType, ReferenceType or DataType. The supertype says which. */
+#include <stdlib.h>
+
 #include <uaspace/node_ids.h>
 #include <uaspace/text.h>
 
@@ -124,7 +126,11 @@ static int stage_data_type(cli_args *args, cli_change *change, const cli_node *s
     CLI_TRY(cli_change_parse_attributes(args, change, node, NULL, &attributes));
     CLI_TRY(cli_check(uas_batch_add_data_type(change->batch, &type)));
     if (type.kind == UAS_ENUMERATION) {
-        node->enum_fields = type.fields;
+        uas_field *sorted = cli_allocate(&change->scope.arena, type.field_count, sizeof *sorted);
+        for (size_t i = 0; i < type.field_count; i++)
+            sorted[i] = type.fields[i];
+        qsort(sorted, type.field_count, sizeof *sorted, cli_compare_field_names);
+        node->enum_fields = sorted;
         node->enum_field_count = type.field_count;
     }
     return cli_change_set_attributes(change, node, &attributes);

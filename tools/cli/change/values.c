@@ -81,15 +81,24 @@ int cli_change_parse_member(cli_args *args, cli_change *change, const char *text
     return cli_change_parse_shape(change, colon + 1, shape);
 }
 
+int cli_compare_field_names(const void *first, const void *second)
+{
+    const uas_string a = ((const uas_field *)first)->name, b = ((const uas_field *)second)->name;
+    if (a.length != b.length)
+        return a.length < b.length ? -1 : 1;
+    return memcmp(a.data, b.data, a.length);
+}
+
 static bool find_enum_field(const cli_node *type, const char *text, uas_variant *value)
 {
-    for (size_t i = 0; i < type->enum_field_count; i++) {
-        if (uas_string_equal(type->enum_fields[i].name, uas_str(text))) {
-            *value = uas_int32((int32_t)type->enum_fields[i].value);
-            return true;
-        }
-    }
-    return false;
+    const uas_field *found =
+        type->enum_field_count
+            ? bsearch(&(uas_field){.name = uas_str(text)}, type->enum_fields,
+                      type->enum_field_count, sizeof *found, cli_compare_field_names)
+            : NULL;
+    if (found)
+        *value = uas_int32((int32_t)found->value);
+    return found;
 }
 
 /* The standard allows it, but it is nearly always a slip. */

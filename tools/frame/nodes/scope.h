@@ -20,7 +20,7 @@ typedef struct cli_node {
     uas_node_id data_type;
     int32_t value_rank;
     const struct cli_pattern *patterns; /**< of a new instance: where its children come from */
-    const uas_field *enum_fields;       /**< of a new enumeration */
+    const uas_field *enum_fields;       /**< of a new enumeration, by name */
     size_t enum_field_count;
 } cli_node;
 

@@ -1,4 +1,4 @@
-// The space's figures, what needs attention, and the attachments.
+// The space's figures, what needs attention, the attachments and the drivers.
 import { byId, count, duration, element, get, rate, setText, size } from './common.js';
 import { Plot, newCanvas } from './plot.js';
 
@@ -59,6 +59,21 @@ function drawAttachments({ attachments, concerns }) {
   }));
 }
 
+const DRIVER_LEVELS = { dead: 'critical', stopped: 'warning', silent: 'warning', faulty: 'warning' };
+const MOST_DRIVERS = 200;
+
+function drawDrivers({ drivers }) {
+  const inTrouble = ({ state }) => Number(state in DRIVER_LEVELS);
+  drivers.sort((a, b) => inTrouble(b) - inTrouble(a));
+  byId('driver-list').hidden = drivers.length === 0;
+  setText(byId('driver-count'), String(drivers.length));
+  byId('drivers').replaceChildren(...drivers.slice(0, MOST_DRIVERS).map((driver) => element(
+    inTrouble(driver) ? `tr.${DRIVER_LEVELS[driver.state]}` : 'tr',
+    element('td', element('span.name', driver.name), element('span.chip', driver.state)),
+    element('td', driver.attachment ? String(driver.attachment.pid) : ''),
+    element('td', count(driver.variables)))));
+}
+
 export function showHealth(level, text) {
   byId('health').className = `pill ${level}`;
   setText(byId('health'), text);
@@ -73,4 +88,5 @@ export async function poll() {
   byId('concerns').replaceChildren(...concerns.map(({ level, message }) => element(`li.${level}`, message)));
   for (const update of TILES) update(stats);
   drawAttachments(stats);
+  drawDrivers(stats);
 }

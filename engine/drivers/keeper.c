@@ -1,16 +1,12 @@
-/* The keeper: one thread of an attachment that locks, drives or supervises. It holds the beacon,
- * and turns what has lapsed or died anywhere into writes, so that those who wait for a value to
- * change see it. Any number of keepers may run; none is needed for a read to be right. */
+#include "engine/drivers/keeper.h"
+
 #include <stdlib.h>
 #include <time.h>
 
-#include <uaspace/devices.h>
-
-#include "engine/devices/locks.h"
-#include "engine/devices/online.h"
-#include "engine/devices/results.h"
+#include "engine/drivers/slots.h"
 #include "engine/layers.h"
 #include "engine/model/methods/call.h"
+#include "shm/attachment.h"
 #include "shm/spawn.h"
 
 #define TICK (250 * SHM_MILLISECOND)
@@ -22,7 +18,8 @@ typedef struct keeper {
     pthread_t thread;
     pthread_cond_t changed;
     shm_flame flame;
-    bool wants_light;
+    keeper_chore *chore;
+    struct source_table *table; /* once its beacon is wanted */
     bool is_lit;
     bool has_work;
     bool is_stopping;
@@ -48,28 +45,25 @@ static void install_fork_handlers(void)
 
 static keeper *own_keeper(const uas_space *space)
 {
-    keeper *last = space->layers[LAYER_DEVICES];
+    keeper *last = space->layers[LAYER_DRIVERS];
     return last && last->owner == shm_self(&space->segment) ? last : NULL;
 }
 
 /* What fails here is tried again at the next tick. */
-static void clear_up(uas_space *space)
+static void clear_up(uas_space *space, keeper_chore *chore)
 {
-    di_host host;
-    if (!host_find(space, &host) || shm_is_destroyed(&space->segment))
+    if (shm_is_destroyed(&space->segment))
         return;
-    (void)locks_sweep(&host);
-    (void)locks_count_down(&host);
-    (void)drivers_sweep(&host);
-    (void)results_sweep(&host);
+    (void)slots_tell(space);
+    if (chore)
+        chore(space);
 }
 
 static void light_if_wanted(keeper *keeper)
 {
-    di_host host;
-    if (!keeper->wants_light || keeper->is_lit || !host_find(keeper->space, &host))
+    if (!keeper->table || keeper->is_lit)
         return;
-    shm_beacon_light(&keeper->space->segment, &host.shared->beacons, &keeper->flame);
+    shm_beacon_light(&keeper->space->segment, &keeper->table->beacons, &keeper->flame);
     keeper->is_lit = true;
     pthread_cond_broadcast(&keeper->changed);
 }
@@ -85,14 +79,15 @@ static void *run_keeper(void *argument)
         if (!keeper->has_work && pthread_cond_timedwait(&keeper->changed, &mutex, &until) == 0)
             continue;
         keeper->has_work = false;
+        keeper_chore *chore = keeper->chore;
         leave();
-        clear_up(keeper->space);
+        clear_up(keeper->space, chore);
         enter();
     }
     leave();
     if (keeper->is_lit) {
         shm_beacon_put_out(&keeper->flame);
-        clear_up(keeper->space);
+        clear_up(keeper->space, keeper->chore);
     }
     return NULL;
 }
@@ -104,7 +99,7 @@ static uas_status make_keeper(uas_space *space)
         return fail_no_memory();
     made->space = space;
     made->owner = shm_self(&space->segment);
-    made->inherited = space->layers[LAYER_DEVICES];
+    made->inherited = space->layers[LAYER_DRIVERS];
     pthread_condattr_t attributes;
     pthread_condattr_init(&attributes);
     pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
@@ -112,13 +107,13 @@ static uas_status make_keeper(uas_space *space)
     pthread_condattr_destroy(&attributes);
     uas_status status = status_of(shm_spawn(&made->thread, "uaspace-keeper", run_keeper, made));
     if (status == UAS_GOOD)
-        space->layers[LAYER_DEVICES] = made;
+        space->layers[LAYER_DRIVERS] = made;
     else
         free(made);
     return status;
 }
 
-uas_status keeper_start(uas_space *space, const di_host *host)
+static uas_status start(uas_space *space, keeper_chore *chore, struct source_table *table)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, install_fork_handlers);
@@ -127,8 +122,10 @@ uas_status keeper_start(uas_space *space, const di_host *host)
     enter();
     uas_status status = own_keeper(space) ? UAS_GOOD : make_keeper(space);
     keeper *keeper = own_keeper(space);
-    if (keeper && host && !keeper->is_lit) {
-        keeper->wants_light = true;
+    if (keeper && chore)
+        keeper->chore = chore;
+    if (keeper && table && !keeper->is_lit) {
+        keeper->table = table;
         pthread_cond_broadcast(&keeper->changed);
         while (!keeper->is_lit)
             pthread_cond_wait(&keeper->changed, &mutex);
@@ -136,6 +133,19 @@ uas_status keeper_start(uas_space *space, const di_host *host)
     leave();
     pthread_setcancelstate(cancel_state, NULL);
     return status;
+}
+
+uas_status keeper_start(uas_space *space, keeper_chore *chore)
+{
+    TRY(methods_ready(space));
+    return start(space, chore, NULL);
+}
+
+uas_status keeper_light(uas_space *space, keeper_chore *chore, struct source_table **table)
+{
+    TRY(methods_ready(space));
+    TRY(sources_open(&space->segment, table));
+    return start(space, chore, *table);
 }
 
 void keeper_wake(uas_space *space)
@@ -149,15 +159,7 @@ void keeper_wake(uas_space *space)
     leave();
 }
 
-uas_status uas_devices_supervise(uas_space *space)
-{
-    if (space->segment.read_only)
-        return fail(UAS_BAD_NOT_WRITABLE, "supervising needs an attachment that is not read-only");
-    TRY(methods_ready(space));
-    return keeper_start(space, NULL);
-}
-
-void devices_detach(uas_space *space)
+void drivers_detach(uas_space *space)
 {
     keeper *own = own_keeper(space);
     if (own) {
@@ -168,9 +170,9 @@ void devices_detach(uas_space *space)
         pthread_join(own->thread, NULL);
         pthread_cond_destroy(&own->changed);
     }
-    for (keeper *keeper = space->layers[LAYER_DEVICES], *next; keeper; keeper = next) {
+    for (keeper *keeper = space->layers[LAYER_DRIVERS], *next; keeper; keeper = next) {
         next = keeper->inherited;
         free(keeper);
     }
-    space->layers[LAYER_DEVICES] = NULL;
+    space->layers[LAYER_DRIVERS] = NULL;
 }

@@ -1,0 +1,138 @@
+#include "engine/store/sources.h"
+
+#include "engine/store/fit.h"
+#include "engine/store/node.h"
+#include "engine/store/query.h"
+#include "engine/types/error.h"
+#include "engine/types/hash.h"
+#include "shm/heap.h"
+#include "shm/txn.h"
+
+struct source_table *sources_find(const shm *segment)
+{
+    shm_region region;
+    return shm_region_find(segment, LAYER_DRIVERS, &region) ? region.bytes : NULL;
+}
+
+uas_status sources_open(shm *segment, struct source_table **table)
+{
+    shm_region region;
+    TRY(status_of(shm_region_open(segment, LAYER_DRIVERS, 0, sizeof **table, &region)));
+    *table = region.bytes;
+    return UAS_GOOD;
+}
+
+uint64_t source_key(const uas_space *space, uas_string source)
+{
+    return node_id_hash(&(uas_node_id){.kind = UAS_KIND_OPAQUE, .as.string = source}, space->seed) |
+           UINT64_C(1) << 63;
+}
+
+struct source_slot *source_slot_of(struct source_table *table, uint64_t key)
+{
+    if (!table)
+        return NULL;
+    struct source_slot *hinted =
+        &table->slots[atomic_load(&table->hints[key % SOURCE_HINTS]) % MAX_SOURCES];
+    if (atomic_load(&hinted->key) == key)
+        return hinted;
+    for (uint32_t i = 0, used = atomic_load(&table->used); i < used; i++) {
+        if (atomic_load(&table->slots[i].key) == key)
+            return &table->slots[i];
+    }
+    return NULL;
+}
+
+uas_string shape_source(const shape *shape)
+{
+    if (!shape || !shape_has(shape, UAS_ATTR_VALUE_SOURCE))
+        return (uas_string){0};
+    uas_variant source = shape_get(shape, UAS_ATTR_VALUE_SOURCE);
+    return (uas_string){source.as.data, source.size};
+}
+
+bool source_is_held(const shm *segment, const struct source_table *table, uint64_t holder,
+                    source_phase phase)
+{
+    return holder >> 32 >= phase && shm_beacon_is_lit(segment, &table->beacons, (shm_owner)holder);
+}
+
+uas_status source_condition(const shm *segment, const struct source_table *table,
+                            const struct source_slot *slot, int64_t *now)
+{
+    if (!slot || !source_is_held(segment, table, atomic_load(&slot->holder), SOURCE_RUNNING))
+        return UAS_BAD_NOT_CONNECTED;
+    uas_status status = atomic_load(&slot->status);
+    int64_t deadline = atomic_load(&slot->deadline);
+    if (status != UAS_GOOD || deadline == INT64_MAX)
+        return status;
+    if (!*now)
+        *now = shm_clock();
+    return *now < deadline ? UAS_GOOD : UAS_UNCERTAIN_NO_COMMUNICATION_LAST_USABLE_VALUE;
+}
+
+uint64_t sources_activity(const shm *segment)
+{
+    const struct source_table *table = sources_find(segment);
+    uint64_t mix = 0;
+    int64_t now = 0;
+    for (uint32_t i = 0, used = table ? atomic_load(&table->used) : 0; i < used; i++)
+        mix += spread_word(
+            (uint64_t)source_condition(segment, table, &table->slots[i], &now) << 32 | i);
+    return mix;
+}
+
+bool source_is_sound(const shm *segment, uint64_t gate, source_memo *memo)
+{
+    if (!memo->table && !(memo->table = sources_find(segment)))
+        return false;
+    if (source_condition(segment, memo->table, &memo->table->slots[gate & GATE_SOURCE], &memo->now))
+        return false;
+    memo->sound = gate & (GATE_DRIVEN | GATE_SOURCE);
+    return true;
+}
+
+struct source_slot *source_of_variable(const uas_snapshot *snapshot, uas_handle variable)
+{
+    /* Acquire: the slot was taken before any gate named it. */
+    uint64_t gate = atomic_load_explicit(&node_at(snapshot, slot_of(variable))->cell.gate,
+                                         memory_order_acquire);
+    struct source_table *table =
+        gate & GATE_DRIVEN ? sources_find(&snapshot->space->segment) : NULL;
+    return table ? &table->slots[gate & GATE_SOURCE] : NULL;
+}
+
+uint64_t gate_with_source(const uas_snapshot *snapshot, const shape *shape, uint64_t gate)
+{
+    struct source_table *table = sources_find(&snapshot->space->segment);
+    const uas_string source = shape_source(shape);
+    const struct source_slot *slot =
+        source.data ? source_slot_of(table, source_key(snapshot->space, source)) : NULL;
+    if (!slot)
+        return gate;
+    const uint64_t types = gate & GATE_TYPES;
+    uint64_t admitted = 0;
+    if (types && !(types & (types - 1)))
+        admitted = (uint64_t)__builtin_ctzll(types);
+    else if (types >> UAS_TYPE_BOOLEAN & 1) /* only BaseDataType has that among others */
+        admitted = GATE_ANY_SCALAR;
+    return (gate & ~GATE_TYPES) | GATE_DRIVEN | admitted << SOURCE_BITS |
+           (uint64_t)(slot - table->slots);
+}
+
+uas_status commit_mark_source(commit *commit, uas_handle variable)
+{
+    const uas_snapshot *after = commit->after;
+    const struct record *record = record_of(after, variable);
+    if (!record || class_of(after, record) != UAS_CLASS_VARIABLE)
+        return fail_unknown_handle();
+    const shape *shape = shape_of(after, record);
+    const uint64_t ours = GATE_TYPES | GATE_DRIVEN;
+    uint64_t wanted =
+        gate_by_name(after, slot_of(variable), record, value_rules_of(after, shape).gate);
+    wanted = gate_with_source(after, shape, wanted) & ours;
+    _Atomic uint64_t *gate = &node_at(after, slot_of(variable))->cell.gate;
+    if ((LOAD(gate) & ours) == wanted)
+        return UAS_GOOD;
+    return status_of(shm_txn_set64(&commit->space->segment, gate, (LOAD(gate) & ~ours) | wanted));
+}

@@ -1,0 +1,145 @@
+/* The sources of values: a slot for each ValueSource that a driver has served, which says whether
+ * its values hold just now. The gate of each of its cells names the slot, so that a read and the
+ * driver's write need nothing else. engine/drivers fills the slots.
+ *
+ * None of this is part of the model. A cell whose gate names no slot has no running driver, since a
+ * driver marks its gates before it runs; so a restore starts with none. */
+#ifndef ENGINE_STORE_SOURCES_H
+#define ENGINE_STORE_SOURCES_H
+
+#include "engine/store/cell.h"
+#include "shm/beacon.h"
+#include "shm/lock.h"
+
+enum {
+    SOURCE_BITS = 13,
+    MAX_SOURCES = 1 << SOURCE_BITS,
+    SOURCE_HINTS = 2 * MAX_SOURCES,
+    SOURCE_FREE = 0,   /* in place of a key */
+    SOURCE_RETIRED = 1 /* likewise: gates may still name the slot */
+};
+
+/* With GATE_DRIVEN, the place of GATE_TYPES has the slot, and above it the one type of scalar that
+ * needs no further check: 0 for none, or GATE_ANY_SCALAR. */
+#define GATE_DRIVEN     (UINT64_C(1) << 24)
+#define GATE_SOURCE     ((uint64_t)MAX_SOURCES - 1)
+#define GATE_ANY_SCALAR 31U
+
+/* The upper half of a slot's `holder`, whose lower half is an attachment. */
+typedef enum source_phase {
+    SOURCE_STOPPED,
+    SOURCE_TAKEN, /* by one who is starting it, or releasing it */
+    SOURCE_RUNNING
+} source_phase;
+
+/* All accesses are sequentially consistent, which costs a load nothing on x86 and ARM64. */
+struct source_slot {
+    _Atomic uint64_t key; /* a hash of the ValueSource */
+    _Atomic uint64_t holder;
+    _Atomic int64_t deadline; /* by shm_clock(): it is silent from then on; or INT64_MAX */
+    _Atomic uint32_t status;  /* what the driver says of all its values */
+    _Atomic uint32_t told; /* the source_condition() that those who follow writes have heard of */
+};
+
+struct source_table {
+    struct shm_lock lock;  /* for taking and freeing slots, and for telling of them */
+    _Atomic uint32_t used; /* no slot from here on has ever been taken */
+    struct shm_beacons beacons;
+    struct source_slot slots[MAX_SOURCES];
+    _Atomic uint16_t hints[SOURCE_HINTS]; /* where the last key with such a hash was put */
+};
+
+static_assert(sizeof(struct source_slot) == 32, "layout");
+
+/* NULL if nothing has ever been driven or locked. Never blocks. */
+struct source_table *sources_find(const shm *segment);
+
+uas_status sources_open(shm *segment, struct source_table **table);
+
+/* The key of a ValueSource, given in UA Binary; and the slot that has it, or NULL. */
+uint64_t source_key(const uas_space *space, uas_string source);
+struct source_slot *source_slot_of(struct source_table *table, uint64_t key);
+
+/* The ValueSource in a shape, in UA Binary, or the null string. `shape` may be NULL. */
+uas_string shape_source(const shape *shape);
+
+static inline uint64_t source_holder(shm_owner owner, source_phase phase)
+{
+    return (uint64_t)phase << 32 | owner;
+}
+
+/* Whether the holder has come as far as `phase`, and lives. Makes no system call. */
+bool source_is_held(const shm *segment, const struct source_table *table, uint64_t holder,
+                    source_phase phase);
+
+/* The status that the state of its driver gives to a source's values. `*now` is 0, or what an
+ * earlier call read from the clock. */
+uas_status source_condition(const shm *segment, const struct source_table *table,
+                            const struct source_slot *slot, int64_t *now);
+
+/* Changes with the condition of any source. */
+uint64_t sources_activity(const shm *segment);
+
+/* Reading */
+
+/* What one call has found out. It starts zeroed. */
+typedef struct source_memo {
+    uint64_t sound; /* GATE_DRIVEN and the slot that was last found to be Good */
+    const struct source_table *table;
+    int64_t now;
+} source_memo;
+
+bool source_is_sound(const shm *segment, uint64_t gate, source_memo *memo);
+
+/* Whether a gate would be `expected` under `mask` but for its driver, whose values hold. */
+HOT bool gate_is_served(const shm *segment, uint64_t gate, uint64_t mask, uint64_t expected,
+                        source_memo *memo)
+{
+    if (LIKELY((gate & (mask | GATE_DRIVEN | GATE_SOURCE)) ==
+               (expected | GATE_SOURCED | memo->sound)) &&
+        LIKELY(memo->sound))
+        return true;
+    return (gate & (mask | GATE_DRIVEN)) == (expected | GATE_SOURCED | GATE_DRIVEN) &&
+           source_is_sound(segment, gate, memo);
+}
+
+/* The slot that a Variable's gate names, or NULL. */
+struct source_slot *source_of_variable(const uas_snapshot *snapshot, uas_handle variable);
+
+/* Writing */
+
+/* Whether the driver of slot `source` may write the value without further checks. A lock does not
+ * stop it. */
+HOT bool gate_admits_driver(uint64_t gate, uint64_t source, uas_handle node,
+                            const uas_data_value *value)
+{
+    const uint64_t scalars = 0x82FFE; /* the types that lie in a cell */
+    const unsigned admitted = (unsigned)(gate >> SOURCE_BITS) & GATE_ANY_SCALAR;
+    const unsigned type = value->value.type;
+    if (UNLIKELY((gate & (GATE_GENERATION | GATE_DELETED | GATE_DRIVEN | GATE_SOURCE)) !=
+                     ((node & GATE_GENERATION) | GATE_DRIVEN | source) ||
+                 value->value.rank || !admitted))
+        return false;
+    if (LIKELY(type == admitted && type != GATE_ANY_SCALAR))
+        return true;
+    return type == UAS_TYPE_NULL
+               ? uas_is_bad(value->status)
+               : admitted == GATE_ANY_SCALAR && type <= UAS_TYPE_STATUS_CODE && scalars >> type & 1;
+}
+
+/* Makes the gate of a Variable with that shape name the slot of its ValueSource, if that has one.
+ */
+uint64_t gate_with_source(const uas_snapshot *snapshot, const shape *shape, uint64_t gate);
+
+/* Brings a Variable's gate up to date with the slots. */
+uas_status commit_mark_source(commit *commit, uas_handle variable);
+
+/* For the driver of `slot`: writes from `*first` on for as long as that is quick (write.c), and
+ * gives the first that was not. */
+uas_status store_publish(uas_space *space, uint32_t slot, const uas_handle *nodes,
+                         const uas_data_value *values, size_t count, size_t *first);
+
+/* Writes a value again as it is, so that those who follow writes read it anew (write.c). */
+uas_status store_repeat(uas_space *space, uas_handle node);
+
+#endif

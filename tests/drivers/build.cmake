@@ -1,0 +1,1 @@
+add_dependencies(${target} uaspace_program uaspace_examples)
