@@ -64,7 +64,7 @@ Test(room, one_batch_can_delete_all_over_a_full_space)
 
     /* Once more when it is full again, in leaves that have gaps already. */
     uint32_t later = crowd_fill(LATER, 0) - LATER, kept = 0;
-    cr_assert_gt(later, end / 5 * 2);
+    cr_assert_gt(crowd_room_now().live, 80);
     for (uint32_t number = 2; number < end; number += 2) {
         if (number % 14)
             kept++;

@@ -10,7 +10,7 @@
 enum {
     LEAST_TRIMMED = 1024,
     TRIMMED_SHARE = 64,
-    /* Fewer pieces would be too small a block for the heap to make slots of again. */
+    /* Fewer pieces between two in use would be too small a block to make slots of again. */
     SHORTEST_CLOSED = SHM_LARGE_BLOCK / SHM_PIECE + 1,
     ALL_FREE = 0xFF
 };
@@ -139,7 +139,10 @@ static uas_status close_free(shm *segment, unsigned char *free_in, uint32_t piec
     for (uint32_t first = 0, end; first < pieces; first = end + 1) {
         for (end = first; end < pieces && free_in[end] == ALL_FREE;)
             end++;
-        if (end - first < SHORTEST_CLOSED)
+        bool is_walled_in = first > 0 && end < pieces &&
+                            shm_piece_is_open(segment->open_pieces, first - 1) &&
+                            shm_piece_is_open(segment->open_pieces, end);
+        if (end == first || (is_walled_in && end - first < SHORTEST_CLOSED))
             continue;
         TRY(status_of(shm_table_close(segment, (shm_pieces){first, end - first})));
         memset(free_in + first, 0, end - first);
