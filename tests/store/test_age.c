@@ -1,6 +1,7 @@
 /* Old snapshots: what they see, how fast, and what they cost the writers. */
 #include <time.h>
 
+#include "engine/store/commit.h"
 #include "engine/store/space.h"
 #include "shm/heap.h"
 #include "tests/store/build.h"
@@ -28,16 +29,32 @@ static void commit_each(uint32_t first, uint32_t count)
         must(crowd_add(first + i, 1, 0) ? UAS_GOOD : UAS_BAD_OUT_OF_MEMORY);
 }
 
-/* The least of several tries, in the thread's own time. */
-static double cost_of_reading(const uas_snapshot *snapshot)
+static void read_a_node(const uas_snapshot *snapshot)
 {
     uas_handle node = handle_in(snapshot, NUMBERED(1));
+    for (int i = 0; i < 200; i++)
+        must(uas_read_node(snapshot, node, &(uas_node_info){0}));
+}
+
+static uas_status discard(void *context, const op *op)
+{
+    (void)context, (void)op;
+    return UAS_GOOD;
+}
+
+static void dump_all(const uas_snapshot *snapshot)
+{
+    must(store_dump(snapshot, discard, NULL));
+}
+
+/* The least of several tries, in the thread's own time. */
+static double cost_of(void (*read)(const uas_snapshot *snapshot), const uas_snapshot *snapshot)
+{
     double least = 1e9;
-    for (int try = 0; try < 10; try++) {
+    for (int try = 0; try < 5; try++) {
         struct timespec from, to;
         clock_gettime(CLOCK_THREAD_CPUTIME_ID, &from);
-        for (int i = 0; i < 200; i++)
-            must(uas_read_node(snapshot, node, &(uas_node_info){0}));
+        read(snapshot);
         clock_gettime(CLOCK_THREAD_CPUTIME_ID, &to);
         double cost = (double)(to.tv_sec - from.tv_sec) + (double)(to.tv_nsec - from.tv_nsec) / 1e9;
         least = cost < least ? cost : least;
@@ -54,10 +71,26 @@ static uint64_t bytes_retired(void)
 Test(age, read_stays_fast)
 {
     uas_snapshot *old = hold();
-    double at_first = cost_of_reading(old);
+    double at_first = cost_of(read_a_node, old);
     commit_each(5001, TEST_ROUNDS(30000));
-    cr_assert_lt(cost_of_reading(old), 50 * at_first);
+    cr_assert_lt(cost_of(read_a_node, old), 50 * at_first);
     cr_assert_eq(crowd_count(old), 5000);
+    uas_snapshot_end(old);
+}
+
+/* What a checkpoint does with its snapshot. It looks at the type of each node that has a child. */
+Test(age, dump_stays_fast)
+{
+    for (uint32_t number = 1; number <= 5000; number++) {
+        uas_new_node node =
+            variable_node(NUMBERED(1000000 + number), "Part", NUMBERED(number), uas_double(1));
+        must(uas_batch_add_node(batch, &node));
+    }
+    commit_batch();
+    uas_snapshot *old = hold();
+    double at_first = cost_of(dump_all, old);
+    commit_each(5001, 4000);
+    cr_assert_lt(cost_of(dump_all, old), 6 * at_first);
     uas_snapshot_end(old);
 }
 
