@@ -131,8 +131,10 @@ static void a_wide_folder_loads_only_what_shows(void)
 
 static void drivers_are_listed(void)
 {
-    const uas_node_id speed = named("Line.Speed");
-    const uas_claim_options claim = {sizeof claim, "<b>plc", &speed, .node_count = 1};
+    named_variable("i=85", "Level", false);
+    named_commit();
+    const uas_node_id level = named("Level");
+    const uas_claim_options claim = {sizeof claim, "<b>plc", &level, .node_count = 1};
     uas_driver *driver = NULL;
     must(uas_driver_claim(fixture.space, &claim, &driver));
     await_page(TEXT_OF("drivers") ".includes('<b>plcrunning')");
