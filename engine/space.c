@@ -29,6 +29,7 @@ static uas_status prepare(commit *commit)
     TRY(run_deferred(commit));
     if (is_checked)
         TRY(access_check(commit));
+    TRY(model_follow_values(commit));
     TRY(devices_stage(commit));
     TRY(drivers_stage(commit));
     TRY(access_follow_removals(commit));
@@ -56,6 +57,7 @@ static uas_status intercept_write(const uas_snapshot *snapshot, uas_handle node,
 }
 
 static const model_hooks hooks = {
+    .store.rehearse = model_rehearse,
     .store.prepare = prepare,
     .store.journal = persist_journal,
     .store.journal_has = persist_journal_has,
@@ -65,6 +67,7 @@ static const model_hooks hooks = {
     .store.reads_freely = access_reads_freely,
     .store.filter_read = access_filter_read,
     .store.may_write = access_may_write,
+    .store.rank_child = model_rank_child,
     .store.view_has_node = view_has_node,
     .store.view_has_reference = view_has_reference,
     .store.check_value = model_check_value,

@@ -291,6 +291,7 @@ uas_status uas_batch_commit(uas_batch *batch, uint64_t *commit)
     request request = {0};
     for (uint32_t tries = 0, waits = 0; batch->list.count;) {
         request = (struct request){.batch = batch, .waits = waits};
+        space->hooks->rehearse(batch);
         take_turn(space, &request);
         work_end(batch);
         if (LIKELY(!request.status))

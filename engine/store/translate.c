@@ -9,6 +9,7 @@
 
 enum {
     MOST_BRANCHES = 1000000,
+    MOST_RANKED = 16, /* of the children that share a name */
     FIRST_LINES = 10,
     VERDICTS = 7
 };
@@ -194,6 +195,37 @@ static bool take_step(search *search, const struct record *record, const uas_pat
            try_other_links(search, &step);
 }
 
+/* The child that the type of `parent` declares, else the first that the step leads to, else 0. */
+static uas_handle take_declared_step(const uas_snapshot *snapshot, uas_handle parent,
+                                     const uas_path_step *wanted)
+{
+    uas_handle children[MOST_RANKED] = {0};
+    search search = {snapshot, wanted, .targets = children, .capacity = MOST_RANKED};
+    take_step(&search, record_of(snapshot, parent), wanted);
+    size_t best = 0;
+    uint32_t best_rank = 0;
+    for (size_t i = 0; search.count > 1 && !wanted->is_inverse && i < search.count; i++) {
+        uint32_t rank = snapshot->space->hooks->rank_child(snapshot, parent, children[i]);
+        best = rank > best_rank ? i : best;
+        best_rank = rank > best_rank ? rank : best_rank;
+    }
+    return children[best];
+}
+
+/* Part 3, 6.4.4.2: of several targets, the one that stands for the declarations comes first. */
+static void put_declared_first(const search *done, uas_handle node, const uas_path_step *step)
+{
+    for (; node && step <= done->last; step++)
+        node = take_declared_step(done->snapshot, node, step);
+    if (!node)
+        return;
+    size_t at = 0;
+    while (at + 1 < done->count && done->targets[at] != node)
+        at++;
+    memmove(done->targets + 1, done->targets, at * sizeof *done->targets);
+    done->targets[0] = node;
+}
+
 uas_status uas_translate(const uas_snapshot *snapshot, uas_handle start, const uas_path_step *steps,
                          size_t step_count, uas_handle *targets, size_t capacity, size_t *count)
 {
@@ -211,6 +243,8 @@ uas_status uas_translate(const uas_snapshot *snapshot, uas_handle start, const u
     count_reads(snapshot, 1);
     if (search.branches > MOST_BRANCHES)
         return fail(UAS_BAD_QUERY_TOO_COMPLEX, "the path branches more than a million ways");
+    if (UNLIKELY(search.count > 1))
+        put_declared_first(&search, start, steps);
     *count = search.count;
     return search.count ? UAS_GOOD : fail(UAS_BAD_NO_MATCH, "the path leads to no node");
 }

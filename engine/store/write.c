@@ -191,7 +191,8 @@ static uas_status check_target(uas_snapshot *snapshot, const request *request,
 static bool changes_other_nodes(const uas_snapshot *snapshot, const request *request,
                                 const struct record *record, const uas_data_value *value)
 {
-    if (name_is_a_view_rule(name_of(snapshot, record)))
+    const uas_qualified_name name = name_of(snapshot, record);
+    if (name_is_a_view_rule(name) || name_is_naming_rule(name))
         return true;
     uas_data_value old;
     return (node_is_semantic(snapshot, request->node) ||

@@ -70,7 +70,8 @@ typedef struct uas_path_step {
 #define UAS_MAX_PATH_STEPS 256
 
 /** Follows a browse path from `start`, without scanning wide folders. Gives the first `capacity`
- *  distinct nodes that it leads to.
+ *  distinct nodes that it leads to. If `capacity` is more than one, and children share a name, the
+ *  node that the types declare comes first (Part 3, 6.4.4.2).
  *  @retval UAS_BAD_NODE_ID_UNKNOWN     this snapshot has no such start node
  *  @retval UAS_BAD_NO_MATCH            the path leads nowhere
  *  @retval UAS_BAD_NOTHING_TO_DO       the path is empty

@@ -84,3 +84,57 @@ Test(inheritance, types_that_are_each_others_supertypes_are_refused)
     add_object_type("Egg", "Hen");
     assert_status(commit_pending(), UAS_BAD_REFERENCE_NOT_ALLOWED);
 }
+
+static void add_namesake(const char *node, const char *like, uint32_t node_class,
+                         const char *reference_type)
+{
+    bool is_object = node_class == UAS_CLASS_OBJECT;
+    uas_new_node added =
+        new_node(like, node_class, is_object ? STD(BaseObjectType) : STD(BaseDataVariableType));
+    added.id = id_of(node);
+    added.reference_type = id_of(reference_type);
+    added.data_type = id_of(is_object ? NULL : STD(Double));
+    must(uas_batch_add_node(pending, &added));
+}
+
+static void assert_first_target(const char *expected, size_t capacity, size_t expected_count)
+{
+    const uas_path_step steps[] = {{.name = uas_name(1, "Motor")}, {.name = uas_name(1, "Speed")}};
+    const uas_handle pump = handle_of("Pump"), first = handle_of(expected);
+    uas_handle targets[8];
+    size_t count;
+    assert_good(uas_translate(latest(), pump, steps, 2, targets, capacity, &count));
+    assert_that(count == expected_count && targets[0] == first);
+    for (size_t i = 1; i < count; i++)
+        assert_that(targets[i] != first);
+}
+
+Test(inheritance, path_gives_the_declared_one_of_several_children_first)
+{
+    add_object_type("MotorType", NULL);
+    add_variable("MotorType.Speed", STD(Double), MANDATORY);
+    add_object_type("PumpType", NULL);
+    add_object("PumpType.Motor", "MotorType", MANDATORY);
+    add_instance("Pump", "PumpType", "");
+    assert_commits();
+
+    /* The declared ones are replaced, so that they are the youngest. */
+    add_namesake("Untyped", "Pump.Motor", UAS_CLASS_OBJECT, NULL);
+    add_variable("Untyped.Speed", STD(Double), NULL);
+    assert_commits();
+    delete_node("Pump.Motor");
+    add_instance("Pump.Motor", "MotorType", "");
+    assert_commits();
+    add_namesake("Object", "Pump.Motor.Speed", UAS_CLASS_OBJECT, NULL);
+    add_namesake("Filed", "Pump.Motor.Speed", UAS_CLASS_VARIABLE, STD(Organizes));
+    add_namesake("Alike", "Pump.Motor.Speed", UAS_CLASS_VARIABLE, NULL);
+    assert_commits();
+    delete_node("Pump.Motor.Speed");
+    add_variable("Pump.Motor.Speed", STD(Double), NULL);
+    assert_commits();
+    assert_first_target("Pump.Motor.Speed", 8, 5);
+    assert_first_target("Pump.Motor.Speed", 2, 2);
+    delete_node("Pump.Motor.Speed");
+    assert_commits();
+    assert_first_target("Alike", 8, 4);
+}

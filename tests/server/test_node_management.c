@@ -125,3 +125,33 @@ Test(node_management, reference_may_be_named_in_both_directions_in_one_request)
     assert_good(CLIENT_CALL(&user, delete_references, &deleting, &deleted));
     assert_status(deleted.results[1], UAS_BAD_NOT_FOUND);
 }
+
+Test(node_management, every_second_item_of_the_largest_request_may_fail)
+{
+    enum {
+        COUNT = 2000
+    };
+    static ua_add_nodes_item items[COUNT];
+    static ua_delete_nodes_item deletions[COUNT];
+    for (int i = 0; i < COUNT; i++) {
+        bool is_abstract = i % 2;
+        items[i] =
+            item_named(test_format("N%d", i), is_abstract ? UAS_CLASS_OBJECT : UAS_CLASS_VARIABLE);
+        items[i].type_definition.id =
+            is_abstract ? STANDARD(BaseEventType) : STANDARD(AnalogItemType);
+    }
+    const ua_add_nodes_result *added = add_nodes(items, COUNT);
+    for (int i = 0; i < COUNT; i++)
+        assert_status(added[i].status_code, i % 2 ? UAS_BAD_TYPE_DEFINITION_INVALID : UAS_GOOD);
+
+    /* Of each four: an instance, no node, a Mandatory child of an instance that stays, no node. */
+    for (int i = 0; i < COUNT; i++)
+        deletions[i].node_id = ID(test_format(i % 4 == 2 ? "N%d.EURange" : "N%d", i));
+    ua_delete_nodes_request body = {deletions, COUNT};
+    ua_delete_nodes_response response;
+    assert_good(CLIENT_CALL(&user, delete_nodes, &body, &response));
+    const uas_status expected[] = {UAS_GOOD, UAS_BAD_NODE_ID_UNKNOWN, UAS_BAD_NO_DELETE_RIGHTS,
+                                   UAS_BAD_NODE_ID_UNKNOWN};
+    for (int i = 0; i < COUNT; i++)
+        assert_status(response.results[i], expected[i % 4]);
+}

@@ -57,7 +57,9 @@ static size_t needs_of(const op *op, need needs[4])
                           "type definition"};
         needs[2] = (need){&request_of(op)->reference_type, UAS_BAD_REFERENCE_TYPE_ID_INVALID,
                           "ReferenceType"};
-        return 3;
+        needs[3] = (need){&request_of(op)->modelling_rule, UAS_BAD_TARGET_NODE_ID_INVALID,
+                          "ModellingRule"};
+        return 4;
     case OP_ADD_REFERENCE:
         needs[0] = (need){&op->id, UAS_BAD_SOURCE_NODE_ID_INVALID, "source"};
         needs[3] = (need){&op->as.reference.target, UAS_BAD_TARGET_NODE_ID_INVALID, "target"};
