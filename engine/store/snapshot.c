@@ -34,20 +34,23 @@ uas_status uas_snapshot_begin(uas_space *space, uas_snapshot **snapshot)
     if (LIKELY(!in_use)) /* relaxed: the mark is only shown by monitors */
         atomic_store_explicit(&slot->pinned_mark, root->commit, memory_order_relaxed);
 
-    /* Every member is named, or the compiler would clear them all first, and slowly. */
+    /* By position, so that the compiler warns of a member that is left out. It would clear the
+     * whole struct for that one, with an instruction that keeps a read from overlapping the next.
+     */
     *snapshot = &reader->snapshots[index];
-    **snapshot = (uas_snapshot){.source = &store_source,
-                                .space = space,
-                                .base = segment->base,
-                                .open_pieces = segment->open_pieces,
-                                .root = root,
-                                .commit = root->commit,
-                                .caller = NULL,
-                                .locales = NULL,
-                                .locale_count = 0,
-                                .reader = reader,
-                                .epoch = epoch,
-                                .reach = reach};
+    **snapshot = (uas_snapshot){&store_source,
+                                space,
+                                segment->base,
+                                segment->open_pieces,
+                                root,
+                                root->commit,
+                                NULL,
+                                NULL,
+                                0,
+                                reader,
+                                epoch,
+                                reach,
+                                NULL};
     return UAS_GOOD;
 }
 

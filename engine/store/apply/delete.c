@@ -14,7 +14,7 @@ static bool is_deleted(const work *work, uint32_t slot)
 static uas_status remove_end(work *work, uint32_t item, uint32_t slot, uint64_t key, uint32_t far)
 {
     uint32_t position;
-    uint32_t hash = hash_for_link(&work->after, key, find_slot(&work->after, far).record);
+    uint32_t hash = hash_for_link(&work->after, key, find_named(&work->after, far).record);
     TRY(touch(work, slot, item, &position));
     TRY(queue_edit(work, position, make_link(key, far, hash), -1));
     return note_link_end(work, position, key, false);

@@ -78,8 +78,8 @@ uas_status assign_code(work *work, uint32_t position, uint32_t wanted)
 /* The first supertype, if that is a type of the same class. */
 static uint32_t supertype_of(const uas_snapshot *view, uint32_t slot, uint32_t node_class)
 {
-    uint32_t super = links_first(view, find_slot(view, slot).record, CODE_SUBTYPE, true);
-    return super && class_of(view, find_slot(view, super).record) == node_class ? super : 0;
+    uint32_t super = links_first(view, find_named(view, slot).record, CODE_SUBTYPE, true);
+    return super && class_of(view, find_named(view, super).record) == node_class ? super : 0;
 }
 
 static uint32_t base_of(const uas_snapshot *view, const uint32_t *ancestors, uint32_t count)
