@@ -68,8 +68,7 @@ void nodeset_default_access(const uas_snapshot *snapshot, uas_string uri,
 uas_status persist_restore(uas_space *space, const uas_create_options *options, bool *restored);
 uas_status persist_begin(uas_space *space);
 uas_status persist_attach(uas_space *space);
-uas_status persist_journal(uas_space *space, const commit *first, journal_entry *entry);
-extern const journal_steps persist_journal_has[1];
+extern const journal_steps persist_journal;
 void persist_committed(uas_space *space, uint64_t commit);
 void persist_detach(uas_space *space);
 

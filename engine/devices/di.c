@@ -2,6 +2,8 @@
 
 #include <uaspace/node_ids.h>
 
+#include "engine/model/work.h"
+
 /* What this thread last found, which holds while no type changes. */
 static _Thread_local struct {
     uint64_t seed;
@@ -71,8 +73,8 @@ bool di_open(const uas_snapshot *snapshot, di_model *di)
         return true;
     }
     bool is_loaded = find_nodes(di);
-    /* The snapshot's own commit may yet be undone, and its number used again. */
-    if (version < snapshot->commit) {
+    /* A commit that cannot be seen yet may be undone, and its number used again. */
+    if (is_published(uas_snapshot_space(snapshot), version)) {
         memo.seed = snapshot->space->seed;
         memo.types_version = version;
         memo.is_loaded = is_loaded;

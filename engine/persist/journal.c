@@ -214,7 +214,7 @@ static uas_status append(durable *durable, journal_entry *entry)
     return status;
 }
 
-uas_status persist_journal(uas_space *space, const commit *first, journal_entry *entry)
+static uas_status append_entry(uas_space *space, const commit *first, journal_entry *entry)
 {
     durable *durable = durable_of(space);
     op_writer *writer = &durable->entry;
@@ -321,4 +321,4 @@ static uas_status explain_failure(uas_space *space)
                 (int)sizeof state->failure_message - 1, state->failure_message);
 }
 
-const journal_steps persist_journal_has[1] = {{sync_entries, keep_entries, explain_failure}};
+const journal_steps persist_journal = {append_entry, sync_entries, keep_entries, explain_failure};

@@ -14,8 +14,12 @@ typedef struct journal_entry {
     bool may_wait;  /* others may append before it is synced */
 } journal_entry;
 
-/* What becomes of entries once they are appended; sharing.h has the order. */
+/* What becomes of an entry; sharing.h has the order. */
 typedef struct journal_steps {
+    /* Under the commit lock: writes a group of prepared commits as one entry,
+     * after the one that ends at `entry->end`, or for 0 after all that were kept. */
+    uas_status (*append)(uas_space *space, const commit *first, journal_entry *entry);
+
     /* Makes all up to `commit` so durable that it may be seen. Without a descriptor, or if the
      * entry may not wait, only under the commit lock. */
     uas_status (*sync)(uas_space *space, uint64_t commit, const journal_entry *entry);
@@ -35,11 +39,8 @@ typedef struct store_hooks {
     /* Applies and validates `commit->batch`. */
     uas_status (*prepare)(commit *commit);
 
-    /* Under the commit lock of a durable space: writes a group of prepared commits as one entry,
-     * after the one that ends at `entry->end`, or for 0 after all that were kept. */
-    uas_status (*journal)(uas_space *space, const commit *first, journal_entry *entry);
-
-    const journal_steps *journal_has;
+    /* Used only if the space is durable. */
+    const journal_steps *journal;
 
     /* A commit of a durable space can be seen, and its caller holds no lock. */
     void (*committed)(uas_space *space, uint64_t commit);

@@ -43,7 +43,7 @@ static void stages_ended(shm *segment, uint64_t commit, uint64_t end)
 {
     uas_space *space = (uas_space *)segment;
     if (store_is_durable(space))
-        space->hooks->journal_has->keep(space, commit, end);
+        space->hooks->journal->keep(space, commit, end);
 }
 
 static void forked(shm *segment)

@@ -56,8 +56,8 @@ static uas_status settle(uas_space *space, int descriptor)
     uas_status status = UAS_GOOD;
     if (shm_txn_fate(segment, tip) == SHM_UNDECIDED) {
         int64_t start = shm_clock();
-        status = space->hooks->journal_has->sync(space, tip->mark,
-                                                 &(journal_entry){tip->place, descriptor, false});
+        status = space->hooks->journal->sync(space, tip->mark,
+                                             &(journal_entry){tip->place, descriptor, false});
         int64_t took = shm_clock() - start;
         struct sync_pace *pace = &store_state_of(segment)->pace;
         pace->nanoseconds = took < SLOWEST_SYNC ? took : SLOWEST_SYNC;
@@ -129,7 +129,7 @@ static uas_status conclude(uas_space *space, sync_share *share, uas_status statu
         close(share->entry.descriptor);
     if (shm_txn_fate(&space->segment, &share->stage) == SHM_SHOWN)
         return UAS_GOOD;
-    return status ? status : space->hooks->journal_has->failure(space);
+    return status ? status : space->hooks->journal->failure(space);
 }
 
 uas_status sharing_submit(uas_space *space, const commit *first, shm_ref root, uint64_t last,
@@ -138,7 +138,7 @@ uas_status sharing_submit(uas_space *space, const commit *first, shm_ref root, u
     shm *segment = &space->segment;
     const shm_stage *tip = shm_txn_tip(segment);
     *share = (sync_share){.entry = {tip ? tip->place : 0, -1, false}};
-    uas_status status = space->hooks->journal(space, first, &share->entry);
+    uas_status status = space->hooks->journal->append(space, first, &share->entry);
     if (status) {
         shm_txn_abort(segment);
         return status;
@@ -171,7 +171,7 @@ static uas_status await_fate(uas_space *space, const sync_share *share)
             return status;
         }
         if (waited >= 6 * sync + LEAST_WAIT) {
-            status = space->hooks->journal_has->sync(space, share->stage.mark, &share->entry);
+            status = space->hooks->journal->sync(space, share->stage.mark, &share->entry);
             shm_txn_decide(segment, &share->stage, status ? SHM_DROPPED : SHM_SHOWN);
             return status;
         }

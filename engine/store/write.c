@@ -11,6 +11,7 @@
 #include "engine/store/query.h"
 #include "engine/store/recording/tell.h"
 #include "engine/store/sources.h"
+#include "engine/store/writing.h"
 #include "engine/types/datatype.h"
 #include "engine/types/options.h"
 #include "shm/heap.h"
@@ -20,24 +21,7 @@ enum {
     FOUND_AT_ONCE = 256
 };
 
-#define NO_DRIVER    UINT64_MAX
-#define WRITE_AGAIN  UAS_GOOD_CALL_AGAIN
-#define WRITE_COMMIT UAS_GOOD_COMPLETES_ASYNCHRONOUSLY
-
-static const uas_data_value no_value;
-
-typedef struct request {
-    uas_handle node;
-    const uas_data_value *value;
-    uas_write_options options;
-    bool is_raw;
-    bool repeats;    /* the value that is there, in place of `value` */
-    bool is_partial; /* the whole value is made from the one that is there */
-    uas_handle text; /* the Variable's ValueAsText, or 0 */
-    uas_arena arena;
-    uas_node_id id; /* in the arena, for a write that is a commit */
-    shm_backoff backoff;
-} request;
+#define NO_DRIVER UINT64_MAX
 
 /* With `is_heard` it takes any cell, and without only one that nobody listens to. `driver` is the
  * slot of the source that writes, or NO_DRIVER. */
@@ -165,15 +149,17 @@ static uas_status store_value(const uas_snapshot *snapshot, request *request,
     return status;
 }
 
-static uas_status check_target(uas_snapshot *snapshot, const request *request,
+static uas_status check_target(uas_snapshot *snapshot, request *request,
                                const struct record **record)
 {
+    if (request->id)
+        request->node = find_id(snapshot, request->id).handle;
     const uas_caller *caller = request->options.caller;
     snapshot->caller = caller;
     *record = visible_record_of(snapshot, request->node);
     snapshot->caller = NULL;
     if (!*record)
-        return fail_unknown_handle();
+        return request->id ? fail_unknown_id(request->id) : fail_unknown_handle();
     uas_node_id id = id_at(snapshot, slot_of(request->node));
     if (!(class_of(snapshot, *record) & VALUE_CLASSES))
         return fail(UAS_BAD_ATTRIBUTE_ID_INVALID, "%s is not a Variable, so it has no Value",
@@ -198,7 +184,7 @@ static bool changes_other_nodes(const uas_snapshot *snapshot, const request *req
     return (node_is_semantic(snapshot, request->node) ||
             name_is_a_limit(name_of(snapshot, record))) &&
            (value->value.type || !request->is_raw) &&
-           (node_value(snapshot, request->node, &old) != UAS_GOOD ||
+           (request->follows_commit || node_value(snapshot, request->node, &old) != UAS_GOOD ||
             !uas_variant_equal(&old.value, &value->value));
 }
 
@@ -234,49 +220,27 @@ static uas_status try_write(uas_snapshot *snapshot, request *request)
         return store_value(snapshot, request, &whole, based_on);
     if (request->options.no_wait)
         return fail(UAS_BAD_WOULD_BLOCK, "this write of the Variable is a commit");
-    request->id = id_at(snapshot, slot_of(request->node));
-    TRY(uas_arena_keep_node_id(&request->arena, &request->id));
     return WRITE_COMMIT;
 }
 
-/* Under the commit lock, where the value that a range applies to stands still. */
-static uas_status set_in_commit(commit *commit, const op *deferred)
+/* A node that has taken the NodeId over will do, unless it has more to check than its type. */
+uas_status write_check_again(const uas_snapshot *after, request *request, uas_data_value *whole)
 {
-    request *request = (struct request *)deferred->as.custom.argument;
-    const struct record *record = record_of(commit->after, request->node);
+    const struct record *record = record_of(after, request->node);
+    if (!record && request->id) {
+        uas_snapshot copy = *after;
+        TRY(check_target(&copy, request, &record));
+        if (LOAD(&node_at(after, slot_of(request->node))->cell.gate) & GATE_STOPS_WRITES)
+            record = NULL;
+    }
     if (!record)
         return fail_unknown_handle();
-    op_list *list = commit_list(commit);
-    op *set = list ? op_list_push(list, OP_SET_VALUE, deferred->item) : NULL;
-    if (!set)
-        return fail_no_memory();
-    set->id = request->id;
-    value_rules rules = value_rules_of(commit->after, shape_of(commit->after, record));
+    value_rules rules = value_rules_of(after, shape_of(after, record));
     uint64_t based_on;
-    TRY(whole_value(commit->after, request, &rules, &set->as.value, &based_on));
-    return store_apply(commit, list, 1);
+    return whole_value(after, request, &rules, whole, &based_on);
 }
 
-static uas_status commit_write(uas_space *space, request *request)
-{
-    uas_batch *batch;
-    op *deferred;
-    TRY(uas_batch_new(space, &batch));
-    batch->caller = request->options.caller;
-    batch->is_one_write = true;
-    batch->privileged = request->is_raw;
-    batch_begin_item(batch);
-    uas_status status = batch_push(batch, OP_DEFERRED, &request->id, &deferred);
-    if (!status) {
-        deferred->as.custom.run = set_in_commit;
-        deferred->as.custom.argument = request;
-        status = uas_batch_commit(batch, NULL);
-    }
-    uas_batch_free(batch);
-    return status;
-}
-
-static uas_status write_slowly(uas_space *space, request *request)
+static uas_status write_unless_commit(uas_space *space, request *request)
 {
     TRY(value_validate(&request->value->value));
     uas_status status = WRITE_AGAIN;
@@ -292,16 +256,43 @@ static uas_status write_slowly(uas_space *space, request *request)
         if (status == UAS_BAD_OUT_OF_MEMORY && tries_for_room-- > 0 && store_make_room(space))
             status = WRITE_AGAIN;
     }
-    if (status == WRITE_COMMIT)
-        status = commit_write(space, request);
     uas_arena_free(&request->arena);
-    if (!status && request->text) /* reads of it are right without this; recorders are not */
-        (void)write_slowly(space, &(struct request){.node = request->text,
+    return status;
+}
+
+/* Reads of it are right without this; recorders are not. */
+void write_repeat_text(uas_space *space, uas_handle text)
+{
+    if (text)
+        (void)write_unless_commit(space, &(request){.node = text,
                                                     .value = &no_value,
                                                     .options.no_wait = true,
                                                     .is_raw = true,
                                                     .repeats = true});
-    return status;
+}
+
+static uas_status defer(write_call *call, size_t index, const request *request)
+{
+    VECTOR_PUSH(&call->pending, (pending_write){index, request->node, request->text, false});
+    return UAS_GOOD;
+}
+
+void write_slowly(write_call *call, size_t index, uas_handle node)
+{
+    request request = request_for(call, index, node);
+    uas_status status = write_unless_commit(call->space, &request);
+    if (status == WRITE_COMMIT)
+        status = defer(call, index, &request);
+    else if (!status)
+        write_repeat_text(call->space, request.text);
+    write_report(call, index, index + 1, status);
+}
+
+HOT uas_status finish(write_call *call)
+{
+    if (UNLIKELY(call->pending.count))
+        write_commit_pending(call);
+    return call->last_failure;
 }
 
 HOT void prefetch_for_write(const uas_snapshot *snapshot, uas_handle node)
@@ -333,32 +324,29 @@ HOT uas_status write_run(uas_space *space, const uas_handle *nodes, const uas_da
     return UAS_GOOD;
 }
 
-static void report(uas_status *results, size_t from, size_t to, uas_status status)
+/* Makes the call's writes from `first` on, to `count` nodes. */
+HOT void write_nodes(write_call *call, const uas_handle *nodes, size_t first, size_t count)
 {
-    for (size_t i = from; results && i < to; i++)
-        results[i] = status;
+    for (size_t i = 0; i < count; i++) {
+        size_t run = i;
+        uas_status status = store_check_writable(call->space);
+        if (status ||
+            (status = write_run(call->space, nodes, call->values + first, count, &i, NO_DRIVER))) {
+            write_report(call, first + i, first + count, status);
+            return;
+        }
+        write_report(call, first + run, first + i, UAS_GOOD);
+        if (i < count)
+            write_slowly(call, first + i, nodes[i]);
+    }
 }
 
 uas_status uas_write_handles(uas_space *space, const uas_handle *nodes,
                              const uas_data_value *values, size_t count, uas_status *results)
 {
-    uas_status last_failure = UAS_GOOD;
-    for (size_t i = 0; i < count; i++) {
-        size_t first = i;
-        uas_status status = store_check_writable(space);
-        if (status || (status = write_run(space, nodes, values, count, &i, NO_DRIVER))) {
-            report(results, i, count, status);
-            return status;
-        }
-        report(results, first, i, UAS_GOOD);
-        if (i == count)
-            break;
-        /* Not pinned: this may wait, or need the memory that a pin would hold. */
-        status = write_slowly(space, &(request){.node = nodes[i], .value = &values[i]});
-        report(results, i, i + 1, status);
-        last_failure = status ? status : last_failure;
-    }
-    return last_failure;
+    write_call call = {space, .values = values, .results = results};
+    write_nodes(&call, nodes, 0, count);
+    return finish(&call);
 }
 
 uas_status uas_write_handle(uas_space *space, uas_handle node, const uas_data_value *value)
@@ -369,27 +357,21 @@ uas_status uas_write_handle(uas_space *space, uas_handle node, const uas_data_va
 uas_status uas_write_many(uas_space *space, const uas_node_id *ids, const uas_data_value *values,
                           size_t count, uas_status *results)
 {
-    uas_status last_failure = UAS_GOOD;
+    write_call call = {space, ids, values, .results = results};
     for (size_t first = 0; first < count; first += FOUND_AT_ONCE) {
         size_t some = count - first < FOUND_AT_ONCE ? count - first : FOUND_AT_ONCE;
         uas_handle nodes[FOUND_AT_ONCE];
         uas_snapshot *snapshot;
         uas_status status = uas_snapshot_begin(space, &snapshot);
         if (status) {
-            report(results, first, count, status);
-            return status;
+            write_report(&call, first, count, status);
+            break;
         }
         uas_find_many(snapshot, ids + first, some, nodes);
         uas_snapshot_end(snapshot);
-        status =
-            uas_write_handles(space, nodes, values + first, some, results ? results + first : NULL);
-        for (size_t i = 0; status == UAS_BAD_NODE_ID_UNKNOWN && i < some; i++) {
-            if (!nodes[i])
-                status = fail_unknown_id(&ids[first + i]);
-        }
-        last_failure = status ? status : last_failure;
+        write_nodes(&call, nodes, first, some);
     }
-    return last_failure;
+    return finish(&call);
 }
 
 uas_status uas_write(uas_space *space, const uas_node_id *id, const uas_data_value *value)
@@ -411,19 +393,37 @@ uas_status uas_write(uas_space *space, const uas_node_id *id, const uas_data_val
     return LIKELY(is_written) ? UAS_GOOD : uas_write_many(space, id, value, 1, NULL);
 }
 
+static uas_status write_each_slowly(write_call *call, const uas_handle *nodes, size_t count)
+{
+    uas_status status = store_check_writable(call->space);
+    write_report(call, 0, count, status);
+    for (size_t i = 0; !status && i < count; i++)
+        write_slowly(call, i, nodes[i]);
+    return finish(call);
+}
+
+uas_status uas_write_handles_with(uas_space *space, const uas_handle *nodes,
+                                  const uas_data_value *values, size_t count,
+                                  const uas_write_options *options, uas_status *results)
+{
+    uas_write_options loaded;
+    write_call call = {space, .values = values, .results = results, .options = &loaded};
+    uas_status status = options_load(&loaded, sizeof loaded, options);
+    if (!status)
+        return write_each_slowly(&call, nodes, count);
+    write_report(&call, 0, count, status);
+    return status;
+}
+
 uas_status uas_write_with(uas_space *space, uas_handle node, const uas_data_value *value,
                           const uas_write_options *options)
 {
-    request request = {.node = node, .value = value};
-    TRY(options_load(&request.options, sizeof request.options, options));
-    TRY(store_check_writable(space));
-    return write_slowly(space, &request);
+    return uas_write_handles_with(space, &node, value, 1, options, NULL);
 }
 
 uas_status store_write(uas_space *space, uas_handle node, const uas_data_value *value)
 {
-    TRY(store_check_writable(space));
-    return write_slowly(space, &(request){.node = node, .value = value, .is_raw = true});
+    return write_each_slowly(&(write_call){space, .values = value, .is_raw = true}, &node, 1);
 }
 
 uas_status store_publish(uas_space *space, uint32_t slot, const uas_handle *nodes,
@@ -434,7 +434,6 @@ uas_status store_publish(uas_space *space, uint32_t slot, const uas_handle *node
 
 uas_status store_repeat(uas_space *space, uas_handle node)
 {
-    TRY(store_check_writable(space));
-    return write_slowly(
-        space, &(request){.node = node, .value = &no_value, .is_raw = true, .repeats = true});
+    write_call call = {space, .values = &no_value, .is_raw = true, .repeats = true};
+    return write_each_slowly(&call, &node, 1);
 }

@@ -29,7 +29,8 @@ UAS_API uas_status uas_write(uas_space *space, const uas_node_id *id, const uas_
 /** As uas_write(), by handle. */
 UAS_API uas_status uas_write_handle(uas_space *space, uas_handle node, const uas_data_value *value);
 
-/** Writes many Values, several times faster than one by one. Each succeeds or fails alone.
+/** Writes many Values, several times faster than one by one. Each succeeds or fails alone. Those of
+ *  retained Variables are one commit, which comes after the others.
  *  @param results  receives each write's result; may be NULL
  *  @return the result of the last write that failed, or UAS_GOOD */
 UAS_API uas_status uas_write_many(uas_space *space, const uas_node_id *ids,
@@ -53,6 +54,11 @@ typedef struct uas_write_options {
  *  @retval UAS_BAD_USER_ACCESS_DENIED   refused to the caller */
 UAS_API uas_status uas_write_with(uas_space *space, uas_handle node, const uas_data_value *value,
                                   const uas_write_options *options);
+
+/** As uas_write_handles(), with the same options for each write. */
+UAS_API uas_status uas_write_handles_with(uas_space *space, const uas_handle *nodes,
+                                          const uas_data_value *values, size_t count,
+                                          const uas_write_options *options, uas_status *results);
 
 UAS_END_DECLS
 #endif

@@ -195,3 +195,45 @@ Test(sharing, a_waiting_commit_is_told_the_truth_whenever_the_next_committer_die
 }
 
 #endif
+
+enum {
+    RETAINED = 1000
+};
+
+Test(sharing, many_retained_values_are_one_commit_and_still_fail_alone)
+{
+    static uas_node_id ids[RETAINED];
+    static uas_data_value values[RETAINED];
+    static uas_status results[RETAINED];
+    named_object("i=85", "Recipe", false);
+    for (int i = 0; i < RETAINED; i++) {
+        const char *name = test_format("Recipe.V%d", i);
+        named_variable("Recipe", name, false);
+        named_set(name, UAS_ATTR_RETAINED, uas_boolean(i != 3));
+        ids[i] = named(name);
+        values[i].value = uas_double(i);
+    }
+    uint64_t before = named_commit(), syncs = durability().syncs;
+    ids[1] = named("Nowhere");
+    values[2].value = (uas_variant){.type = 99};
+    ids[RETAINED - 1] = ids[0];
+    uas_status last_failure = uas_write_many(fixture.space, ids, values, RETAINED, results);
+    assert_status(last_failure, results[2]);
+    cr_assert(uas_is_bad(results[2]));
+    cr_assert(latest_commit() == before + 1 && durability().syncs == syncs + 1);
+    for (int i = 0; i < RETAINED; i++)
+        assert_status(results[i], i == 1   ? UAS_BAD_NODE_ID_UNKNOWN
+                                  : i == 2 ? results[2]
+                                           : UAS_GOOD);
+    assert_same(named_text("Recipe.V3"), "3");
+
+    on_sync = fail_once;
+    values[0].value = uas_double(-1);
+    assert_status(uas_write_many(fixture.space, ids, values, 5, results),
+                  UAS_BAD_RESOURCE_UNAVAILABLE);
+    cr_assert(results[0] == UAS_BAD_RESOURCE_UNAVAILABLE && results[3] == UAS_GOOD &&
+              results[4] == results[0]);
+    restore();
+    assert_same(named_text("Recipe.V0"), "999");
+    assert_same(named_text("Recipe.V500"), "500");
+}
