@@ -20,8 +20,10 @@ endfunction()
 #     extern const size_t symbol_size;
 function(uaspace_embed target symbol file)
   set(source ${UASPACE_GENERATED}/embedded/${symbol}.c)
+  # A compiler cache does not see what the assembler includes, so the source changes with the file.
+  file(SHA256 ${file} digest)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${file})
   configure_file(${PROJECT_SOURCE_DIR}/cmake/templates/embedded.c.in ${source} @ONLY)
-  set_source_files_properties(${source} PROPERTIES OBJECT_DEPENDS ${file})
   target_sources(${target} PRIVATE ${source})
 endfunction()
 
