@@ -30,17 +30,6 @@ void shm_beacon_put_out(shm_flame *flame)
     (void)syscall(SYS_set_robust_list, NULL, sizeof flame->head);
 }
 
-bool shm_beacon_is_lit(const shm *segment, const struct shm_beacons *beacons, shm_owner owner)
-{
-    uint32_t index = shm_owner_index(owner);
-    if (index >= SHM_MAX_ATTACHMENTS)
-        return false;
-    uint32_t word = atomic_load(&beacons->of[index].word);
-    return word != 0 && !(word & FUTEX_OWNER_DIED) &&
-           atomic_load(&beacons->of[index].owner) == owner &&
-           atomic_load(&segment->control->attachments[index].owner) == owner;
-}
-
 void shm_beacon_add_load(const shm *segment, struct shm_beacons *beacons, int32_t amount)
 {
     atomic_fetch_add(&beacons->of[shm_owner_index(shm_self(segment))].load, (uint32_t)amount);

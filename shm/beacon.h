@@ -35,7 +35,17 @@ void shm_beacon_light(shm *segment, struct shm_beacons *beacons, shm_flame *flam
 void shm_beacon_put_out(shm_flame *flame);
 
 /* Whether `owner` has lit its beacon and lives, running or stopped. */
-bool shm_beacon_is_lit(const shm *segment, const struct shm_beacons *beacons, shm_owner owner);
+static inline bool shm_beacon_is_lit(const shm *segment, const struct shm_beacons *beacons,
+                                     shm_owner owner)
+{
+    uint32_t index = shm_owner_index(owner);
+    if (index >= SHM_MAX_ATTACHMENTS)
+        return false;
+    uint32_t word = atomic_load(&beacons->of[index].word);
+    return word != 0 && !(word & FUTEX_OWNER_DIED) &&
+           atomic_load(&beacons->of[index].owner) == owner &&
+           atomic_load(&segment->control->attachments[index].owner) == owner;
+}
 
 /* Adds to the load of this attachment's beacon, which is lit. */
 void shm_beacon_add_load(const shm *segment, struct shm_beacons *beacons, int32_t amount);

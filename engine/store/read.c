@@ -10,17 +10,16 @@ enum {
     HANDLE_LEAD = 32
 };
 
-/* Reads a cell whose gate, under `mask`, is `expected`. Success also shows that the slot belongs to
+/* Reads a cell whose gate passes. Success also shows that the slot belongs to
  * the snapshot: one that was deleted or reused has GATE_DELETED or a later `since`. A driver is
  * found alive while the control word stands still, so the value is that driver's. */
-HOT bool read_quickly(const uas_snapshot *snapshot, const struct cell *cell, uint64_t mask,
-                      uint64_t expected, source_memo *memo, uas_data_value *out)
+HOT bool read_quickly(const uas_snapshot *snapshot, const struct cell *cell, uint64_t generation,
+                      gate_pass *pass, uas_data_value *out)
 {
     uint64_t control = cell_control(cell);
     /* Acquire: a new node's gate is opened last, so who sees it open sees its `since`. */
     uint64_t gate = atomic_load_explicit(&cell->gate, memory_order_acquire);
-    if (UNLIKELY((gate & mask) != expected) &&
-        !gate_is_served(&snapshot->space->segment, gate, mask, expected, memo))
+    if (UNLIKELY(!gate_passes(snapshot, gate, generation, pass)))
         return false;
     uint64_t since = LOAD(&cell->since);
     cell_value value = cell_load(cell, control);
@@ -31,20 +30,20 @@ HOT bool read_quickly(const uas_snapshot *snapshot, const struct cell *cell, uin
     return true;
 }
 
-HOT bool read_slot_quickly(const uas_snapshot *snapshot, uint64_t mask, uint32_t slot, id_key key,
-                           source_memo *memo, uas_data_value *out)
+HOT bool read_slot_quickly(const uas_snapshot *snapshot, gate_pass *pass, uint32_t slot, id_key key,
+                           uas_data_value *out)
 {
     const struct node *node = node_at(snapshot, slot);
-    return slot && read_quickly(snapshot, &node->cell, mask, GATE_HAS_VALUE, memo, out) &&
+    return slot && read_quickly(snapshot, &node->cell, 0, pass, out) &&
            key_matches(snapshot, &node->key, key);
 }
 
-HOT bool read_handle_quickly(const uas_snapshot *snapshot, uint64_t mask, uint32_t slot_limit,
-                             uas_handle node, source_memo *memo, uas_data_value *out)
+HOT bool read_handle_quickly(const uas_snapshot *snapshot, gate_pass *pass, uint32_t slot_limit,
+                             uas_handle node, uas_data_value *out)
 {
     return is_slot_below(snapshot, slot_of(node), slot_limit) &&
-           read_quickly(snapshot, &node_at(snapshot, slot_of(node))->cell, GATE_GENERATION | mask,
-                        (node & GATE_GENERATION) | GATE_HAS_VALUE, memo, out);
+           read_quickly(snapshot, &node_at(snapshot, slot_of(node))->cell, node & GATE_GENERATION,
+                        pass, out);
 }
 
 /* What a read of many values has to ask about its caller. */
@@ -130,8 +129,8 @@ uas_status uas_read(const uas_snapshot *snapshot, const uas_node_id *id, uas_dat
     uint32_t slot = probe_next(&probe);
     __builtin_prefetch(node_at(snapshot, slot));
     count_reads(snapshot, 1);
-    if (LIKELY(!snapshot->caller &&
-               read_slot_quickly(snapshot, GATE_READ_FLAGS, slot, key, &(source_memo){0}, value)))
+    gate_pass pass = pass_plain(GATE_READ_FLAGS);
+    if (LIKELY(!snapshot->caller && read_slot_quickly(snapshot, &pass, slot, key, value)))
         return UAS_GOOD;
     return explain(read_slowly(snapshot, find_id(snapshot, id).handle, value), id);
 }
@@ -139,9 +138,9 @@ uas_status uas_read(const uas_snapshot *snapshot, const uas_node_id *id, uas_dat
 uas_status uas_read_handle(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value)
 {
     count_reads(snapshot, 1);
+    gate_pass pass = pass_plain(GATE_GENERATION | GATE_READ_FLAGS);
     if (LIKELY(!snapshot->caller &&
-               read_handle_quickly(snapshot, GATE_READ_FLAGS, snapshot->root->slot_limit, node,
-                                   &(source_memo){0}, value)))
+               read_handle_quickly(snapshot, &pass, snapshot->root->slot_limit, node, value)))
         return UAS_GOOD;
     uas_status status = read_slowly(snapshot, node, value);
     uas_node_id id = uas_node_id_of(snapshot, status == UAS_BAD_NODE_ID_UNKNOWN ? 0 : node);
@@ -153,14 +152,13 @@ size_t uas_read_many(const uas_snapshot *snapshot, const uas_node_id *ids, size_
 {
     const uas_snapshot local = *snapshot; /* a copy that our stores cannot alias */
     const screen screen = screen_for(snapshot);
-    source_memo memo = {0};
+    gate_pass pass = pass_plain(screen.mask);
     size_t failed = 0;
     lookup lookup;
     lookup_start(&lookup, snapshot, ids, count);
     for (size_t i = 0; i < count; i++) {
         uint32_t slot = lookup_next(&lookup, i);
-        if (UNLIKELY(
-                !read_slot_quickly(&local, screen.mask, slot, key_of(&ids[i]), &memo, &values[i])))
+        if (UNLIKELY(!read_slot_quickly(&local, &pass, slot, key_of(&ids[i]), &values[i])))
             failed += read_slowly(snapshot, find_id(snapshot, &ids[i]).handle, &values[i]) != 0;
         else if (UNLIKELY(screen.types >> values[i].value.type & 1))
             failed += filter(snapshot, find_slot(snapshot, slot).handle, &values[i]) != 0;
@@ -180,15 +178,14 @@ size_t uas_read_handles(const uas_snapshot *snapshot, const uas_handle *nodes, s
     const uas_snapshot local = *snapshot;
     const screen screen = screen_for(snapshot);
     uint32_t slot_limit = local.root->slot_limit;
-    source_memo memo = {0};
+    gate_pass pass = pass_plain(GATE_GENERATION | screen.mask);
     size_t failed = 0;
     for (size_t i = 0; i < count && i < HANDLE_LEAD; i++)
         prefetch_cell(&local, nodes[i]);
     for (size_t i = 0; i < count; i++) {
         if (i + HANDLE_LEAD < count)
             prefetch_cell(&local, nodes[i + HANDLE_LEAD]);
-        if (UNLIKELY(
-                !read_handle_quickly(&local, screen.mask, slot_limit, nodes[i], &memo, &values[i])))
+        if (UNLIKELY(!read_handle_quickly(&local, &pass, slot_limit, nodes[i], &values[i])))
             failed += read_slowly(snapshot, nodes[i], &values[i]) != 0;
         else if (UNLIKELY(screen.types >> values[i].value.type & 1))
             failed += filter(snapshot, nodes[i], &values[i]) != 0;
@@ -215,8 +212,7 @@ static uint64_t mark_slowly(const uas_snapshot *snapshot, uas_handle node)
         return MARK_UNSETTLED;
     uint64_t mark = (control & ~CELL_WRITER) | CELL_HEARD | MARK_SEEN;
     const uint64_t gate = LOAD(&node_at(snapshot, slot_of(node))->cell.gate);
-    if (!is_intercepted(snapshot, node) ||
-        (gate & GATE_DRIVEN && source_is_sound(&snapshot->space->segment, gate, &(source_memo){0})))
+    if (!is_intercepted(snapshot, node) || (gate & GATE_DRIVEN && source_is_sound(snapshot, gate)))
         return mark;
     uas_data_value value;
     unpack_value(snapshot, &packed, &value);
@@ -228,20 +224,16 @@ static uint64_t mark_slowly(const uas_snapshot *snapshot, uas_handle node)
 size_t uas_poll_values(const uas_snapshot *snapshot, const uas_handle *nodes, size_t count,
                        uint64_t *marks, size_t *changed)
 {
-    const uint64_t mask = GATE_GENERATION | GATE_READ_FLAGS;
-    source_memo memo = {0};
+    gate_pass pass = pass_plain(GATE_GENERATION | GATE_READ_FLAGS);
     size_t changes = 0;
     for (size_t i = 0; i < count; i++) {
         if (i + HANDLE_LEAD < count)
             prefetch_cell(snapshot, nodes[i + HANDLE_LEAD]);
         if (is_slot(snapshot, slot_of(nodes[i]))) {
             const struct cell *cell = &node_at(snapshot, slot_of(nodes[i]))->cell;
-            const uint64_t expected = (nodes[i] & GATE_GENERATION) | GATE_HAS_VALUE;
             const bool is_same = (cell_control(cell) | CELL_HEARD | MARK_SEEN) == marks[i];
             const uint64_t gate = LOAD(&cell->gate);
-            if (LIKELY(is_same &&
-                       (LIKELY((gate & mask) == expected) ||
-                        gate_is_served(&snapshot->space->segment, gate, mask, expected, &memo))))
+            if (LIKELY(is_same && gate_passes(snapshot, gate, nodes[i] & GATE_GENERATION, &pass)))
                 continue;
         }
         uint64_t mark = mark_slowly(snapshot, nodes[i]);

@@ -1,5 +1,7 @@
 #include "engine/store/sources.h"
 
+#include <time.h>
+
 #include "engine/store/fit.h"
 #include "engine/store/node.h"
 #include "engine/store/query.h"
@@ -57,18 +59,34 @@ bool source_is_held(const shm *segment, const struct source_table *table, uint64
     return holder >> 32 >= phase && shm_beacon_is_lit(segment, &table->beacons, (shm_owner)holder);
 }
 
-uas_status source_condition(const shm *segment, const struct source_table *table,
+/* As shm_clock(), some milliseconds behind. Reading that one would stall a run of reads. */
+static int64_t coarse_clock(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    return now.tv_sec * 1000 * SHM_MILLISECOND + now.tv_nsec;
+}
+
+HOT uas_status condition_of(const shm *segment, const struct source_table *table,
                             const struct source_slot *slot, int64_t *now)
 {
-    if (!slot || !source_is_held(segment, table, atomic_load(&slot->holder), SOURCE_RUNNING))
+    const uint64_t holder = atomic_load(&slot->holder);
+    if (UNLIKELY(holder >> 32 != SOURCE_RUNNING ||
+                 !shm_beacon_is_lit(segment, &table->beacons, (shm_owner)holder)))
         return UAS_BAD_NOT_CONNECTED;
     uas_status status = atomic_load(&slot->status);
     int64_t deadline = atomic_load(&slot->deadline);
     if (status != UAS_GOOD || deadline == INT64_MAX)
         return status;
     if (!*now)
-        *now = shm_clock();
+        *now = coarse_clock();
     return *now < deadline ? UAS_GOOD : UAS_UNCERTAIN_NO_COMMUNICATION_LAST_USABLE_VALUE;
+}
+
+uas_status source_condition(const shm *segment, const struct source_table *table,
+                            const struct source_slot *slot, int64_t *now)
+{
+    return slot ? condition_of(segment, table, slot, now) : UAS_BAD_NOT_CONNECTED;
 }
 
 uint64_t sources_activity(const shm *segment)
@@ -82,14 +100,29 @@ uint64_t sources_activity(const shm *segment)
     return mix;
 }
 
-bool source_is_sound(const shm *segment, uint64_t gate, source_memo *memo)
+__attribute__((noinline)) static bool turn_to(const uas_snapshot *snapshot, uint32_t source)
 {
-    if (!memo->table && !(memo->table = sources_find(segment)))
+    struct reader *reader = snapshot->reader;
+    const shm *segment = &snapshot->space->segment;
+    reader->last_source = source;
+    if (!reader->sources && !(reader->sources = sources_find(segment)))
         return false;
-    if (source_condition(segment, memo->table, &memo->table->slots[gate & GATE_SOURCE], &memo->now))
-        return false;
-    memo->sound = gate & (GATE_DRIVEN | GATE_SOURCE);
-    return true;
+    return !source_condition(segment, reader->sources, &reader->sources->slots[source],
+                             &(int64_t){0});
+}
+
+/* The gate has often just missed the cache. By the slot that the thread asked about last, the
+ * processor can do all this while it waits, and go on to the next read. */
+bool source_is_sound(const uas_snapshot *snapshot, uint64_t gate)
+{
+    const struct reader *reader = snapshot->reader;
+    const struct source_table *table = reader->sources;
+    const uint32_t last = reader->last_source;
+    if (UNLIKELY(!table))
+        return turn_to(snapshot, gate & GATE_SOURCE);
+    const bool is_sound =
+        !condition_of(&snapshot->space->segment, table, &table->slots[last], &(int64_t){0});
+    return LIKELY(last == (gate & GATE_SOURCE)) ? is_sound : turn_to(snapshot, gate & GATE_SOURCE);
 }
 
 struct source_slot *source_of_variable(const uas_snapshot *snapshot, uas_handle variable)

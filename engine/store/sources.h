@@ -82,25 +82,35 @@ uint64_t sources_activity(const shm *segment);
 
 /* Reading */
 
-/* What one call has found out. It starts zeroed. */
-typedef struct source_memo {
-    uint64_t sound; /* GATE_DRIVEN and the slot that was last found to be Good */
-    const struct source_table *table;
-    int64_t now;
-} source_memo;
+/* Whether the values of the source that a gate with GATE_DRIVEN names hold as published. */
+bool source_is_sound(const uas_snapshot *snapshot, uint64_t gate);
 
-bool source_is_sound(const shm *segment, uint64_t gate, source_memo *memo);
+/* The gates that a read lets through without asking: those that are `flags` under `mask`. It starts
+ * as the plain ones, and follows the driver that was last found sound. */
+typedef struct gate_pass {
+    uint64_t mask, flags;
+    uint64_t plain_mask;
+} gate_pass;
 
-/* Whether a gate would be `expected` under `mask` but for its driver, whose values hold. */
-HOT bool gate_is_served(const shm *segment, uint64_t gate, uint64_t mask, uint64_t expected,
-                        source_memo *memo)
+HOT gate_pass pass_plain(uint64_t mask)
 {
-    if (LIKELY((gate & (mask | GATE_DRIVEN | GATE_SOURCE)) ==
-               (expected | GATE_SOURCED | memo->sound)) &&
-        LIKELY(memo->sound))
+    return (gate_pass){mask, GATE_HAS_VALUE, mask};
+}
+
+/* `generation` is the handle's, if the mask has GATE_GENERATION. */
+HOT bool gate_passes(const uas_snapshot *snapshot, uint64_t gate, uint64_t generation,
+                     gate_pass *pass)
+{
+    if (LIKELY((gate & pass->mask) == (generation | pass->flags)))
         return true;
-    return (gate & (mask | GATE_DRIVEN)) == (expected | GATE_SOURCED | GATE_DRIVEN) &&
-           source_is_sound(segment, gate, memo);
+    const uint64_t driven = GATE_HAS_VALUE | GATE_SOURCED | GATE_DRIVEN;
+    if ((gate & (pass->plain_mask | GATE_DRIVEN)) != (generation | driven))
+        return (gate & pass->plain_mask) == (generation | GATE_HAS_VALUE);
+    if (!source_is_sound(snapshot, gate))
+        return false;
+    pass->mask = pass->plain_mask | GATE_DRIVEN | GATE_SOURCE;
+    pass->flags = driven | (gate & GATE_SOURCE);
+    return true;
 }
 
 /* The slot that a Variable's gate names, or NULL. */

@@ -47,7 +47,7 @@ typedef struct uas_claim_options {
     const char *name; /**< the same each time that this driver runs */
 
     /** Objects and Variables. Each is claimed with all that hierarchical References lead to from
-     * it, now or later, except for Properties and the nodes of namespace 0. */
+     *  it, now or later, except for Properties and the nodes of namespace 0. */
     const uas_node_id *nodes;
     size_t node_count;
 
@@ -57,9 +57,8 @@ typedef struct uas_claim_options {
     uas_parameter_function *write;
     void *context;
 
-    uint32_t
-        silence_ms;  /**< values turn Uncertain this long after it last published; 0 for never */
-    int32_t wait_ms; /**< how long to stand by while another process runs it; -1 for ever */
+    uint32_t silence_ms; /**< values turn Uncertain this long after a publish; 0 for never */
+    int32_t wait_ms;     /**< how long to stand by while another process runs it; -1 for ever */
     bool concurrent; /**< `write` may run on several threads at once; otherwise it takes turns */
 } uas_claim_options;
 
@@ -68,8 +67,8 @@ typedef struct uas_claim_options {
  *  @retval UAS_BAD_ALREADY_EXISTS   a living process runs it, or another driver has claimed one of
  *                                   the nodes; the message names that
  *  @retval UAS_BAD_NODE_ID_UNKNOWN  there is no such node
- *  @retval UAS_BAD_NODE_ID_INVALID  it is no Object or Variable, is part of a type, or has its
- * value from the space or a device */
+ *  @retval UAS_BAD_NODE_ID_INVALID  it is no Object or Variable, is part of a type, or has
+ *                                   its value from the space or a device */
 UAS_API uas_status uas_driver_claim(uas_space *space, const uas_claim_options *options,
                                     uas_driver **driver);
 
@@ -77,8 +76,8 @@ UAS_API uas_status uas_driver_claim(uas_space *space, const uas_claim_options *o
  *  it. The claim stays. NULL is allowed. */
 UAS_API void uas_driver_stop(uas_driver *driver);
 
-/** Ends the claim of a driver that is not running, in one commit. Its Variables become ordinary
- * ones.
+/** Ends the claim of a driver that is not running, in one commit. Its Variables become
+ *  ordinary ones.
  *  @retval UAS_BAD_NOT_FOUND       there is no driver of that name
  *  @retval UAS_BAD_ALREADY_EXISTS  a living process runs it */
 UAS_API uas_status uas_driver_release(uas_space *space, const char *name);
@@ -93,15 +92,15 @@ UAS_API uas_status uas_driver_find(const uas_driver *driver, const char *path, u
 UAS_API uas_status uas_driver_publish(uas_driver *driver, uas_handle node,
                                       const uas_data_value *value);
 
-/** Publishes many, in the manner and at the speed of uas_write_handles(). With a `count` of 0 it
- * only shows that the driver is not silent. */
+/** Publishes many, in the manner and at the speed of uas_write_handles(). With a `count` of 0
+ *  it only shows that the driver is not silent. */
 UAS_API uas_status uas_driver_publish_many(uas_driver *driver, const uas_handle *nodes,
                                            const uas_data_value *values, size_t count,
                                            uas_status *results);
 
 /** Gives all of the driver's values a Bad or Uncertain status at once, such as
- *  UAS_BAD_NO_COMMUNICATION while its link is down. UAS_GOOD ends that, and shows the values as
- * they were last published. While it is Bad, writes get that status. Never blocks. */
+ *  UAS_BAD_NO_COMMUNICATION while its link is down. UAS_GOOD ends that, and shows the values
+ *  as they were last published. While it is Bad, writes get that status. Never blocks. */
 UAS_API void uas_driver_set_status(uas_driver *driver, uas_status status);
 
 UAS_END_DECLS
