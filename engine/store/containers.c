@@ -6,7 +6,8 @@
 #include "engine/types/hash.h"
 
 enum {
-    LEAST_CAPACITY = 16
+    LEAST_CAPACITY = 16,
+    NEIGHBOURS = 8
 };
 
 uas_status vector_widen(void *items, size_t *capacity, size_t wanted, size_t item_size)
@@ -22,10 +23,17 @@ uas_status vector_widen(void *items, size_t *capacity, size_t wanted, size_t ite
     return UAS_GOOD;
 }
 
+/* Slots are often touched in their order, so keys that are neighbours start as neighbours. */
+static size_t home_of(const word_map *map, uint64_t key)
+{
+    const uint64_t group = spread_word(key / NEIGHBOURS) >> (64 - __builtin_ctzll(map->capacity));
+    return (size_t)(group / NEIGHBOURS * NEIGHBOURS + (key + group) % NEIGHBOURS);
+}
+
 /* The pair with that key and, unless it is NO_POSITION, that value; or the empty one after them. */
 static struct word_pair *find(const word_map *map, uint64_t key, uint32_t value)
 {
-    for (size_t i = spread_word(key) >> 32;; i++) {
+    for (size_t i = home_of(map, key);; i++) {
         struct word_pair *pair = &map->pairs[i & (map->capacity - 1)];
         if (!pair->key || (pair->key == key && (value == NO_POSITION || pair->value == value)))
             return pair;
