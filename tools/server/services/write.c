@@ -1,5 +1,7 @@
 /* Write (Part 4, 5.11.4). Live values are written on the loop. From the first operation that would
  * wait, the rest of the request is a job, so that a Session's writes keep their order. */
+#include <stdlib.h>
+
 #include <uaspace/write.h>
 
 #include "tools/server/processes/job.h"
@@ -124,6 +126,51 @@ static void commit_attributes(request *asked, uint32_t count)
         results[state->committed[i]] = state->commit_results[i];
 }
 
+/* How many operations from `first` on replace the whole Value of a retained Variable. */
+static uint32_t count_retained(const request *asked, uint32_t first)
+{
+    const write_state *state = asked->state;
+    const ua_write_request *body = asked->body;
+    const uas_status *results = ((ua_write_response *)asked->response)->results;
+    uas_snapshot *snapshot = NULL;
+    uint32_t end = first;
+    if (uas_snapshot_begin(asked->server->space, &snapshot) != UAS_GOOD)
+        return 0;
+    while (end < body->nodes_to_write_count && results[end] == UAS_GOOD &&
+           body->nodes_to_write[end].attribute_id == UAS_ATTR_VALUE &&
+           body->nodes_to_write[end].index_range.length == 0 &&
+           read_byte(snapshot, state->nodes[end], UAS_ATTR_RETAINED))
+        end++;
+    uas_snapshot_end(snapshot);
+    return end - first;
+}
+
+/* Writes the Value of operation `first`, or a run of retained ones as one commit. Gives how many.
+ */
+static uint32_t write_values(const request *asked, uint32_t first)
+{
+    const write_state *state = asked->state;
+    const ua_write_request *body = asked->body;
+    uas_status *results = ((ua_write_response *)asked->response)->results;
+    uint32_t count = count_retained(asked, first);
+    uas_data_value *values = count > 1 ? calloc(count, sizeof *values) : NULL;
+    if (!values) {
+        results[first] = write_value(asked, first, false);
+        return 1;
+    }
+    for (uint32_t i = 0; i < count; i++)
+        values[i] = body->nodes_to_write[first + i].value;
+    (void)uas_write_handles_with(asked->server->space, state->nodes + first, values, count,
+                                 &UAS_INIT(uas_write_options, .caller = asked->caller),
+                                 results + first);
+    free(values);
+    for (uint32_t i = first; i < first + count; i++) {
+        if (results[i] == UAS_BAD_NODE_ID_UNKNOWN && follow_replacement(asked, i))
+            results[i] = write_value(asked, i, false);
+    }
+    return count;
+}
+
 static void write_the_rest(request *asked)
 {
     const write_state *state = asked->state;
@@ -139,7 +186,7 @@ static void write_the_rest(request *asked)
             gathered = 0;
         }
         if (is_value)
-            results[i] = write_value(asked, i, false);
+            i += write_values(asked, i) - 1;
         else
             state->committed[gathered++] = i;
     }
