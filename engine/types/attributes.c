@@ -70,6 +70,7 @@ static const uas_attribute_info attributes[] = {
     ROW(METHOD_DECLARATION, "MethodDeclaration", METHOD, 0, NODE_ID, OPTIONAL),
     ROW(NODESET_DETAILS, "NodeSetDetails", ALL, 0, BYTE_STRING, OPTIONAL),
     ROW(VALUE_SOURCE, "ValueSource", UAS_CLASS_OBJECT | VARIABLE, 0, NODE_ID, OPTIONAL),
+    ROW(TAG_LIST, "TagList", UAS_CLASS_OBJECT | VARIABLE, 0, UINT64, OPTIONAL),
 };
 
 enum {

@@ -58,7 +58,8 @@ typedef enum uas_attribute {
     UAS_ATTR_SYMBOLIC_NAME = 50,      /**< String */
     UAS_ATTR_METHOD_DECLARATION = 51, /**< NodeId: the Method of the type that this one mirrors */
     UAS_ATTR_NODESET_DETAILS = 52,    /**< ByteString: what else its NodeSet said, for export */
-    UAS_ATTR_VALUE_SOURCE = 53 /**< NodeId: the device or named driver that serves the node */
+    UAS_ATTR_VALUE_SOURCE = 53,       /**< NodeId: the device or driver that serves the node */
+    UAS_ATTR_TAG_LIST = 54            /**< UInt64: stands for the tag list that made the node */
 } uas_attribute;
 
 /** The bits of AccessLevel. They bind callers (access.h), not the processes that own the data. */

@@ -115,7 +115,7 @@ Test(tables, each_attribute_is_found_both_ways_and_has_a_fitting_default)
     uint32_t write_bits = 0, count = 0;
     for (uint32_t id = 0; id < 100; id++) {
         const uas_attribute_info *info = uas_attribute_by_id(id);
-        cr_assert_eq(info != NULL, (id >= 1 && id <= 27) || (id >= 48 && id <= 53), "%u", id);
+        cr_assert_eq(info != NULL, (id >= 1 && id <= 27) || (id >= 48 && id <= 54), "%u", id);
         if (!info)
             continue;
         count++;

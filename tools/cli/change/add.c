@@ -5,6 +5,7 @@
 #include <uaspace/methods.h>
 #include <uaspace/model.h>
 #include <uaspace/node_ids.h>
+#include <uaspace/tags.h>
 #include <uaspace/text.h>
 
 #include "tools/cli/change/change.h"
@@ -83,8 +84,9 @@ static int parse_arguments(addition *add, const char *option, const uas_argument
 static int stage_method(addition *add)
 {
     static const char *const for_instances[] = {
-        "type",   "data-type", "optional",  "placeholder", "child-type", "interface",
-        "add-in", "fills",     "reference", "versioned",   "value",      NULL};
+        "type",      "data-type", "optional", "placeholder", "child-type",
+        "interface", "add-in",    "fills",    "reference",   "versioned",
+        "value",     "unit",      "low",      "high",        NULL};
     CLI_TRY(refuse_options(add->args, for_instances, "does not go with --method"));
 
     uas_new_method method = {.struct_size = sizeof method, .parent = add->parent->id};
@@ -152,6 +154,13 @@ static int choose_declaration(addition *add)
     return CLI_OK;
 }
 
+static uint32_t plain_variable_type(const cli_args *args)
+{
+    if (cli_flag(args, "low"))
+        return cli_flag(args, "unit") ? UAS_ID_AnalogUnitRangeType : UAS_ID_AnalogItemType;
+    return cli_flag(args, "unit") ? UAS_ID_AnalogUnitType : UAS_ID_BaseDataVariableType;
+}
+
 static int choose_type(addition *add)
 {
     const char *name = NULL;
@@ -168,7 +177,7 @@ static int choose_type(addition *add)
         add->has_shape = true;
         if (add->instance.placeholder)
             return CLI_OK;
-        type = standard_node(add->scope, UAS_ID_BaseDataVariableType);
+        type = standard_node(add->scope, plain_variable_type(add->args));
         if (!type)
             return cli_check(UAS_BAD_NODE_ID_UNKNOWN);
     } else if (add->shape.value_rank != UAS_RANK_SCALAR) {
@@ -254,6 +263,14 @@ static const char *final_path(addition *add, const uas_new_child *child)
     return path;
 }
 
+static uas_new_child *child_at(addition *add, const char *path)
+{
+    for (size_t i = 0; i < add->instance.child_count; i++)
+        if (strcmp(final_path(add, &add->children[i]), path) == 0)
+            return &add->children[i];
+    return append_child(add, path);
+}
+
 static int choose_child_type(addition *add, size_t index)
 {
     const char *path = NULL;
@@ -263,14 +280,38 @@ static int choose_child_type(addition *add, size_t index)
     CLI_TRY(cli_change_find(add->change, name,
                             UAS_CLASS_OBJECT_TYPE | UAS_CLASS_VARIABLE_TYPE | UAS_CLASS_DATA_TYPE,
                             &type));
-    uas_new_child *child = NULL;
-    for (size_t i = 0; i < add->instance.child_count && !child; i++)
-        if (strcmp(final_path(add, &add->children[i]), path) == 0)
-            child = &add->children[i];
-    child = child ? child : append_child(add, path);
+    uas_new_child *child = child_at(add, path);
     *(type->node_class == UAS_CLASS_DATA_TYPE ? &child->data_type : &child->type_definition) =
         type->id;
     return CLI_OK;
+}
+
+static int choose_unit_and_range(addition *add)
+{
+    cli_args *args = add->args;
+    uas_arena *arena = &add->scope->arena;
+    if (cli_flag(args, "unit"))
+        CLI_TRY(cli_check(uas_parse_unit(uas_str(cli_text_option(args, "unit", "")), arena,
+                                         &child_at(add, "EngineeringUnits")->value)));
+    if (cli_flag(args, "low") != cli_flag(args, "high"))
+        return cli_usage_error(args, "a range needs both --low and --high");
+    if (!cli_flag(args, "low"))
+        return CLI_OK;
+    double limits[2];
+    for (size_t i = 0; i < 2; i++) {
+        uas_scalar limit;
+        CLI_TRY(cli_check(uas_parse_scalar(NULL, UAS_TYPE_DOUBLE,
+                                           uas_str(cli_text_option(args, i ? "high" : "low", "")),
+                                           arena, &limit)));
+        limits[i] = limit.as.float64;
+    }
+    if (limits[0] > limits[1])
+        return cli_usage_error(args, "--low is above --high");
+    const uas_extension_object range = {uas_numeric_id(0, UAS_ID_Range_Encoding_DefaultBinary),
+                                        UAS_BODY_BINARY,
+                                        {(const char *)limits, sizeof limits}};
+    return cli_check(uas_variant_make(UAS_TYPE_EXTENSION_OBJECT, &range, arena,
+                                      &child_at(add, "EURange")->value));
 }
 
 static int choose_children(addition *add)
@@ -290,7 +331,7 @@ static int choose_children(addition *add)
     }
     for (size_t i = 0; i < cli_option_count(args, "child-type"); i++)
         CLI_TRY(choose_child_type(add, i));
-    return CLI_OK;
+    return choose_unit_and_range(add);
 }
 
 /* Some clients send a SourceTimestamp with every write. What a type declares keeps the AccessLevel
@@ -371,8 +412,7 @@ CLI_COMMAND(add) = {
         "'/'.",
     .examples = "uaspace add plant /Objects Line1 --type FolderType --versioned\n"
                 "uaspace add plant /Objects/Line1 Speed --type Double --value 1.5\n"
-                "uaspace add plant /Objects/Line1 Flow --type AnalogItemType --data-type Float "
-                "--optional EngineeringUnits\n"
+                "uaspace add plant /Objects/Line1 Flow --type Float --unit m3/h --low 0 --high 80\n"
                 "uaspace add plant PumpType Speed --type Double --rule Mandatory\n"
                 "uaspace add plant /Objects/Line1 Start --method --input Speed:Double",
     .options = CLI_OPTIONS(
@@ -381,6 +421,9 @@ CLI_COMMAND(add) = {
          CLI_REPEATED},
         {"versioned", NULL, "add a NodeVersion Property, so that changes raise Events", CLI_ONCE},
         {"value", "VALUE", "the first value of a Variable", CLI_ONCE},
+        {"unit", "UNIT", "its unit, by symbol, name or UNECE code, such as m3/h", CLI_ONCE},
+        {"low", "NUMBER", "the low end of its normal range", CLI_ONCE},
+        {"high", "NUMBER", "the high end of that", CLI_ONCE},
         {"data-type", "TYPE", "the DataType of a Variable, such as Double or String[]", CLI_ONCE},
         CLI_SET_OPTION,
         {"reference", "TYPE", "the ReferenceType from PARENT (default: the usual one)", CLI_ONCE},

@@ -5,6 +5,7 @@
 
 #include <uaspace/binary.h>
 #include <uaspace/node_ids.h>
+#include <uaspace/tags.h>
 #include <uaspace/text.h>
 
 #include "tools/cli/change/change.h"
@@ -117,6 +118,15 @@ static void warn_of_inverted_range(cli_scope *scope, const cli_node *node, const
                  low, high);
 }
 
+/* Any text for an EUInformation but its JSON, which opens with a member's name or is empty. */
+static bool is_unit(const cli_node *node, const char *text)
+{
+    text += strspn(text, " \t\r\n");
+    const bool is_object = text[0] == '{' && strchr("\"}", text[1 + strspn(text + 1, " \t\r\n")]);
+    return uas_node_id_is(&node->data_type, UAS_ID_EUInformation) &&
+           node->value_rank == UAS_RANK_SCALAR && !is_object && strcmp(text, "null") != 0;
+}
+
 int cli_change_parse_value(cli_change *change, const cli_node *node, const char *text,
                            uas_variant *value)
 {
@@ -125,6 +135,9 @@ int cli_change_parse_value(cli_change *change, const cli_node *node, const char 
         return cli_fail(UAS_BAD_ATTRIBUTE_ID_INVALID, "%s is of NodeClass %s, which has no Value",
                         cli_show_id(&scope->arena, &node->id),
                         uas_node_class_name(node->node_class));
+
+    if (is_unit(node, text))
+        return cli_check(uas_parse_unit(uas_str(text), &scope->arena, value));
 
     /* The library knows only the snapshot's DataTypes, so a new one is read as its supertype. */
     enum {

@@ -122,7 +122,6 @@ static void print_tree_node(browsing *walk, uas_handle node, const char *remark)
 {
     uas_arena *arena = &walk->arena;
     uas_node_info info;
-    uas_data_value value;
     uas_arena_reset(arena);
     if (uas_read_node(walk->snapshot, node, &info) != UAS_GOOD)
         return;
@@ -131,11 +130,8 @@ static void print_tree_node(browsing *walk, uas_handle node, const char *remark)
         fputs("()", stdout);
     if (info.node_class == UAS_CLASS_OBJECT && info.type_definition)
         printf(" (%s)", cli_show_node(arena, walk->snapshot, info.type_definition, 0));
-    if (info.node_class == UAS_CLASS_VARIABLE) {
-        uas_read_handle(walk->snapshot, node, &value);
-        printf(" = %s",
-               cli_show_value(arena, walk->snapshot, &info.data_type, &value, LONGEST_VALUE));
-    }
+    if (info.node_class == UAS_CLASS_VARIABLE)
+        printf(" = %s", cli_show_reading(arena, walk->snapshot, node, LONGEST_VALUE));
     printf("%s\n", remark);
 }
 

@@ -88,23 +88,19 @@ static void begin_steps(loading *work)
 
 static void report_step(void *context, const uas_load_step *step)
 {
-    static const char *const words[][2] = {[UAS_LOAD_ADD] = {"add", "Add"},
-                                           [UAS_LOAD_DELETE] = {"delete", "Delete"},
-                                           [UAS_LOAD_CHANGE] = {"change", "Change"},
-                                           [UAS_LOAD_REFUSE] = {"refused", "Refuse"}};
     loading *work = context;
     uas_json *json = &work->json;
     work->counts[step->is_in_model][step->action]++;
     cli_progress_end();
     if (!work->args->json) {
         if (work->is_dry || step->action == UAS_LOAD_REFUSE)
-            print_step(step->action == UAS_LOAD_REFUSE ? stderr : stdout, words[step->action][0],
-                       step);
+            print_step(step->action == UAS_LOAD_REFUSE ? stderr : stdout,
+                       cli_action_name(step->action, false), step);
         return;
     }
     begin_steps(work);
     uas_json_begin_object(json);
-    uas_json_text(uas_json_key(json, "Action"), words[step->action][1]);
+    uas_json_text(uas_json_key(json, "Action"), cli_action_name(step->action, true));
     if (*step->path) {
         uas_json_node_id(uas_json_key(json, "NodeId"), &step->node_id);
         uas_json_text(uas_json_key(json, "Path"), step->path);

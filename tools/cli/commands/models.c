@@ -1,6 +1,8 @@
 /* The commands that show information models: export, models and namespaces. */
 #include "tools/cli/commands/models.h"
 
+#include <uaspace/tags.h>
+
 /* Where the models that the library reports are shown. */
 typedef struct listing {
     uas_json json;
@@ -27,6 +29,15 @@ const char *cli_search_path(cli_args *args)
     for (size_t i = 0; (folder = cli_nth_option(args, "search", i)); i++)
         path = path ? cli_format(&args->arena, "%s:%s", path, folder) : folder;
     return path;
+}
+
+const char *cli_action_name(uint32_t action, bool for_json)
+{
+    static const char *const words[][2] = {[UAS_LOAD_ADD] = {"add", "Add"},
+                                           [UAS_LOAD_DELETE] = {"delete", "Delete"},
+                                           [UAS_LOAD_CHANGE] = {"change", "Change"},
+                                           [UAS_LOAD_REFUSE] = {"refused", "Refuse"}};
+    return words[action][for_json];
 }
 
 void cli_pass_warning(void *context, const char *text)
@@ -57,16 +68,27 @@ static void show_exporting(void *context, uint64_t done, uint64_t total)
     cli_progress("Exporting", done, total);
 }
 
-static int export_as_json(const uas_snapshot *snapshot, uas_string uri,
-                          const uas_export_options *options)
+/* Writes the namespace `uri`, or the tag list if that is null. */
+static uas_status write_document(cli_args *args, const uas_snapshot *snapshot, uas_string uri,
+                                 uas_export_sink *sink, void *context)
+{
+    const uas_export_options options = {
+        .struct_size = sizeof options, .warning = cli_pass_warning, .progress = show_exporting};
+    return uri.data ? uas_export(snapshot, uri, &options, sink, context)
+                    : uas_export_tags(snapshot, cli_text_option(args, "at", NULL), sink, context);
+}
+
+static int export_as_json(cli_args *args, const uas_snapshot *snapshot, uas_string uri)
 {
     uas_encoder document = {0};
-    int code = cli_check(uas_export(snapshot, uri, options, write_to_memory, &document));
+    int code = cli_check(write_document(args, snapshot, uri, write_to_memory, &document));
     if (code == CLI_OK) {
         uas_json json = {0};
         uas_json_begin_object(&json);
-        uas_json_string(uas_json_key(&json, "NamespaceUri"), uri);
-        uas_json_text(uas_json_key(&json, "NodeSet"), uas_encoder_text(&document));
+        if (uri.data)
+            uas_json_string(uas_json_key(&json, "NamespaceUri"), uri);
+        uas_json_text(uas_json_key(&json, uri.data ? "NodeSet" : "Tags"),
+                      uas_encoder_text(&document));
         uas_json_end_object(&json);
         code = cli_json_finish(&json);
     }
@@ -76,26 +98,35 @@ static int export_as_json(const uas_snapshot *snapshot, uas_string uri,
 
 static int run_export(cli_args *args)
 {
+    const char *name = cli_text_option(args, "namespace", NULL);
+    if (!name == !cli_flag(args, "tags"))
+        return cli_usage_error(args, name ? "--namespace does not go with --tags"
+                                          : "--namespace is missing, or --tags for a tag list");
+    if (name && cli_flag(args, "at"))
+        return cli_usage_error(args, "--at goes only with --tags");
     uas_snapshot *snapshot = NULL;
     uint16_t index = 0;
     CLI_TRY(cli_begin_reading(args, &snapshot));
-    CLI_TRY(cli_find_namespace(snapshot, cli_text_option(args, "namespace", ""), &index));
-    uas_string uri = uas_namespace_uri(snapshot, index);
-    uas_export_options options = {
-        .struct_size = sizeof options, .warning = cli_pass_warning, .progress = show_exporting};
+    if (name)
+        CLI_TRY(cli_find_namespace(snapshot, name, &index));
+    const uas_string uri = name ? uas_namespace_uri(snapshot, index) : uas_str(NULL);
     if (args->json)
-        return export_as_json(snapshot, uri, &options);
-    uas_status status = uas_export(snapshot, uri, &options, write_to_output, NULL);
+        return export_as_json(args, snapshot, uri);
+    uas_status status = write_document(args, snapshot, uri, write_to_output, NULL);
     return ferror(stdout) ? CLI_OK : cli_check(status); /* main() judges lost output */
 }
 
 CLI_COMMAND(export) = {
     .name = "export",
     .operands = "SPACE",
-    .summary = "Write a namespace to standard output as NodeSet2 XML",
-    .examples = "uaspace export plant --namespace urn:uaspace:plant > plant.xml",
-    .options = CLI_OPTIONS({"namespace", "URI", "which one; its index or its model's name will do",
-                            CLI_REQUIRED}),
+    .summary = "Write a namespace as NodeSet2 XML, or a tag list as CSV",
+    .details = "It goes to standard output. Give either --namespace or --tags.",
+    .examples = "uaspace export plant --namespace urn:uaspace:plant > plant.xml\n"
+                "uaspace export plant --tags --at /Objects/Line1 > line1.csv",
+    .options = CLI_OPTIONS(
+        {"namespace", "URI", "which one; its index or its model's name will do", CLI_ONCE},
+        {"tags", NULL, "write the imported tags, with their current values", CLI_ONCE},
+        {"at", "PATH", "only the tags below this folder (default /Objects)", CLI_ONCE}),
     .group = CLI_GROUP_MODELS,
     .run = run_export,
 };

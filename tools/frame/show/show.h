@@ -55,6 +55,25 @@ const char *cli_show_value(uas_arena *arena, const uas_snapshot *snapshot,
                            const uas_node_id *data_type, const uas_data_value *value,
                            size_t longest);
 
+/** Prints a unit, a range or the permissions of Roles in words, or gives false for any other value.
+ */
+bool cli_print_in_words(uas_encoder *out, const uas_snapshot *snapshot, const uas_variant *value);
+
+/** The name of a Role, or its NodeId if it cannot be read. */
+const char *cli_show_role(uas_arena *arena, const uas_snapshot *snapshot, const uas_node_id *role);
+
+/** The unit and range of a Variable, such as "°C" and "-20 to 80". Each is "" if it has none. */
+typedef struct cli_scale {
+    const char *unit;
+    const char *range;
+} cli_scale;
+
+cli_scale cli_scale_of(uas_arena *arena, const uas_snapshot *snapshot, uas_handle variable);
+
+/** The value of a Variable, as cli_show_value() but for people: "21.5 °C (-20 to 80)". */
+const char *cli_show_reading(uas_arena *arena, const uas_snapshot *snapshot, uas_handle variable,
+                             size_t longest);
+
 /** A DataType as specifications write it: "Int32", "Int32[3][]", "Int32{Any}". */
 const char *cli_show_data_type(uas_arena *arena, const uas_snapshot *snapshot,
                                const uas_node_id *data_type, int32_t value_rank,
