@@ -182,7 +182,7 @@ static uas_status follow_added_links(claim_stage *stage)
 static uas_status count(claim_stage *stage, tallies *claims, const shape *shape, int64_t amount)
 {
     const uas_string source = shape_source(shape);
-    if (!source.data || shape->node_class != UAS_CLASS_VARIABLE)
+    if (!shape || !source.data || shape->node_class != UAS_CLASS_VARIABLE)
         return UAS_GOOD;
     tally *claim = tally_of(stage, claims, source);
     if (!claim)

@@ -56,9 +56,11 @@ static const uas_field *find(const uas_definition *definition, const uas_field *
         else
             high = middle;
     }
-    const uas_field *found = low == count ? NULL : sorted ? sorted[low] : &definition->fields[low];
-    if (found && order(found, wanted) == 0)
-        return found;
+    if (low < count) {
+        const uas_field *found = sorted ? sorted[low] : &definition->fields[low];
+        if (order(found, wanted) == 0)
+            return found;
+    }
     for (size_t i = 0; !sorted && i < count; i++) {
         if (order(&definition->fields[i], wanted) == 0)
             return &definition->fields[i];
