@@ -61,8 +61,14 @@ uint64_t host_session(const uas_space *space, const uas_caller *caller)
     return caller ? caller->session_id : (uint64_t)shm_self(&space->segment) << 32 | UINT32_MAX;
 }
 
+bool session_is_live(const di_host *host, uint64_t session)
+{
+    return session_is_lasting(session) ||
+           shm_beacon_is_lit(&host->space->segment, host->beacons, session_owner(session));
+}
+
 bool claim_is_live(const di_host *host, const shm_claim *claim)
 {
     return (claim->deadline == INT64_MAX || claim->deadline > shm_clock()) &&
-           shm_beacon_is_lit(&host->space->segment, host->beacons, session_owner(claim->holder));
+           session_is_live(host, claim->holder);
 }

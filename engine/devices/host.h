@@ -2,7 +2,8 @@
  * the segment. None of it is part of the model, so a restore starts without any.
  *
  * Each claim names an attachment, and counts only while that attachment's beacon is lit. So a death
- * ends locks at once, and clearing up afterwards is never urgent. */
+ * ends locks at once, and clearing up afterwards is never urgent. Only
+ * the locks of a lasting Session go by their deadline alone. */
 #ifndef ENGINE_DEVICES_HOST_H
 #define ENGINE_DEVICES_HOST_H
 
@@ -58,6 +59,9 @@ uas_status host_join(uas_space *space, di_host *host);
 
 /* The Session of `caller`; without one, the attachment is a Session of its own. */
 uint64_t host_session(const uas_space *space, const uas_caller *caller);
+
+/* Whether a Session can hold claims. Makes no system call. */
+bool session_is_live(const di_host *host, uint64_t session);
 
 /* Whether a claim's holder lives and its deadline has not passed. Makes no system call. */
 bool claim_is_live(const di_host *host, const shm_claim *claim);

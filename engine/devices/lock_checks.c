@@ -87,6 +87,8 @@ static uas_status refuse(const di_model *di, const di_host *host, uas_handle nod
                          const shm_claim *lock)
 {
     shm_name holder = shm_owner_name(&host->space->segment, session_owner(lock->holder));
+    if (session_is_lasting(lock->holder))
+        holder = (shm_name){"a client's Session"};
     return fail(UAS_BAD_LOCKED,
                 "%s is covered by the lock of %s, which %s holds; wait until that ends, or have "
                 "an administrator call BreakLock",
@@ -215,8 +217,7 @@ uas_status locks_admit_commit(const di_model *after, const di_host *host, commit
 
 static bool holds_any(const di_host *host, uint64_t session)
 {
-    if (shm_claims_count(&host->locks) == 0 ||
-        !shm_beacon_is_lit(&host->space->segment, host->beacons, session_owner(session)))
+    if (shm_claims_count(&host->locks) == 0 || !session_is_live(host, session))
         return false;
     for (shm_claim lock = {0}; shm_claim_next(&host->locks, &lock);) {
         if (lock.holder == session && claim_is_live(host, &lock))

@@ -150,8 +150,7 @@ uas_status lock_take(const di_host *host, uas_handle element, const uas_caller *
 {
     const uint64_t session = host_session(host->space, caller);
     *result = E_INVALID;
-    if (!element || (caller && caller->identity.is_sessionless) ||
-        !shm_beacon_is_lit(&host->space->segment, host->beacons, session_owner(session)))
+    if (!element || (caller && caller->identity.is_sessionless) || !session_is_live(host, session))
         return UAS_GOOD;
     taking taking = {host, caller, latest, {.key = element, .holder = session}, 0};
     uas_status status = commit_alone(host->space, take, &taking);
@@ -255,7 +254,8 @@ uas_status locks_count_down(const di_host *host)
     di_model di;
     uas_status status = di_begin(host->space, NULL, &snapshot, &di, NULL);
     for (shm_claim lock = {0}; status == UAS_GOOD && shm_claim_next(&host->locks, &lock);) {
-        if (session_owner(lock.holder) != shm_self(&host->space->segment))
+        if (!session_is_lasting(lock.holder) &&
+            session_owner(lock.holder) != shm_self(&host->space->segment))
             continue;
         uas_handle property =
             di_child(&di, di_child(&di, lock.key, "Lock"), lock_property_names[LOCK_REMAINING]);

@@ -1,5 +1,6 @@
 /* InitLock, RenewLock, ExitLock and BreakLock (Part 100, 8.3.5 to 8.3.8), which run in the process
  * that calls them. */
+#include <uaspace/devices.h>
 #include <uaspace/node_ids.h>
 
 #include "engine/devices/locks.h"
@@ -20,7 +21,7 @@ static uas_status answer(uas_invocation *call, int32_t result)
 static void end_session(uas_space *space, uint64_t session)
 {
     di_host host;
-    if (!host_find(space, &host))
+    if (!host_find(space, &host) || shm_claims_count(&host.locks) == 0)
         return;
     for (shm_claim lock = {0}; shm_claim_next(&host.locks, &lock);) {
         shm_claim own = lock;
@@ -28,6 +29,11 @@ static void end_session(uas_space *space, uint64_t session)
             (void)lock_end(&host, &own);
     }
     keeper_wake(space);
+}
+
+void uas_caller_end_session(const uas_caller *caller)
+{
+    caller_notify_end(caller, end_session);
 }
 
 static uas_status init_lock(uas_invocation *call)
@@ -43,7 +49,7 @@ static uas_status init_lock(uas_invocation *call)
     di_host host;
     int32_t result = 0;
     TRY(host_join(call->space, &host));
-    if (call->caller && call->caller->session)
+    if (call->caller && !session_is_lasting(call->caller->session_id))
         caller_notify_end(call->caller, end_session);
     TRY(lock_take(&host, element, call->caller, builtin_deadline(call), &result));
     return answer(call, result);

@@ -75,6 +75,11 @@ typedef struct uas_identity {
     const uas_caller *continues; /**< share this caller's Session, rather than start one */
     uint32_t security_mode;      /**< a uas_security_mode; 0 counts as UAS_MODE_NONE */
     bool is_sessionless;         /**< nodes with UAS_RESTRICT_SESSION refuse it */
+
+    /** If not 0, a random number that names a Session which outlasts its callers and their
+     *  processes. All callers with that number share it, in any process. Its locks end with
+     *  uas_caller_end_session(), or when they are not renewed. `continues` overrides it. */
+    uint64_t lasting_session;
 } uas_identity;
 
 /** Makes a caller from a copy of `identity`; NULL gives an anonymous one. A caller never changes,
@@ -87,7 +92,7 @@ UAS_API uas_status uas_caller_new(uas_space *space, const uas_identity *identity
 UAS_API uas_caller *uas_caller_retain(const uas_caller *caller);
 
 /** Drops a reference. A Session ends with the last reference to its last caller, or with the
- *  process, and gives up the locks that it holds. NULL is allowed. */
+ *  process, and gives up the locks that it holds; but see `lasting_session`. NULL is allowed. */
 UAS_API void uas_caller_free(uas_caller *caller);
 
 /** What the caller was made from. Valid as long as the caller. */

@@ -157,6 +157,10 @@ UAS_API uas_status uas_driver_start(uas_space *space, const uas_driver_options *
  *  @retval UAS_BAD_NOT_WRITABLE  the attachment is read-only */
 UAS_API uas_status uas_devices_supervise(uas_space *space);
 
+/** Has the caller's `lasting_session` end as any other Session does: with the last reference to
+ *  this caller and to those that continue it. Never blocks. */
+UAS_API void uas_caller_end_session(const uas_caller *caller);
+
 /** Renews those locks of the snapshot's caller that cover any of `nodes`, as a request that reads
  *  or monitors them must (8.3.7). Writes, calls and commits renew by themselves. Never blocks.
  *  @return whether the caller holds any lock; if not, `nodes` was not looked at */

@@ -14,6 +14,7 @@ struct session {
     struct urcu_ref references;
     uas_space *space;
     uint64_t id;
+    shm_owner maker;
     session_end_function *ended;
 };
 
@@ -110,7 +111,11 @@ static uas_status join_session(uas_space *space, uas_caller *caller)
         return fail_no_memory();
     urcu_ref_init(&session->references);
     session->space = space;
-    session->id = (uint64_t)shm_self(&space->segment) << 32 | (uint32_t)caller->serial;
+    session->maker = shm_self(&space->segment);
+    uint64_t lasting = caller->identity.lasting_session;
+    /* Folded first, so that numbers which differ only under the mask stay apart. */
+    session->id = lasting ? ((lasting ^ lasting >> 32) & ~LASTING_MASK) | LASTING_MARK
+                          : (uint64_t)session->maker << 32 | (uint32_t)caller->serial;
     caller->session = session;
     caller->session_id = session->id;
     return UAS_GOOD;
@@ -145,7 +150,7 @@ static void end_session(struct urcu_ref *references)
 {
     struct session *session = caa_container_of(references, struct session, references);
     /* A forked child frees its copy, but the Session is its parent's. */
-    if (session->ended && session_owner(session->id) == shm_self(&session->space->segment))
+    if (session->ended && session->maker == shm_self(&session->space->segment))
         session->ended(session->space, session->id);
     free(session);
 }

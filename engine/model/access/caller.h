@@ -7,6 +7,7 @@
 #include <uaspace/access.h>
 
 #include "engine/store/space.h"
+#include "shm/attachment.h"
 
 struct uas_caller {
     uint64_t serial; /* no other caller of this process has it, so it can key a memo */
@@ -21,6 +22,16 @@ struct uas_caller {
 static inline shm_owner session_owner(uint64_t session_id)
 {
     return (shm_owner)(session_id >> 32);
+}
+
+/* A lasting Session lives in no attachment. Its id has the top bit, and zeros where an owner has
+ * its index. */
+#define LASTING_MARK (UINT64_C(1) << 63)
+#define LASTING_MASK (LASTING_MARK | ((UINT64_C(1) << SHM_OWNER_INDEX_BITS) - 1) << 32)
+
+static inline bool session_is_lasting(uint64_t session_id)
+{
+    return (session_id & LASTING_MASK) == LASTING_MARK;
 }
 
 typedef void session_end_function(uas_space *space, uint64_t session_id);
