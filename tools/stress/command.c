@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "tools/frame/ledger/place.h"
 #include "tools/frame/scratch.h"
 #include "tools/stress/plant.h"
 
@@ -26,6 +27,8 @@ static int read_processes(cli_args *args, stress_settings *settings)
     for (stress_role role = 0; role < STRESS_ROLES; role++) {
         const char *option = cli_format(&args->arena, "%ss", stress_role_name(role));
         settings->processes[role] = role <= STRESS_SUBSCRIBER ? 2 : cli_flag(args, "harsh");
+        if (role == STRESS_SUCCESSOR)
+            settings->processes[role] *= 2; /* one alone would have no rival */
         CLI_TRY(
             cli_number_option(args, option, 0, STRESS_MOST_OF_A_ROLE, &settings->processes[role]));
         total += settings->processes[role];
@@ -98,6 +101,7 @@ static int run_stress(cli_args *args)
         return code;
     if (is_ours)
         (void)uas_destroy(settings.name);
+    board_folders_clear();
     if (settings.data_dir)
         cli_remove_folder(settings.data_dir);
     return code;
@@ -113,8 +117,8 @@ CLI_COMMAND(stress) = {
         "is torn, that each snapshot is one commit, that Events and the feed give every commit in "
         "order, and that the heap accounts for every byte. It prints rates and percentiles, or "
         "fails at the first thing that is wrong. Ctrl-C ends the run early, with its report.\n"
-        "--harsh adds an archivist, a raiser and a hoarder, makes the space small, and with "
-        "--data-dir restores it every 5 s.\n"
+        "--harsh adds an archivist, a raiser, a hoarder and two successors, makes the space "
+        "small, and with --data-dir restores it every 5 s.\n"
         "With --data-dir the space is durable, in a new folder inside DIR, and is restored and "
         "checked once more at the end. An existing space or data directory is never touched.",
     .examples = "uaspace stress\n"
@@ -137,8 +141,9 @@ CLI_COMMAND(stress) = {
         {"archivists", "N", "processes that hold old snapshots and make checkpoints", CLI_ONCE},
         {"raisers", "N", "processes that raise bursts of Events", CLI_ONCE},
         {"hoarders", "N", "processes that fill the space with values of mixed sizes", CLI_ONCE},
+        {"successors", "N", "processes that take Sessions' ledgers from one another", CLI_ONCE},
         {"restore-every", "DURATION", "the mean time between killing all and restoring", CLI_ONCE},
-        {"harsh", NULL, "some of each of those four", CLI_ONCE},
+        {"harsh", NULL, "some of each of those five", CLI_ONCE},
         {"variables", "N", "the size of the plant (default 10000)", CLI_ONCE},
         {"batch", "N", "the most Variables that one commit replaces (default 20)", CLI_ONCE},
         {"max-size", "SIZE", "of the space (default: 1G more than the plant; 48M with hoarders)",

@@ -7,7 +7,7 @@
 const char *stress_role_name(stress_role role)
 {
     static const char *const names[] = {"reader",    "writer", "committer", "subscriber",
-                                        "archivist", "raiser", "hoarder"};
+                                        "archivist", "raiser", "hoarder",   "successor"};
     return names[role];
 }
 
@@ -59,7 +59,7 @@ uas_batch *life_batch(life *life)
 void stress_work(stress_board *board, stress_worker *self)
 {
     static void (*const steps[])(life *) = {read_once,    write_once, commit_once, receive_once,
-                                            archive_once, raise_once, hoard_once};
+                                            archive_once, raise_once, hoard_once,  succeed_once};
     life life = {board, &board->settings, self, .random = board->settings.seed};
     life.random =
         stress_random(&life.random) + (self->lives << 16) + (uint64_t)(self - board->workers);

@@ -56,4 +56,7 @@ void raise_once(life *life);
 /* hoard.c */
 void hoard_once(life *life);
 
+/* takeover.c */
+void succeed_once(life *life);
+
 #endif

@@ -15,6 +15,7 @@ static const struct measure {
     [STRESS_ARCHIVIST] = {"old_reads", "check through an old snapshot"},
     [STRESS_RAISER] = {"raises", "raising an Event"},
     [STRESS_HOARDER] = {"bins", "large addition or deletion"},
+    [STRESS_SUCCESSOR] = {"takeovers", "takeover of a Session's ledger"},
     [STRESS_REPAIRS] = {"repairs", "from a kill to the next commit"},
 };
 

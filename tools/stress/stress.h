@@ -17,6 +17,7 @@ typedef enum stress_role {
     STRESS_ARCHIVIST,
     STRESS_RAISER,
     STRESS_HOARDER,
+    STRESS_SUCCESSOR,
     STRESS_ROLES
 } stress_role;
 
@@ -29,6 +30,7 @@ enum {
 enum {
     STRESS_MOST_OF_A_ROLE = 60,
     STRESS_VALUES_A_CALL = 100,
+    STRESS_TOLD = 4096,
     STRESS_TIMEOUT_MS = 100, /* of workers; some stops last longer */
 };
 
@@ -71,6 +73,7 @@ typedef struct stress_board {
     stress_settings settings;
     uint64_t first_commit; /* the latest, less those that the plant shows the work of */
     _Atomic bool must_end;
+    _Atomic uint64_t told[STRESS_TOLD]; /* the latest messages of successors */
     size_t worker_count;
     stress_worker workers[];
 } stress_board;

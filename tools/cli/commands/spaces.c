@@ -6,6 +6,7 @@
 #include <uaspace/model.h>
 #include <uaspace/persist.h>
 
+#include "tools/frame/ledger/place.h"
 #include "tools/frame/show/show.h"
 
 static int print_space_as_json(const cli_args *args)
@@ -111,6 +112,7 @@ static int run_destroy(cli_args *args)
     uas_status status = uas_destroy(args->operands[0]);
     if (status != UAS_BAD_NOT_FOUND || !cli_flag(args, "if-exists"))
         CLI_TRY(cli_check(status));
+    board_folders_clear(); /* the Sessions that a server of it has left */
     return print_space_as_json(args);
 }
 
