@@ -67,13 +67,12 @@ void serving_teardown(void)
     fixture_teardown();
 }
 
-void start_server_with(const char *const *options)
+void launch_server(const char *address, const char *const *options)
 {
     /* All share one certificate, since a key takes longer to make than most tests take. */
     static const char keys[] = TEST_BUILD_DIR "/tests/server-keys";
-    const char *argv[32] = {TEST_PROGRAM, "serve",          fixture.name,
-                            "--listen",   "127.0.0.1:0",    "--anonymous-role",
-                            "Operator",   "--security-dir", keys};
+    const char *argv[32] = {TEST_PROGRAM,       "serve",    fixture.name,     "--listen", address,
+                            "--anonymous-role", "Operator", "--security-dir", keys};
     for (size_t i = 9; *options; i++)
         argv[i] = *options++;
     served.process = test_start(NULL, argv);
@@ -81,6 +80,11 @@ void start_server_with(const char *const *options)
     const char *url = strstr(line, "opc.tcp://");
     served.url = test_format("%.*s", (int)strcspn(url, "\""), url);
     served.worker = (pid_t)strtol(strchr(url, '[') + 1, NULL, 10);
+}
+
+void start_server_with(const char *const *options)
+{
+    launch_server("127.0.0.1:0", options);
     assert_good(client_start(&user, served.url, NULL));
 }
 

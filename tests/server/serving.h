@@ -29,6 +29,9 @@ void serving_teardown(void);
 #define start_usual_server() start_server("--workers", "1")
 void start_server_with(const char *const *options);
 
+/* The same at HOST:PORT, without a client. The options must include --json. */
+void launch_server(const char *address, const char *const *options);
+
 #define ID(name)       uas_string_id(1, name)
 #define STANDARD(name) uas_numeric_id(0, UAS_ID_##name)
 

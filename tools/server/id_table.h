@@ -4,6 +4,7 @@
 #ifndef UASPACE_SERVER_ID_TABLE_H
 #define UASPACE_SERVER_ID_TABLE_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -27,6 +28,11 @@ typedef struct id_table {
 
 /* Gives a number from 1 to INT32_MAX, or 0 if the table or memory is full. */
 uint32_t id_table_add(id_table *table, void *pointer);
+
+/* Puts a pointer under the number that it had in another table, or gives false. After the last of
+ * these, and before anything is added, call id_table_mend(). */
+bool id_table_restore(id_table *table, uint32_t id, void *pointer);
+void id_table_mend(id_table *table);
 
 void id_table_remove(id_table *table, uint32_t id);
 void id_table_free(id_table *table);

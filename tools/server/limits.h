@@ -6,7 +6,7 @@
 #include "tools/wire/wire.h"
 
 enum {
-    /* What options of `serve` can change. Counts are for each worker. */
+    /* What options of `serve` can change. Counts are for all workers together. */
     DEFAULT_MAX_MESSAGE_SIZE = 16 * MIB,
     DEFAULT_MAX_CONNECTIONS = 1000,
     DEFAULT_MAX_SESSIONS = 1000,
@@ -14,6 +14,12 @@ enum {
     DEFAULT_STALL_TIMEOUT_MS = 30 * SECOND_MS,
     DEFAULT_SHUTDOWN_DELAY_MS = SECOND_MS,
     MAX_SHUTDOWN_DELAY_MS = 5 * SECOND_MS,
+
+    /* Workers */
+    SWEEP_INTERVAL_MS = 250,
+    ADOPTION_MS = 20,                        /* of a sweep, for taking on what dead workers had */
+    STOPPED_WORKER_GRACE_MS = 5 * SECOND_MS, /* past a timeout, before another worker ends it */
+    MAX_TAKEOVER_TRIES = 100,
 
     /* Messages */
     MAX_SESSIONLESS_MESSAGE_SIZE = 256 * KIB,

@@ -1,30 +1,35 @@
 /* Starts a server's loop, enforces its timeouts, and winds it down. */
 #include "tools/server/server.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include <uaspace/devices.h>
 #include <uaspace/stats.h>
 
+#include "tools/frame/command.h"
+#include "tools/frame/ledger/place.h"
+#include "tools/server/census.h"
 #include "tools/server/security/security.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/connection.h"
 #include "tools/server/sessions/reverse.h"
-#include "tools/server/subscriptions/subscription.h"
+#include "tools/server/sessions/takeover.h"
+#include "tools/server/subscriptions/recording.h"
+#include "tools/server/subscriptions/saved.h"
 
 enum {
-    SWEEP_INTERVAL_MS = 250,
     KEPT_SCRATCH_SIZE = 1 * MIB
 };
 
 uint32_t server_new_id(server *host)
 {
-    host->last_id = host->last_id % INT32_MAX + 1;
-    return host->last_id;
+    return atomic_fetch_add(&host->board.shared->counters[LAST_ID_COUNTER], 1) % INT32_MAX + 1;
 }
 
-/* Refuses new work. The loop ends when the requests in progress have been answered. */
+/* Refuses new work, and leaves all Sessions to whichever worker comes next. The loop ends when the
+ * requests in progress have been answered. */
 static void begin_stopping(server *host)
 {
     if (host->is_stopping)
@@ -32,9 +37,9 @@ static void begin_stopping(server *host)
     host->is_stopping = true;
     calls_stop(host);
     while (!TAILQ_EMPTY(&host->sessions))
-        session_close(TAILQ_FIRST(&host->sessions), UAS_BAD_SHUTDOWN);
+        session_let_go(TAILQ_FIRST(&host->sessions), UAS_BAD_SHUTDOWN);
     while (!TAILQ_EMPTY(&host->subscriptions))
-        subscription_delete(TAILQ_FIRST(&host->subscriptions));
+        subscriptions_let_go(TAILQ_FIRST(&host->subscriptions)->session);
     connections_sweep(host);
     uv_unref((uv_handle_t *)&host->sweeper);
 }
@@ -79,8 +84,8 @@ static void on_stop_signal(uv_poll_t *handle, int status, int events)
 static void show_gauges(server *host)
 {
     uas_set_gauge(host->space, UAS_GAUGE_CONNECTIONS, host->connection_count);
-    uas_set_gauge(host->space, UAS_GAUGE_SESSIONS, host->counts.current_session_count);
-    uas_set_gauge(host->space, UAS_GAUGE_SUBSCRIPTIONS, host->counts.current_subscription_count);
+    uas_set_gauge(host->space, UAS_GAUGE_SESSIONS, host->session_count);
+    uas_set_gauge(host->space, UAS_GAUGE_SUBSCRIPTIONS, host->subscription_count);
     uas_set_gauge(host->space, UAS_GAUGE_MONITORED_ITEMS, host->item_count);
     (void)uas_set_heap_gauges(host->space); /* not every heap can say */
 }
@@ -89,7 +94,12 @@ static void on_sweep(uv_timer_t *timer)
 {
     server *host = timer->loop->data;
     connections_sweep(host);
+    sessions_settle(host);
+    subscriptions_sweep(host);
     sessions_sweep(host);
+    census_exchange(host);
+    if (host->entry.size > KEPT_SCRATCH_SIZE)
+        uas_encoder_free(&host->entry);
     show_gauges(host);
     if (host->response.size > KEPT_SCRATCH_SIZE || host->wire.size > KEPT_SCRATCH_SIZE) {
         uas_encoder_free(&host->response);
@@ -118,14 +128,31 @@ static uas_status attach(server *host)
     host->application_uri = strndup(uri.data, uri.length);
     uas_snapshot_end(snapshot);
     host->read_buffer = malloc(READ_BUFFER_SIZE);
-    if (!host->application_uri || !host->read_buffer)
-        return UAS_BAD_OUT_OF_MEMORY;
-    return wire_random(&host->last_id, sizeof host->last_id);
+    return host->application_uri && host->read_buffer ? UAS_GOOD : UAS_BAD_OUT_OF_MEMORY;
 }
 
-static uas_status start(server *host, int listener, int stop)
+static uas_status join_workers(server *host, int folder)
+{
+    uint32_t none = 0;
+    uint32_t first_id = 0;
+    host->ledgers = calloc(BOARD_SLOTS, sizeof(ledger *));
+    if (!host->ledgers)
+        return UAS_BAD_OUT_OF_MEMORY;
+    uas_status status = board_join(folder, &host->board);
+    if (status != UAS_GOOD) {
+        cli_warn("cannot keep Sessions in /dev/shm: %s", strerror(errno));
+        return status;
+    }
+    CHECK(wire_random(&first_id, sizeof first_id));
+    atomic_compare_exchange_strong(&host->board.shared->counters[LAST_ID_COUNTER], &none,
+                                   first_id / 2);
+    return UAS_GOOD;
+}
+
+static uas_status start(server *host, int folder, int listener, int stop)
 {
     CHECK(attach(host));
+    CHECK(join_workers(host, folder));
     CHECK(security_start(host));
     CHECK(reverse_start(host));
     show_gauges(host);
@@ -156,7 +183,9 @@ uas_status server_run(const server_config *config, int listener, int stop, int r
         return UAS_BAD_RESOURCE_UNAVAILABLE;
     host.loop.data = &host;
 
-    uas_status status = start(&host, listener, stop);
+    int folder = config->board_folder ? *config->board_folder
+                                      : board_folder_open(config->space_name, config->url);
+    uas_status status = start(&host, folder, listener, stop);
     if (status == UAS_GOOD && ready >= 0 && write(ready, "", 1) != 1)
         status = UAS_BAD_COMMUNICATION_ERROR;
     if (status == UAS_GOOD)
@@ -166,6 +195,14 @@ uas_status server_run(const server_config *config, int listener, int stop, int r
     uv_run(&host.loop, UV_RUN_DEFAULT);
     uv_loop_close(&host.loop);
     security_stop(&host);
+    recording_free(&host);
+    board_leave(&host.board);
+    if (!config->board_folder && folder >= 0) {
+        close(folder);
+        board_folders_clear();
+    }
+    free(host.ledgers);
+    uas_encoder_free(&host.entry);
     uas_encoder_free(&host.response);
     uas_encoder_free(&host.wire);
     free(host.dialers);

@@ -8,6 +8,7 @@
 
 #include <uaspace/access.h>
 
+#include "tools/frame/ledger/ledger.h"
 #include "tools/server/limits.h"
 #include "tools/wire/schema.h"
 
@@ -21,6 +22,7 @@ typedef struct subscription subscription;
 typedef struct server_config {
     const char *space_name;
     const char *url;                 /* opc.tcp://HOST:PORT */
+    const int *board_folder;         /* see place.h; NULL for one that goes by the URL */
     const char *application_uri;     /* NULL for the URI of namespace 1 */
     bool is_loopback;                /* no client can be on another machine */
     const char *const *reverse_urls; /* of the clients to connect to; each worker has a share */
@@ -64,19 +66,27 @@ typedef struct server {
     TAILQ_HEAD(, session) sessions;
     TAILQ_HEAD(, subscription) subscriptions;
     uint32_t connection_count;
+    uint32_t session_count;
+    uint32_t subscription_count;
     uint32_t item_count;
-    uint32_t last_id;      /* see server_new_id() */
     size_t buffered_size;  /* in the buffers of all connections */
     size_t waiting_size;   /* of the requests that wait for their answer */
     size_t session_memory; /* see session_reserve() */
-    ua_server_diagnostics_summary_data_type counts;
+
+    /* What it shares with the other workers; see census.h. */
+    board board;
+    ledger **ledgers;     /* its own, by slot */
+    size_t others_memory; /* their `session_memory`, as of the last sweep */
+    bool is_resuming;     /* what it makes was admitted by another, so no limit refuses it */
 
     /* Scratch, which holds nothing between callbacks. */
     char *read_buffer;
     uas_encoder response; /* a message */
     uas_encoder wire;     /* the same in chunks */
+    uas_encoder entry;    /* for a ledger */
 
     struct call_service *calls;
+    struct recording *recording;
     struct security *security;
     struct dialer *dialers;
 } server;
@@ -85,8 +95,12 @@ typedef struct server {
  * destroyed. Once it serves it writes a byte to `ready`, unless that is -1. */
 uas_status server_run(const server_config *config, int listener, int stop, int ready);
 
-/* A number for a channel, Session or Subscription, never zero. Each worker starts at random, so
- * that a client which reconnects to another does not find a stranger's under its old number. */
+enum {
+    LAST_ID_COUNTER = BOARD_COUNTERS - 1
+};
+
+/* A number for a channel or Subscription that no other worker gives, never zero. They start at
+ * random, so that a client which comes back late does not find a stranger's under its old one. */
 uint32_t server_new_id(server *host);
 
 /* Milliseconds on a monotonic clock, as of this turn of the loop. */

@@ -1,6 +1,8 @@
 /* The `serve` command. */
+#include <errno.h>
 #include <unistd.h>
 
+#include "tools/frame/ledger/place.h"
 #include "tools/frame/listener.h"
 #include "tools/server/id_table.h"
 #include "tools/server/processes/supervisor.h"
@@ -90,7 +92,15 @@ static int run_serve(cli_args *args)
     config.ignores_timestamps = cli_flag(args, "ignore-timestamps");
     CLI_TRY(reverse_configure(args, &config));
     CLI_TRY(security_configure(args, space, &config));
-    return supervise(&config, space, sockets, workers, announce, args);
+    int folder = board_folder_open(config.space_name, url);
+    if (folder < 0)
+        return cli_fail(UAS_BAD_RESOURCE_UNAVAILABLE,
+                        "cannot make a folder for Sessions in /dev/shm: %s", strerror(errno));
+    config.board_folder = &folder;
+    int code = supervise(&config, space, sockets, workers, announce, args);
+    close(folder);
+    board_folders_clear();
+    return code;
 }
 
 CLI_COMMAND(serve) = {
@@ -98,7 +108,8 @@ CLI_COMMAND(serve) = {
     .operands = "SPACE",
     .summary = "Serve a space to OPC UA clients",
     .details = "Prints the URL once it is serving, and runs until it gets SIGTERM or SIGINT. Each "
-               "worker is a process that holds no copy of the model; one that dies is replaced. "
+               "worker is a process that holds no copy of the model; one that dies is replaced, "
+               "and any other carries on its Sessions, as does the next serve at the same address. "
                "Several serve commands, on different ports, can share a space.\n"
                "An anonymous client may browse, read and subscribe. It gets more only by "
                "--anonymous-role: Operator writes values and calls Methods, and ConfigureAdmin "
@@ -116,9 +127,9 @@ CLI_COMMAND(serve) = {
         {"shutdown-delay", "DURATION", "how long clients are warned of a shutdown (default 1s)",
          CLI_ONCE},
         {"max-message-size", "SIZE", "the largest request or response (default 16M)", CLI_ONCE},
-        {"max-connections", "N", "connections to each worker (default 1000)", CLI_ONCE},
-        {"max-sessions", "N", "Sessions in each worker (default 1000)", CLI_ONCE},
-        {"max-items", "N", "monitored items in each worker (default 1000000)", CLI_ONCE},
+        {"max-connections", "N", "connections to all workers (default 1000)", CLI_ONCE},
+        {"max-sessions", "N", "Sessions in all workers (default 1000)", CLI_ONCE},
+        {"max-items", "N", "monitored items in all workers (default 1000000)", CLI_ONCE},
         {"stall-timeout", "DURATION", "how long a client may stop in mid-message (default 30s)",
          CLI_ONCE}),
     .run = run_serve,

@@ -15,6 +15,7 @@
 #include <uaspace/stats.h>
 
 #include "tools/frame/command.h"
+#include "tools/frame/ledger/place.h"
 #include "tools/server/processes/job.h"
 
 enum {
@@ -138,7 +139,12 @@ static bool start_all(supervisor *self)
 
 static void keep_all_running(supervisor *self, uas_space *space)
 {
+    uint64_t clearing_time = 0;
     while (!cli_stop_requested() && !uas_space_is_destroyed(space)) {
+        if (cli_now_ms() >= clearing_time) {
+            board_folders_clear(); /* of servers that never came back */
+            clearing_time = cli_now_ms() + MINUTE_MS;
+        }
         (void)uas_set_heap_gauges(space); /* not every heap can say */
         reap(self, false);
         for (size_t i = 0; i < self->count; i++)

@@ -4,6 +4,7 @@
 
 #include <openssl/rand.h>
 
+#include "tools/server/census.h"
 #include "tools/server/security/audit.h"
 #include "tools/server/security/discovery.h"
 #include "tools/server/security/login.h"
@@ -11,7 +12,7 @@
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/channel.h"
 #include "tools/server/sessions/connection.h"
-#include "tools/server/sessions/session.h"
+#include "tools/server/sessions/takeover.h"
 
 typedef struct activation {
     uas_string application_uri;
@@ -38,8 +39,10 @@ static uas_status make_nonce(request *asked, uas_string *nonce)
 
 static uas_status count_refusal(server *host, uas_status status)
 {
-    host->counts.security_rejected_session_count += uas_is_bad(status);
-    host->counts.rejected_session_count += uas_is_bad(status);
+    if (uas_is_bad(status)) {
+        COUNT_ONE(host, security_rejected_session_count);
+        COUNT_ONE(host, rejected_session_count);
+    }
     return status;
 }
 
@@ -122,7 +125,8 @@ static uas_status remember_client(session *user, const request *asked, const cha
                                      .client = terms->peer.thumbprint};
     memcpy(user->activation->nonce, response->server_nonce.data, NONCE_SIZE);
     CHECK(diagnostics_note_client(user, body));
-    return uas_arena_keep_string(&user->arena, &user->activation->application_uri);
+    CHECK(uas_arena_keep_string(&user->arena, &user->activation->application_uri));
+    return session_save(user);
 }
 
 uas_status service_create_session(request *asked)
@@ -163,6 +167,9 @@ static uas_status check_channel(const request *asked)
     if (terms->policy != state->policy || terms->mode != state->mode ||
         memcmp(terms->peer.thumbprint.bytes, state->client.bytes, THUMBPRINT_SIZE) != 0)
         return UAS_BAD_SECURITY_CHECKS_FAILED;
+    /* The server may have been restarted with other options. */
+    if (!terms->policy && !asked->server->security->config->allows_none)
+        return UAS_BAD_SECURITY_POLICY_REJECTED;
     if (terms->policy &&
         !proves_key(asked->server, terms->policy, X509_get0_pubkey(terms->peer.leaf),
                     bytes_at(state->nonce, NONCE_SIZE), &body->client_signature))
@@ -198,16 +205,33 @@ static uas_status make_certificate_room(session *user, size_t size)
     return UAS_GOOD;
 }
 
+/* Only a client that has passed every check takes a Session from another worker. */
+static uas_status bring_here(request *asked)
+{
+    session *held = NULL;
+    if (asked->connection->state != CONNECTION_OPEN || asked->server->is_stopping)
+        return UAS_BAD_SESSION_CLOSED;
+    if (ledger_is_held(&asked->session->ledger))
+        return UAS_GOOD;
+    if (asked->session->is_closed && asked->session->activation_count == 0)
+        return UAS_BAD_SESSION_CLOSED;
+    if (asked->connection->session_count >= MAX_SESSIONS_PER_CONNECTION)
+        return UAS_BAD_TOO_MANY_SESSIONS;
+    CHECK(session_take(asked->session, &held));
+    session_release(asked->session);
+    asked->session = session_retain(held);
+    return UAS_GOOD;
+}
+
 static uas_status admit(request *asked, const password_hash *password)
 {
     const ua_activate_session_request *body = asked->body;
     ua_activate_session_response *response = asked->response;
     const server_config *config = asked->server->config;
     const claim *who = asked->state;
+    CHECK(bring_here(asked));
     session *user = asked->session;
     activation *state = user->activation;
-    if (user->is_closed || asked->connection->state != CONNECTION_OPEN)
-        return UAS_BAD_SESSION_CLOSED;
     CHECK(make_nonce(asked, &response->server_nonce));
     CHECK(make_certificate_room(user, who->certificate.length));
 
@@ -226,6 +250,7 @@ static uas_status admit(request *asked, const password_hash *password)
         .roles = config->anonymous_roles,
         .role_count = is_anonymous ? config->anonymous_role_count : 0,
         .continues = user->caller,
+        .lasting_session = session_id_half(&user->id.as.guid, 1),
     };
     uas_caller *caller = NULL;
     CHECK(uas_caller_new(asked->server->space, &identity, &caller));
@@ -237,7 +262,8 @@ static uas_status admit(request *asked, const password_hash *password)
     state->certificate_size = who->certificate.length;
     if (state->certificate_size)
         memcpy(state->certificate, who->certificate.data, state->certificate_size);
-    return UAS_GOOD;
+    (void)session_save_changes(user); /* a Subscription that has just gone is no reason to fail */
+    return session_save(user);
 }
 
 static void wipe_password(const claim *who)
@@ -286,6 +312,47 @@ uas_status service_activate_session(request *asked)
     if (status != ANSWER_LATER)
         wipe_password(who);
     return count_refusal(asked->server, status);
+}
+
+/* From worker to worker */
+
+void activation_save(uas_encoder *out, const session *user)
+{
+    const activation *state = user->activation;
+    uas_encode_string(out, state->application_uri);
+    uas_encode_string(out, uas_str(policy_uri(state->policy)));
+    uas_encode_uint32(out, state->mode);
+    uas_encode_string(out, bytes_at(state->client.bytes, THUMBPRINT_SIZE));
+    uas_encode_string(out, bytes_at(state->nonce, NONCE_SIZE));
+    uas_encode_string(out, uas_str(state->password.text));
+    uas_encode_string(out, (uas_string){state->certificate, state->certificate_size});
+}
+
+uas_status activation_load(uas_decoder *in, session *user)
+{
+    activation *state = user->activation = uas_arena_alloc(&user->arena, sizeof *state);
+    if (!state)
+        return UAS_BAD_OUT_OF_MEMORY;
+    *state = (activation){.application_uri = uas_decode_string(in)};
+    state->policy = policy_find(uas_decode_string(in));
+    state->mode = uas_decode_uint32(in);
+    uas_string client = uas_decode_string(in);
+    uas_string nonce = uas_decode_string(in);
+    uas_string password = uas_decode_string(in);
+    uas_string presented = uas_decode_string(in);
+    CHECK(in->status);
+    if (client.length != THUMBPRINT_SIZE || nonce.length != NONCE_SIZE ||
+        password.length >= sizeof state->password.text)
+        return UAS_BAD_DECODING_ERROR;
+    CHECK(make_certificate_room(user, presented.length));
+    memcpy(state->client.bytes, client.data, THUMBPRINT_SIZE);
+    memcpy(state->nonce, nonce.data, NONCE_SIZE);
+    if (password.length)
+        memcpy(state->password.text, password.data, password.length);
+    state->certificate_size = presented.length;
+    if (presented.length)
+        memcpy(state->certificate, presented.data, presented.length);
+    return UAS_GOOD;
 }
 
 /* Afterwards */

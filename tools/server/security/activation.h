@@ -10,4 +10,9 @@
  * file may have come and gone in between. */
 void activations_recheck(server *host, bool files_have_changed);
 
+/* What the next activation is checked against, for the head of the Session's ledger. What is loaded
+ * points into `in`. */
+void activation_save(uas_encoder *out, const session *user);
+uas_status activation_load(uas_decoder *in, session *user);
+
 #endif

@@ -8,7 +8,7 @@
 #include "tools/server/services/diagnostic_nodes.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/registered.h"
-#include "tools/server/sessions/session.h"
+#include "tools/server/sessions/takeover.h"
 
 enum {
     PAGE_SIZE = 128,
@@ -26,6 +26,7 @@ typedef struct browsing {
     uas_cursor diagnostic_cursor;
     uint32_t result_mask;
     uint32_t max_references;
+    ledger_entry saved;
 } browsing;
 
 typedef struct continuation_points {
@@ -48,7 +49,10 @@ typedef struct browser {
 
 void continuation_points_free(session *user)
 {
-    free(user->continuation_points);
+    continuation_points *all = user->continuation_points;
+    for (uint32_t i = 0; all && i < all->size; i++)
+        ledger_drop(&user->ledger, &all->points[i].saved);
+    free(all);
     user->continuation_points = NULL;
 }
 
@@ -74,6 +78,53 @@ static continuation_points *grow_points(session *user)
     return user->continuation_points = all;
 }
 
+static ledger_entry put_in_ledger(session *user, const browsing *point)
+{
+    uas_encoder *out = begin_entry(user->server);
+    uas_encode_uint64(out, point->serial);
+    uas_encode_uint64(out, point->node);
+    uas_encode_uint64(out, point->options.reference_type);
+    uas_encode_uint64(out, point->options.view);
+    uas_encode_uint32(out, point->options.direction);
+    uas_encode_uint32(out, point->options.node_classes);
+    uas_encode_boolean(out, point->options.exact_type);
+    uas_encode_uint64(out, point->cursor);
+    uas_encode_node_id(out, &point->diagnostic_id);
+    uas_encode_uint64(out, point->diagnostic_cursor);
+    uas_encode_uint32(out, point->result_mask);
+    uas_encode_uint32(out, point->max_references);
+    return out->status == UAS_GOOD
+               ? ledger_put(&user->ledger, SAVED_CONTINUATION_POINT, codec_bytes(out))
+               : 0;
+}
+
+void continuation_point_load(session *user, uas_decoder *in, ledger_entry saved)
+{
+    continuation_points *all = user->continuation_points;
+    uint32_t place = 0;
+    while (all && place < all->size && all->points[place].serial != 0)
+        place++;
+    if ((!all || place == all->size) && !(all = grow_points(user)))
+        return;
+    browsing *point = &all->points[place];
+    *point = (browsing){.options.struct_size = sizeof point->options, .saved = saved};
+    point->serial = uas_decode_uint64(in);
+    point->node = uas_decode_uint64(in);
+    point->options.reference_type = uas_decode_uint64(in);
+    point->options.view = uas_decode_uint64(in);
+    point->options.direction = uas_decode_uint32(in);
+    point->options.node_classes = uas_decode_uint32(in);
+    point->options.exact_type = uas_decode_boolean(in);
+    point->cursor = uas_decode_uint64(in);
+    uas_decode_node_id(in, &point->diagnostic_id); /* a number or a Guid, so it points nowhere */
+    point->diagnostic_cursor = uas_decode_uint64(in);
+    point->result_mask = uas_decode_uint32(in);
+    point->max_references = uas_decode_uint32(in);
+    all->last_use_time = server_now(user->server);
+    if (point->serial > all->last_serial)
+        all->last_serial = point->serial;
+}
+
 /* Keeps a position, if need be in place of the oldest from an earlier request (Part 4, 7.9). Gives
  * its serial, or 0. */
 static uint64_t save_point(const browser *state, const browsing *position)
@@ -90,8 +141,12 @@ static uint64_t save_point(const browser *state, const browsing *position)
     if (!all || all->points[oldest].serial > state->last_older_serial)
         return 0;
     all->last_use_time = server_now(user->server);
-    all->points[oldest] = *position;
-    return all->points[oldest].serial = ++all->last_serial;
+    browsing *point = &all->points[oldest];
+    ledger_drop(&user->ledger, &point->saved);
+    *point = *position;
+    point->serial = ++all->last_serial;
+    point->saved = put_in_ledger(user, point);
+    return point->serial = point->saved ? point->serial : 0;
 }
 
 static uas_status take_point(session *user, uas_string point, browsing *position)
@@ -102,6 +157,7 @@ static uas_status take_point(session *user, uas_string point, browsing *position
         memcpy(&serial, point.data, POINT_SIZE);
     for (uint32_t i = 0; all && serial != 0 && i < all->size; i++) {
         if (all->points[i].serial == serial) {
+            ledger_drop(&user->ledger, &all->points[i].saved);
             *position = all->points[i];
             all->points[i].serial = 0;
             return UAS_GOOD;

@@ -9,7 +9,8 @@
 #include <uaspace/node_ids.h>
 #include <uaspace/structure.h>
 
-#include "tools/server/subscriptions/subscription.h"
+#include "tools/server/census.h"
+#include "tools/server/sessions/diagnostics.h"
 
 #define SUMMARY            UAS_ID_Server_ServerDiagnostics_SessionsDiagnosticsSummary
 #define ALL_SUBSCRIPTIONS  UAS_ID_Server_ServerDiagnostics_SubscriptionDiagnosticsArray
@@ -21,9 +22,10 @@
 static const uint8_t subscription_mark[8] = "uaspace";
 
 typedef struct place {
-    const session *user;
-    const subscription *owner; /* NULL among the nodes of a Session */
-    uint32_t number;           /* of the declaration, or of the type for the topmost node */
+    const server *host;
+    uint32_t slot;        /* of the Session or Subscription, on the board */
+    bool of_subscription; /* false among the nodes of a Session */
+    uint32_t number;      /* of the declaration, or of the type for the topmost node */
 } place;
 
 /* A place that exists, as seen through a snapshot. */
@@ -38,17 +40,29 @@ typedef struct located {
 
 static uint32_t top_of(const place *at)
 {
-    return at->owner ? SUBSCRIPTION_TYPE : SESSION_TYPE;
+    return at->of_subscription ? SUBSCRIPTION_TYPE : SESSION_TYPE;
+}
+
+static uint32_t note_of(const place *at, unsigned note)
+{
+    return (uint32_t)board_note(&at->host->board, at->slot, note);
+}
+
+/* Another node of the same Session or Subscription. */
+static place beside(place at, uint32_t number)
+{
+    at.number = number;
+    return at;
 }
 
 /* NodeIds */
 
 static uas_node_id id_of(const place *at)
 {
-    uas_node_id id = at->user->id;
+    uas_node_id id = {1, UAS_KIND_GUID, {.guid = census_session_id(at->host, at->slot)}};
     uas_guid *guid = &id.as.guid;
-    if (at->owner) {
-        *guid = (uas_guid){.data1 = at->owner->id};
+    if (at->of_subscription) {
+        *guid = (uas_guid){.data1 = note_of(at, NOTE_KEY)};
         memcpy(guid->data4, subscription_mark, sizeof guid->data4);
     }
     uint32_t number = at->number == top_of(at) ? 0 : at->number;
@@ -61,22 +75,19 @@ static bool parse_id(const server *host, const uas_node_id *id, place *at)
 {
     const uas_guid *guid = &id->as.guid;
     uas_guid base = {0};
-    *at = (place){0};
+    *at = (place){.host = host};
     if (id->namespace_index != 1 || id->kind != UAS_KIND_GUID)
         return false;
-    if (memcmp(guid->data4, subscription_mark, sizeof guid->data4) == 0) {
-        at->owner = subscription_of_anyone(host, guid->data1);
-        at->user = at->owner ? at->owner->session : NULL;
-    }
-    for (const session *user = TAILQ_FIRST(&host->sessions); user && !at->user;
-         user = TAILQ_NEXT(user, link)) {
-        base = user->id.as.guid;
-        if (base.data1 == guid->data1 && memcmp(base.data4, guid->data4, sizeof base.data4) == 0)
-            at->user = user;
-    }
+    at->of_subscription = memcmp(guid->data4, subscription_mark, sizeof guid->data4) == 0;
+    if (at->of_subscription
+            ? !census_find(host, SUBSCRIPTION_SLOT, NOTE_KEY, guid->data1, &at->slot)
+            : !census_find_session(host, guid, &at->slot))
+        return false;
+    if (!at->of_subscription)
+        base = census_session_id(host, at->slot);
     at->number = (uint32_t)(guid->data2 ^ base.data2) << 16 | (guid->data3 ^ base.data3);
     at->number = at->number ? at->number : top_of(at);
-    return at->user != NULL;
+    return at->of_subscription || base.data1 == guid->data1;
 }
 
 static uint32_t number_of_parent(const uas_snapshot *snapshot, const uas_node_info *info)
@@ -88,7 +99,7 @@ static uint32_t number_of_parent(const uas_snapshot *snapshot, const uas_node_in
 /* Finds which structure a declaration is, or is a field of. */
 static bool find_kind(uint32_t number, located *node)
 {
-    if (node->at.owner) {
+    if (node->at.of_subscription) {
         node->kind = OF_SUBSCRIPTION;
         return number == SUBSCRIPTION_TYPE;
     }
@@ -119,7 +130,7 @@ static bool locate(const uas_snapshot *snapshot, place at, located *node)
     if (uas_read_node(snapshot, node->pattern, &node->info) != UAS_GOOD)
         return false;
     node->parent = at.number == top_of(&at) ? 0 : number_of_parent(snapshot, &node->info);
-    if (at.number == SESSION_TYPE && !at.owner)
+    if (at.number == SESSION_TYPE && !at.of_subscription)
         node->kind = OF_SESSION;
     else if (!find_kind(at.number, node) && !find_kind(node->parent, node))
         return false;
@@ -154,17 +165,20 @@ static uas_status describe(const uas_snapshot *snapshot, const located *node, ua
     if (node->parent)
         return UAS_GOOD;
     char number[24];
-    uas_string name = node->at.user->diagnostics.known.session_name;
-    if (node->at.owner || name.length == 0) {
-        (void)snprintf(number, sizeof number, "%s%" PRIu32, node->at.owner ? "" : "Session",
-                       node->at.owner ? node->at.owner->id : node->at.user->serial);
+    uas_string name = node->at.of_subscription
+                          ? uas_str(NULL)
+                          : diagnostics_session_name(node->at.host, node->at.slot, arena);
+    if (name.length == 0) {
+        (void)snprintf(number, sizeof number, "%s%" PRIu32,
+                       node->at.of_subscription ? "" : "Session",
+                       note_of(&node->at, node->at.of_subscription ? NOTE_KEY : NOTE_SERIAL));
         name = uas_str(number);
     }
     CHECK(uas_arena_keep_string(arena, &name));
     to->type_definition_id = info->id;
     to->browse_name = (uas_qualified_name){1, name};
     to->display_name = (uas_localized_text){.text = name};
-    to->node_class = node->at.owner ? UAS_CLASS_VARIABLE : UAS_CLASS_OBJECT;
+    to->node_class = node->at.of_subscription ? UAS_CLASS_VARIABLE : UAS_CLASS_OBJECT;
     return UAS_GOOD;
 }
 
@@ -174,9 +188,10 @@ static uas_status read_value(const uas_snapshot *snapshot, const located *node, 
     const place *at = &node->at;
     CHECK(uas_require(snapshot, node->guard, UAS_PERMIT_READ));
     value->source_time = value->server_time = uas_now();
+    const uas_guid session_id = census_session_id(at->host, at->slot);
     if (at->number == OF_A_SESSION(SubscriptionDiagnosticsArray))
-        return diagnostics_read_all(node->kind, at->user->server, at->user, arena, &value->value);
-    CHECK(diagnostics_read_one(node->kind, at->user, at->owner, arena, &value->value));
+        return diagnostics_read_all(node->kind, at->host, &session_id, arena, &value->value);
+    CHECK(diagnostics_read_one(node->kind, at->host, at->slot, arena, &value->value));
     if (!node->parent || node->parent == SESSION_TYPE)
         return UAS_GOOD;
     const uas_variant whole = value->value;
@@ -208,11 +223,11 @@ uas_status diagnostic_node_read(const server *host, const uas_snapshot *snapshot
     if (attribute == UAS_ATTR_ROLE_PERMISSIONS || attribute == UAS_ATTR_USER_ROLE_PERMISSIONS ||
         attribute == UAS_ATTR_ACCESS_RESTRICTIONS)
         *like = node.guard;
-    else if (node.parent || (node.at.owner && attribute == UAS_ATTR_DATA_TYPE))
+    else if (node.parent || (node.at.of_subscription && attribute == UAS_ATTR_DATA_TYPE))
         *like = node.pattern;
     else
-        *like =
-            uas_standard_node(snapshot, node.at.owner ? OF_A_SESSION(SessionDiagnostics) : SUMMARY);
+        *like = uas_standard_node(
+            snapshot, node.at.of_subscription ? OF_A_SESSION(SessionDiagnostics) : SUMMARY);
     return UAS_GOOD;
 }
 
@@ -283,13 +298,19 @@ static void list_standard(listing *page, uint64_t key, uint32_t type, bool is_fo
                          .node_class = info.node_class});
 }
 
-static void list_subscriptions(listing *page, const server *host, const session *only)
+static void list_all(listing *page, const server *host, slot_kind kind, const uas_guid *only)
 {
-    for (const subscription *owner = TAILQ_FIRST(&host->subscriptions); owner;
-         owner = TAILQ_NEXT(owner, in_server))
-        if (owner->farewell == UAS_GOOD && (!only || owner->session == only))
-            list_place(page, KEYS_OF_CHILDREN + (uint64_t)owner->serial, true,
-                       (place){owner->session, owner, SUBSCRIPTION_TYPE});
+    uas_arena arena = {0};
+    uint32_t count = 0;
+    const census_entry *all = census_list(host, kind, only, &arena, &count);
+    bool of_subscription = kind == SUBSCRIPTION_SLOT;
+    if (!all)
+        page->status = UAS_BAD_OUT_OF_MEMORY;
+    for (uint32_t i = 0; all && i < count; i++)
+        list_place(page, KEYS_OF_CHILDREN + (uint64_t)all[i].serial, true,
+                   (place){host, all[i].slot, of_subscription,
+                           of_subscription ? SUBSCRIPTION_TYPE : SESSION_TYPE});
+    uas_arena_free(&arena);
 }
 
 static void list_declarations(listing *page, const located *node)
@@ -305,27 +326,29 @@ static void list_declarations(listing *page, const located *node)
          key++) {
         const uas_node_id *id = &child.target_id.id;
         if (count > 0 && id->namespace_index == 0 && id->kind == UAS_KIND_NUMERIC)
-            list_place(page, key, true, (place){node->at.user, node->at.owner, id->as.numeric});
+            list_place(page, key, true, beside(node->at, id->as.numeric));
     }
 }
 
 static void list_own(listing *page, const located *node)
 {
     const place *at = &node->at;
+    const uas_guid session_id = census_session_id(at->host, at->slot);
+    place array = {.host = at->host, .number = OF_A_SESSION(SubscriptionDiagnosticsArray)};
     list_standard(page, KEY_OF_TYPE, UAS_ID_HasTypeDefinition, true,
                   node->parent
                       ? uas_node_id_of(page->snapshot, node->info.type_definition).as.numeric
                       : at->number);
     if (node->parent)
-        list_place(page, KEY_OF_PARENT, false, (place){at->user, at->owner, node->parent});
+        list_place(page, KEY_OF_PARENT, false, beside(*at, node->parent));
     else
         list_standard(page, KEY_OF_PARENT, UAS_ID_HasComponent, false,
-                      at->owner ? ALL_SUBSCRIPTIONS : SUMMARY);
-    if (!node->parent && at->owner && !at->user->is_closed)
-        list_place(page, KEY_OF_SECOND_PARENT, false,
-                   (place){at->user, NULL, OF_A_SESSION(SubscriptionDiagnosticsArray)});
+                      at->of_subscription ? ALL_SUBSCRIPTIONS : SUMMARY);
+    if (!node->parent && at->of_subscription &&
+        census_find_session(at->host, &session_id, &array.slot))
+        list_place(page, KEY_OF_SECOND_PARENT, false, array);
     if (at->number == OF_A_SESSION(SubscriptionDiagnosticsArray))
-        list_subscriptions(page, at->user->server, at->user);
+        list_all(page, at->host, SUBSCRIPTION_SLOT, &session_id);
     else
         list_declarations(page, node);
 }
@@ -348,12 +371,9 @@ uas_status diagnostic_node_browse(const server *host, const uas_snapshot *snapsh
                                                    uas_standard_node(snapshot, UAS_ID_References)))
         return UAS_BAD_REFERENCE_TYPE_ID_INVALID;
     if (uas_node_id_is(id, SUMMARY)) {
-        for (const session *user = TAILQ_FIRST(&host->sessions); user;
-             user = TAILQ_NEXT(user, link))
-            list_place(&page, KEYS_OF_CHILDREN + (uint64_t)user->serial, true,
-                       (place){user, NULL, SESSION_TYPE});
+        list_all(&page, host, SESSION_SLOT, NULL);
     } else if (uas_node_id_is(id, ALL_SUBSCRIPTIONS)) {
-        list_subscriptions(&page, host, NULL);
+        list_all(&page, host, SUBSCRIPTION_SLOT, NULL);
     } else if (find(host, snapshot, id, &node)) {
         list_own(&page, &node);
     } else {

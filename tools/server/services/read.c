@@ -85,6 +85,23 @@ static uas_status read_stored(const uas_snapshot *snapshot, uas_handle node, uin
                             &value->value);
 }
 
+/* Makes of a whole value what `wanted` asks for. */
+static inline uas_status shape_value(const uas_snapshot *snapshot, uas_handle node,
+                                     const ua_read_value_id *wanted, uas_arena *arena,
+                                     uas_data_value *value)
+{
+    if (wanted->attribute_id == UAS_ATTR_VALUE && value->value.type == UAS_TYPE_NULL &&
+        !uas_is_bad(value->status) && lacks_null(snapshot, node))
+        value->status = UAS_BAD_WAITING_FOR_INITIAL_DATA;
+    CHECK(check_encoding(wanted, &value->value));
+    if (wanted->index_range.length == 0)
+        return UAS_GOOD;
+    uas_variant whole = value->value;
+    uas_status status = uas_variant_slice(&whole, wanted->index_range, arena, &value->value);
+    /* That a value is Bad says more than that it has no such part. */
+    return status == UAS_BAD_INDEX_RANGE_NO_DATA && uas_is_bad(value->status) ? UAS_GOOD : status;
+}
+
 static uas_status read_or_fail(const server *host, const uas_snapshot *snapshot, uas_handle node,
                                const ua_read_value_id *wanted, uas_arena *arena,
                                uas_data_value *value)
@@ -101,22 +118,26 @@ static uas_status read_or_fail(const server *host, const uas_snapshot *snapshot,
         value->source_time = value->server_time = 0;
     if (wanted->node_id.namespace_index == 0)
         CHECK(server_object_overlay(host, snapshot, node, wanted->attribute_id, arena, value));
-    if (wanted->attribute_id == UAS_ATTR_VALUE && value->value.type == UAS_TYPE_NULL &&
-        !uas_is_bad(value->status) && lacks_null(snapshot, node))
-        value->status = UAS_BAD_WAITING_FOR_INITIAL_DATA;
-    CHECK(check_encoding(wanted, &value->value));
-    if (wanted->index_range.length == 0)
-        return UAS_GOOD;
-    uas_variant whole = value->value;
-    uas_status status = uas_variant_slice(&whole, wanted->index_range, arena, &value->value);
-    /* That a value is Bad says more than that it has no such part. */
-    return status == UAS_BAD_INDEX_RANGE_NO_DATA && uas_is_bad(value->status) ? UAS_GOOD : status;
+    return shape_value(snapshot, node, wanted, arena, value);
 }
 
 uas_status read_attribute(const server *host, const uas_snapshot *snapshot, uas_handle node,
                           const ua_read_value_id *wanted, uas_arena *arena, uas_data_value *value)
 {
     uas_status status = read_or_fail(host, snapshot, node, wanted, arena, value);
+    if (uas_is_bad(status))
+        *value = (uas_data_value){.status = status};
+    return status;
+}
+
+uas_status read_recorded(const uas_snapshot *snapshot, uas_handle node,
+                         const ua_read_value_id *wanted, const uas_data_value *recorded,
+                         uas_arena *arena, uas_data_value *value)
+{
+    uas_status status = uas_read_attribute(snapshot, node, UAS_ATTR_VALUE, arena, value);
+    *value = *recorded;
+    if (!uas_is_bad(status))
+        status = shape_value(snapshot, node, wanted, arena, value);
     if (uas_is_bad(status))
         *value = (uas_data_value){.status = status};
     return status;

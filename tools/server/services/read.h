@@ -20,6 +20,12 @@ bool lacks_null(const uas_snapshot *snapshot, uas_handle node);
 uas_status read_attribute(const server *host, const uas_snapshot *snapshot, uas_handle node,
                           const ua_read_value_id *wanted, uas_arena *arena, uas_data_value *value);
 
+/* The same for a Value outside namespace 0, as it was when `recorded`. Whether the caller may read
+ * it is decided as of the snapshot. */
+uas_status read_recorded(const uas_snapshot *snapshot, uas_handle node,
+                         const ua_read_value_id *wanted, const uas_data_value *recorded,
+                         uas_arena *arena, uas_data_value *value);
+
 /* Leaves in a value what a client is to get: no value with a Bad status (Part 4, 7.11.5), and the
  * timestamps that it asked for. `known` is when the server knew the value to be current. */
 static inline void present_value(uas_data_value *value, uint32_t timestamps, uas_date_time known)

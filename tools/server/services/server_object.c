@@ -7,7 +7,8 @@
 #include <uaspace/node_ids.h>
 #include <uaspace/version.h>
 
-#include "tools/server/subscriptions/subscription.h"
+#include "tools/server/census.h"
+#include "tools/server/sessions/diagnostics.h"
 
 #define PROFILE(name) uas_str("http://opcfoundation.org/UA-Profile/" name)
 #define DI_URI        "http://opcfoundation.org/UA/DI/"
@@ -184,26 +185,6 @@ static ua_time_zone_data_type local_time_zone(void)
     return (ua_time_zone_data_type){(int16_t)(local.tm_gmtoff / 60), local.tm_isdst > 0};
 }
 
-static int compare_intervals(const void *a, const void *b)
-{
-    return memcmp(a, b, sizeof(uint32_t));
-}
-
-static uint32_t count_publishing_intervals(const server *host)
-{
-    uint32_t intervals[MAX_SUBSCRIPTIONS];
-    size_t count = 0;
-    for (const subscription *owner = TAILQ_FIRST(&host->subscriptions);
-         owner && count < COUNT_OF(intervals); owner = TAILQ_NEXT(owner, in_server))
-        if (owner->farewell == UAS_GOOD)
-            intervals[count++] = owner->interval_ms;
-    qsort(intervals, count, sizeof *intervals, compare_intervals);
-    uint32_t distinct = 0;
-    for (size_t i = 0; i < count; i++)
-        distinct += i == 0 || intervals[i] != intervals[i - 1];
-    return distinct;
-}
-
 /* The facets of Part 100 hold once the space has its model. */
 static uas_status list_profiles(const uas_snapshot *snapshot, uas_arena *arena, uas_variant *value)
 {
@@ -265,14 +246,13 @@ static uas_status gather(const server *host, const uas_snapshot *snapshot, uas_a
                    .build_info = {uas_str(PRODUCT_URI), uas_str(PRODUCT_NAME),
                                   uas_str(PRODUCT_NAME), uas_str(UAS_VERSION), uas_str(UAS_VERSION),
                                   UNIX_EPOCH + server_build_time * TICKS_PER_SECOND}},
-        .counts = host->counts,
         .time_zone = local_time_zone(),
         .namespaces = uas_namespaces(snapshot),
         .no_structures = uas_array(UAS_TYPE_EXTENSION_OBJECT, "", 0),
         .no_names = uas_array(UAS_TYPE_QUALIFIED_NAME, "", 0),
         .no_strings = uas_array(UAS_TYPE_STRING, "", 0),
         .application_uri = uas_str(host->application_uri),
-        .min_sample_rate = MIN_INTERVAL_MS,
+        .min_sample_rate = 0,
         .max_string_length = host->config->max_message_size - KIB,
         .max_sessions = host->config->max_sessions,
         .max_items = host->config->max_items,
@@ -293,9 +273,9 @@ uas_status server_object_read(const server *host, const uas_snapshot *snapshot, 
     const variable *wanted = find_variable(number);
     facts now;
     CHECK(gather(host, snapshot, arena, &now));
-    if (number == SUMMARY(PublishingIntervalCount) ||
-        number == UAS_ID_Server_ServerDiagnostics_ServerDiagnosticsSummary)
-        now.counts.publishing_interval_count = count_publishing_intervals(host);
+    if (!wanted->is_constant &&
+        wanted->constant_or_offset - offsetof(facts, counts) < sizeof now.counts)
+        now.counts = census_summary(host);
     *value = (uas_data_value){.source_time = now.status.current_time,
                               .server_time = now.status.current_time};
     if (wanted->is_constant && wanted->type == UAS_TYPE_EXTENSION_OBJECT)

@@ -25,6 +25,7 @@ uas_status service_translate_browse_paths_to_node_ids(request *asked);
 uas_status service_register_nodes(request *asked);
 uas_status service_unregister_nodes(request *asked);
 void continuation_points_expire(session *user);
+void continuation_point_load(session *user, uas_decoder *in, ledger_entry saved);
 void continuation_points_free(session *user);
 
 /* call.c */
@@ -41,8 +42,10 @@ uas_status service_delete_references(request *asked);
 uas_status service_create_subscription(request *asked);
 uas_status service_modify_subscription(request *asked);
 uas_status service_set_publishing_mode(request *asked);
-uas_status service_transfer_subscriptions(request *asked);
 uas_status service_delete_subscriptions(request *asked);
+
+/* transfer.c */
+uas_status service_transfer_subscriptions(request *asked);
 
 /* publish.c */
 uas_status service_publish(request *asked);

@@ -1,5 +1,6 @@
 /* GetMonitoredItems and ResendData (Part 5, 9.1 and 9.2), and ConditionRefresh and
  * ConditionRefresh2 (Part 9, 5.5.7 and 5.5.8). Each takes a SubscriptionId first. */
+#include "tools/server/census.h"
 #include "tools/server/services/server_methods.h"
 #include "tools/server/subscriptions/item.h"
 
@@ -67,8 +68,9 @@ static uas_status run(request *asked, const subscription_method *wanted,
     uint32_t id = call->input_arguments[0].as.uint32;
     subscription *owner = NULL;
     if (subscription_find(asked->session, id, &owner) != UAS_GOOD)
-        return subscription_of_anyone(asked->server, id) ? UAS_BAD_USER_ACCESS_DENIED
-                                                         : UAS_BAD_SUBSCRIPTION_ID_INVALID;
+        return census_find(asked->server, SUBSCRIPTION_SLOT, NOTE_KEY, id, &(uint32_t){0})
+                   ? UAS_BAD_USER_ACCESS_DENIED
+                   : UAS_BAD_SUBSCRIPTION_ID_INVALID;
     switch (wanted->method) {
     case UAS_ID_ConditionType_ConditionRefresh:
         return items_refresh(owner, NULL);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "tools/server/census.h"
 #include "tools/server/sessions/channel.h"
 #include "tools/server/sessions/request.h"
 #include "tools/server/sessions/reverse.h"
@@ -67,7 +68,8 @@ static void drop(connection *peer)
     peer->state = CONNECTION_CLOSED;
     reverse_settle(peer, UAS_BAD_CONNECTION_CLOSED);
     TAILQ_REMOVE(&peer->server->connections, peer, link);
-    peer->server->connection_count--;
+    (void)board_set_gauge(&peer->server->board, GAUGE_CONNECTIONS,
+                          --peer->server->connection_count);
     peer->server->buffered_size -= peer->buffered_size;
     uv_close((uv_handle_t *)&peer->next_turn, on_turn_closed);
     uv_close((uv_handle_t *)&peer->socket, on_socket_closed);
@@ -363,16 +365,16 @@ static void take_turn(connection *peer, char *bytes, size_t size)
 
 /* Admission and timeouts */
 
-/* A full server gives up its oldest connection without a Session (Part 4, 5.6.2). */
-static void make_room(connection *newcomer)
+/* On a full server, a worker gives up its oldest connection without a Session (Part 4, 5.6.2). */
+static void make_room(connection *newcomer, uint64_t total)
 {
     connection *idle = TAILQ_FIRST(&newcomer->server->connections);
     while (idle->active_session_count > 0)
         idle = TAILQ_NEXT(idle, link);
     connection_end(idle, UAS_BAD_TCP_SERVER_TOO_BUSY, "the server has no connection to spare");
     /* A few refused clients may linger, to read their Error. */
-    if (idle != newcomer || idle->server->connection_count >
-                                idle->server->config->max_connections + MAX_LINGERING_CONNECTIONS)
+    if (idle != newcomer ||
+        total > idle->server->config->max_connections + MAX_LINGERING_CONNECTIONS)
         drop(idle);
 }
 
@@ -398,8 +400,9 @@ static void admit(connection *peer)
     server *host = peer->server;
     uv_tcp_nodelay(&peer->socket, true);
     uv_tcp_keepalive(&peer->socket, true, KEEP_ALIVE_SECONDS);
-    if (host->connection_count > host->config->max_connections)
-        make_room(peer);
+    uint64_t total = board_set_gauge(&host->board, GAUGE_CONNECTIONS, host->connection_count);
+    if (total > host->config->max_connections)
+        make_room(peer, total);
     set_reading(peer, true);
 }
 

@@ -3,6 +3,7 @@
 
 #include <uaspace/text.h>
 
+#include "tools/server/census.h"
 #include "tools/server/sessions/channel.h"
 #include "tools/server/sessions/request.h"
 #include "tools/server/subscriptions/subscription.h"
@@ -107,6 +108,7 @@ static void encode_session(uas_encoder *out, const session *user)
     now.actual_session_timeout = user->timeout_ms;
     now.max_response_message_size = user->max_response_size;
     now.current_publish_requests_in_queue = user->publish_request_count;
+    now.current_subscriptions_count = now.current_monitored_items_count = 0;
     for (const subscription *owner = TAILQ_FIRST(&user->subscriptions); owner;
          owner = TAILQ_NEXT(owner, in_session)) {
         now.current_subscriptions_count += owner->farewell == UAS_GOOD;
@@ -160,15 +162,53 @@ static void encode_subscription(uas_encoder *out, const subscription *owner)
     encode_structure(out, &ua_subscription_diagnostics_data_type_type, &now);
 }
 
-static void encode_one(uas_encoder *out, diagnostics_kind kind, const session *user,
-                       const subscription *owner)
+/* The structure in the head of another worker's ledger. */
+static bool peek(diagnostics_kind kind, const server *host, uint32_t slot, uas_arena *arena,
+                 uas_extension_object *object)
 {
-    if (kind == OF_SUBSCRIPTION)
+    ledger_view seen;
+    if (ledger_peek(&host->board, slot, arena, &seen) != UAS_GOOD ||
+        seen.state.kind != (kind == OF_SUBSCRIPTION ? SUBSCRIPTION_SLOT : SESSION_SLOT))
+        return false;
+    uas_decoder in = uas_decoder_of(seen.head.data, seen.head.length);
+    uas_decode_extension_object(&in, object);
+    if (kind == OF_SESSION_SECURITY)
+        uas_decode_extension_object(&in, object);
+    return in.status == UAS_GOOD;
+}
+
+/* False if it has just ended. */
+static bool encode_one(uas_encoder *out, diagnostics_kind kind, const server *host, uint32_t slot)
+{
+    const session *user = census_own_session(host, slot);
+    const subscription *owner = census_own_subscription(host, slot);
+    uas_arena arena = {0};
+    uas_extension_object object;
+    bool exists = true;
+    if (kind == OF_SUBSCRIPTION && owner)
         encode_subscription(out, owner);
-    else if (kind == OF_SESSION)
+    else if (kind == OF_SESSION && user)
         encode_session(out, user);
-    else
+    else if (kind == OF_SESSION_SECURITY && user)
         encode_security(out, user);
+    else if ((exists = peek(kind, host, slot, &arena, &object)))
+        uas_encode_extension_object(out, &object);
+    uas_arena_free(&arena);
+    return exists;
+}
+
+uas_string diagnostics_session_name(const server *host, uint32_t slot, uas_arena *arena)
+{
+    const session *user = census_own_session(host, slot);
+    uas_extension_object object;
+    ua_session_diagnostics_data_type known;
+    if (user)
+        return user->diagnostics.known.session_name;
+    return peek(OF_SESSION, host, slot, arena, &object) &&
+                   codec_unwrap(&object, &ua_session_diagnostics_data_type_type, arena, &known) ==
+                       UAS_GOOD
+               ? known.session_name
+               : uas_str(NULL);
 }
 
 static uas_status keep_encoded(uas_encoder *out, uas_arena *arena, uas_variant *value)
@@ -179,36 +219,77 @@ static uas_status keep_encoded(uas_encoder *out, uas_arena *arena, uas_variant *
     return status;
 }
 
-uas_status diagnostics_read_one(diagnostics_kind kind, const session *user,
-                                const subscription *owner, uas_arena *arena, uas_variant *value)
+uas_status diagnostics_read_one(diagnostics_kind kind, const server *host, uint32_t slot,
+                                uas_arena *arena, uas_variant *value)
 {
     uas_encoder out = {0};
-    encode_one(&out, kind, user, owner);
+    if (!encode_one(&out, kind, host, slot))
+        return UAS_BAD_NODE_ID_UNKNOWN;
     *value = uas_bytes(UAS_TYPE_EXTENSION_OBJECT, codec_bytes(&out));
     return keep_encoded(&out, arena, value);
 }
 
-uas_status diagnostics_read_all(diagnostics_kind kind, const server *host, const session *only,
+uas_status diagnostics_read_all(diagnostics_kind kind, const server *host, const uas_guid *only,
                                 uas_arena *arena, uas_variant *value)
 {
     uas_encoder out = {.limit = host->config->max_message_size};
     uint32_t count = 0;
-    for (const subscription *owner = TAILQ_FIRST(&host->subscriptions);
-         owner && kind == OF_SUBSCRIPTION; owner = TAILQ_NEXT(owner, in_server)) {
-        if (owner->farewell == UAS_GOOD && (!only || owner->session == only)) {
-            encode_one(&out, kind, NULL, owner);
-            count++;
-        }
-    }
-    for (const session *user = TAILQ_FIRST(&host->sessions); user && kind != OF_SUBSCRIPTION;
-         user = TAILQ_NEXT(user, link)) {
-        if (!only || user == only) {
-            encode_one(&out, kind, user, NULL);
-            count++;
-        }
-    }
+    uint32_t listed = 0;
+    const census_entry *all = census_list(
+        host, kind == OF_SUBSCRIPTION ? SUBSCRIPTION_SLOT : SESSION_SLOT, only, arena, &listed);
+    if (!all)
+        return UAS_BAD_OUT_OF_MEMORY;
+    for (uint32_t i = 0; i < listed; i++)
+        count += encode_one(&out, kind, host, all[i].slot);
     *value = uas_bytes(UAS_TYPE_EXTENSION_OBJECT, count ? codec_bytes(&out) : uas_str(""));
     value->rank = 1;
     value->count = count;
     return keep_encoded(&out, arena, value);
+}
+
+/* In a ledger */
+
+static uas_status decode_structure(uas_decoder *in, const codec_type *type, uas_arena *arena,
+                                   void *value)
+{
+    uas_extension_object object;
+    uas_decode_extension_object(in, &object);
+    CHECK(in->status);
+    return codec_unwrap(&object, type, arena, value);
+}
+
+void diagnostics_save_session(uas_encoder *out, const session *user)
+{
+    encode_session(out, user);
+    encode_security(out, user);
+}
+
+uas_status diagnostics_load_session(uas_decoder *in, session *user)
+{
+    session_diagnostics *kept = &user->diagnostics;
+    ua_session_security_diagnostics_data_type secure;
+    CHECK(decode_structure(in, &ua_session_diagnostics_data_type_type, &user->arena, &kept->known));
+    CHECK(decode_structure(in, &ua_session_security_diagnostics_data_type_type, &user->arena,
+                           &secure));
+    kept->certificate = secure.client_certificate;
+    kept->user_count = clamp(secure.client_user_id_history_count, 0, REMEMBERED_USERS);
+    for (uint32_t i = 0; i < kept->user_count; i++)
+        kept->users[i] = secure.client_user_id_history[i];
+    user->id = kept->known.session_id;
+    user->timeout_ms = (uint32_t)kept->known.actual_session_timeout;
+    user->max_response_size = kept->known.max_response_message_size;
+    user->locales = kept->known.locale_ids;
+    user->locale_count = kept->known.locale_ids_count;
+    return UAS_GOOD;
+}
+
+void diagnostics_save_subscription(uas_encoder *out, const subscription *owner)
+{
+    encode_subscription(out, owner);
+}
+
+uas_status diagnostics_load_subscription(uas_decoder *in, uas_arena *arena,
+                                         ua_subscription_diagnostics_data_type *known)
+{
+    return decode_structure(in, &ua_subscription_diagnostics_data_type_type, arena, known);
 }

@@ -32,12 +32,25 @@ typedef enum diagnostics_kind {
     OF_SUBSCRIPTION
 } diagnostics_kind;
 
-/* One structure, in `arena`: of `owner` for OF_SUBSCRIPTION, and else of `user`. */
-uas_status diagnostics_read_one(diagnostics_kind kind, const session *user,
-                                const subscription *owner, uas_arena *arena, uas_variant *value);
+/* Each of these reads another worker's from the head of its ledger. */
+
+/* One structure, in `arena`, of the Session or Subscription in a slot of the board. */
+uas_status diagnostics_read_one(diagnostics_kind kind, const server *host, uint32_t slot,
+                                uas_arena *arena, uas_variant *value);
 
 /* An array, in `arena`: for the Session `only` or, if that is NULL, for the whole server. */
-uas_status diagnostics_read_all(diagnostics_kind kind, const server *host, const session *only,
+uas_status diagnostics_read_all(diagnostics_kind kind, const server *host, const uas_guid *only,
                                 uas_arena *arena, uas_variant *value);
+
+/* What its client calls the Session in a slot, which may be nothing. It may be in `arena`. */
+uas_string diagnostics_session_name(const server *host, uint32_t slot, uas_arena *arena);
+
+/* The start of a head. A Session gets its id, timeout and locales from it too, and points into it.
+ */
+void diagnostics_save_session(uas_encoder *out, const session *user);
+uas_status diagnostics_load_session(uas_decoder *in, session *user);
+void diagnostics_save_subscription(uas_encoder *out, const subscription *owner);
+uas_status diagnostics_load_subscription(uas_decoder *in, uas_arena *arena,
+                                         ua_subscription_diagnostics_data_type *known);
 
 #endif

@@ -14,7 +14,7 @@
 #include <uaspace/devices.h>
 
 #include "tools/server/services/services.h"
-#include "tools/server/sessions/session.h"
+#include "tools/server/sessions/takeover.h"
 
 /* The identifier of an alias. */
 typedef struct alias {
@@ -27,6 +27,7 @@ typedef struct alias {
 typedef struct registration {
     alias given;
     uas_handle node;
+    ledger_entry saved;
     uas_node_id id;
     char bytes[];
 } registration;
@@ -112,32 +113,67 @@ void request_expand_alias(request *asked, uas_node_id *id)
         *id = meant;
 }
 
+/* Under the number of `given`, or under a new one if that is 0. */
+static registration *add(session *user, alias given, const uas_node_id *id)
+{
+    id_table *table = &user->registered_nodes;
+    if (!session_reserve(user, memory_for(id)))
+        return NULL;
+    registration *entry = malloc(sizeof *entry + node_id_extent(id));
+    if (!entry || !(given.number ? id_table_restore(table, given.number, entry)
+                                 : (given.number = id_table_add(table, entry)) != 0)) {
+        session_unreserve(user, memory_for(id));
+        free(entry);
+        return NULL;
+    }
+    *entry = (registration){.given = given, .node = given.node};
+    entry->id = node_id_copy(id, entry->bytes);
+    return entry;
+}
+
+static void unregister(session *user, registration *entry)
+{
+    id_table_remove(&user->registered_nodes, entry->given.number);
+    ledger_drop(&user->ledger, &entry->saved);
+    session_unreserve(user, memory_for(&entry->id));
+    free(entry);
+}
+
 /* Gives an alias or, as the standard allows when there is none to give, the NodeId itself. */
 static uas_node_id register_node(request *asked, const uas_node_id *id)
 {
     session *user = asked->session;
     uas_handle node = 0;
-    if (uas_find(asked->snapshot, id, &node) != UAS_GOOD || id->namespace_index == 0 ||
-        !session_reserve(user, memory_for(id)))
+    if (uas_find(asked->snapshot, id, &node) != UAS_GOOD || id->namespace_index == 0)
         return *id;
-    registration *entry = malloc(sizeof *entry + node_id_extent(id));
-    uint32_t number = entry ? id_table_add(&user->registered_nodes, entry) : 0;
-    if (number == 0) {
-        session_unreserve(user, memory_for(id));
-        free(entry);
+    registration *entry = add(user, (alias){0, user->id.as.guid.data1, node, digest_of(id)}, id);
+    if (!entry)
+        return *id;
+    uas_encoder *out = begin_entry(user->server);
+    uas_encode_bytes(out, &entry->given, sizeof entry->given);
+    uas_encode_node_id(out, id);
+    if (out->status == UAS_GOOD)
+        entry->saved = ledger_put(&user->ledger, SAVED_ALIAS, codec_bytes(out));
+    if (!entry->saved) {
+        unregister(user, entry);
         return *id;
     }
-    entry->given = (alias){number, user->id.as.guid.data1, node, digest_of(id)};
-    entry->node = node;
-    entry->id = node_id_copy(id, entry->bytes);
     return (uas_node_id){
         0, UAS_KIND_OPAQUE, {.string = {(const char *)&entry->given, sizeof entry->given}}};
 }
 
-static void unregister(session *user, registration *entry)
+void registered_load(session *user, uas_decoder *in, ledger_entry saved)
 {
-    session_unreserve(user, memory_for(&entry->id));
-    free(entry);
+    alias given;
+    uas_node_id id;
+    const uint8_t *bytes = uas_decode_bytes(in, sizeof given);
+    uas_decode_node_id(in, &id);
+    if (!bytes || in->status != UAS_GOOD)
+        return;
+    memcpy(&given, bytes, sizeof given);
+    registration *entry = add(user, given, &id);
+    if (entry)
+        entry->saved = saved;
 }
 
 uas_status service_register_nodes(request *asked)
@@ -160,10 +196,8 @@ uas_status service_unregister_nodes(request *asked)
     const ua_unregister_nodes_request *body = asked->body;
     for (uint32_t i = 0; i < body->nodes_to_unregister_count; i++) {
         registration *entry = look_up(asked->session, &body->nodes_to_unregister[i]);
-        if (entry) {
-            id_table_remove(&asked->session->registered_nodes, entry->given.number);
+        if (entry)
             unregister(asked->session, entry);
-        }
     }
     return UAS_GOOD;
 }

@@ -15,6 +15,9 @@ uas_status request_find_node(const request *asked, const uas_node_id *id, uas_ha
 /* If `id` is an alias, replaces it with the node's own NodeId, in the request's arena. */
 void request_expand_alias(request *asked, uas_node_id *id);
 
+/* Takes an alias back from the Session's ledger. */
+void registered_load(session *user, uas_decoder *in, ledger_entry saved);
+
 void registered_free(session *user);
 
 /* The bytes that a NodeId points to. */

@@ -6,12 +6,13 @@
 
 #include <uaspace/devices.h>
 
+#include "tools/server/census.h"
 #include "tools/server/security/audit.h"
 #include "tools/server/security/security.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/channel.h"
 #include "tools/server/sessions/connection.h"
-#include "tools/server/sessions/session.h"
+#include "tools/server/sessions/takeover.h"
 
 enum {
     INLINE_ARENA_SIZE = 1024,
@@ -98,7 +99,7 @@ static void respond(request *asked, uas_status result)
             result = UAS_BAD_RESPONSE_TOO_LARGE;
     }
     if (uas_is_bad(result)) {
-        asked->server->counts.rejected_requests_count++;
+        COUNT_ONE(asked->server, rejected_requests_count);
         begin(asked, &ua_service_fault_type, result);
     }
     uas_snapshot_end(asked->snapshot);
@@ -161,6 +162,21 @@ static uas_status prepare_to_wait(request *asked)
     return UAS_GOOD;
 }
 
+/* Only ActivateSession may come for a Session that another worker has, and it gets a copy. */
+static uas_status join_from_afar(request *asked)
+{
+    session *copy = session_peek(asked->server, &asked->header.authentication_token);
+    if (!copy)
+        return UAS_BAD_SESSION_ID_INVALID;
+    if (asked->service->need != NEEDS_ANY_SESSION) {
+        session_release(copy);
+        return UAS_BAD_SECURE_CHANNEL_ID_INVALID;
+    }
+    asked->session = copy;
+    asked->caller = uas_caller_retain(copy->caller);
+    return UAS_GOOD;
+}
+
 static uas_status join_session(request *asked)
 {
     service_need need = asked->service->need;
@@ -168,12 +184,12 @@ static uas_status join_session(request *asked)
         return UAS_GOOD;
     session *user = session_find(asked->connection, &asked->header.authentication_token);
     if (!user)
-        return UAS_BAD_SESSION_ID_INVALID;
+        return join_from_afar(asked);
     if (need != NEEDS_ANY_SESSION && user->connection != asked->connection)
         return UAS_BAD_SECURE_CHANNEL_ID_INVALID;
     if (need == NEEDS_ACTIVE_SESSION && !user->caller) {
         /* Part 4, 5.7.2.1 */
-        asked->server->counts.session_abort_count++;
+        COUNT_ONE(asked->server, session_abort_count);
         audit_session_end(user, "Session/Terminated", UAS_BAD_SESSION_NOT_ACTIVATED);
         session_close(user, UAS_BAD_SESSION_CLOSED);
         return UAS_BAD_SESSION_NOT_ACTIVATED;
@@ -227,7 +243,8 @@ static uas_status run(request *asked, uas_status refusal)
     if (!asked->service)
         return UAS_BAD_SERVICE_UNSUPPORTED;
     uas_status status = join_session(asked);
-    asked->server->counts.security_rejected_requests_count += status != UAS_GOOD;
+    if (status != UAS_GOOD)
+        COUNT_ONE(asked->server, security_rejected_requests_count);
     CHECK(status);
     if (asked->service->may_wait)
         CHECK(prepare_to_wait(asked));
@@ -257,6 +274,11 @@ void request_receive(connection *peer, uint32_t request_id, uas_string message, 
     uas_arena_init(&asked->arena, asked + 1, INLINE_ARENA_SIZE);
 
     uas_status result = run(asked, refusal);
+    session *user = asked->session;
+    if (user && (user->names_subscriptions || user->ledger.is_changed)) {
+        uas_status saved = session_save_changes(user);
+        result = result != ANSWER_LATER && uas_is_bad(saved) ? saved : result;
+    }
     if (result != ANSWER_LATER) {
         request_finish(asked, result);
         return;

@@ -4,13 +4,17 @@
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
+#include <uaspace/devices.h>
+
+#include "tools/server/census.h"
 #include "tools/server/processes/job.h"
 #include "tools/server/security/audit.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/connection.h"
 #include "tools/server/sessions/registered.h"
+#include "tools/server/sessions/takeover.h"
 #include "tools/server/subscriptions/sampler.h"
-#include "tools/server/subscriptions/subscription.h"
+#include "tools/server/subscriptions/saved.h"
 
 session *session_retain(session *user)
 {
@@ -35,9 +39,11 @@ void session_release(session *user)
 
 bool session_reserve(session *user, size_t size)
 {
-    if (user->memory + size > MAX_SESSION_MEMORY ||
-        user->server->session_memory + size >
-            (size_t)MAX_SESSION_MEMORY * MAX_SESSIONS_AT_FULL_MEMORY)
+    const server *host = user->server;
+    if ((user->memory + size > MAX_SESSION_MEMORY ||
+         host->session_memory + host->others_memory + size >
+             (size_t)MAX_SESSION_MEMORY * MAX_SESSIONS_AT_FULL_MEMORY) &&
+        !host->is_resuming)
         return false;
     user->memory += size;
     user->server->session_memory += size;
@@ -57,13 +63,12 @@ uas_node_id session_token(const session *user)
 
 session *session_find(const connection *peer, const uas_node_id *token)
 {
-    if (token->namespace_index != 0 || token->kind != UAS_KIND_OPAQUE ||
-        token->as.string.length != SESSION_TOKEN_SIZE)
+    if (!is_session_token(token))
         return NULL;
     /* The first bytes pick the Session, and the rest, compared in constant time, prove it. */
     const char *bytes = token->as.string.data;
     for (session *user = TAILQ_FIRST(&peer->server->sessions); user; user = TAILQ_NEXT(user, link))
-        if (memcmp(user->token, bytes, sizeof(uint64_t)) == 0)
+        if (memcmp(user->token, bytes, sizeof(uint64_t)) == 0 && ledger_is_held(&user->ledger))
             return CRYPTO_memcmp(user->token, bytes, SESSION_TOKEN_SIZE) == 0 ? user : NULL;
     return NULL;
 }
@@ -97,50 +102,76 @@ static void leave(session *user)
  * oldest whose client has gone. */
 static bool make_room(server *host)
 {
-    session *spare = NULL;
-    for (session *user = TAILQ_FIRST(&host->sessions); user; user = TAILQ_NEXT(user, link)) {
-        if (!user->caller) {
-            spare = user;
-            break;
-        }
-        if (!spare && !user->connection)
-            spare = user;
+    uint64_t least = (uint64_t)IN_USE << 32;
+    uint32_t oldest = 0;
+    for (uint32_t slot = 0; census_seek(host, SESSION_SLOT, &slot); slot++) {
+        uint64_t rank = board_note(&host->board, slot, NOTE_DETAIL) << 32 |
+                        board_note(&host->board, slot, NOTE_SERIAL);
+        oldest = rank < least ? slot : oldest;
+        least = rank < least ? rank : least;
     }
-    if (!spare)
+    session *spare = least >> 32 != IN_USE ? session_take_slot(host, oldest) : NULL;
+    if (!spare || (spare->caller && spare->connection))
         return false;
-    host->counts.session_abort_count++;
+    COUNT_ONE(host, session_abort_count);
     session_close(spare, UAS_BAD_SESSION_CLOSED);
     return true;
 }
 
-uas_status session_create(connection *peer, double requested_timeout_ms, session **made)
+session *session_new(server *host)
 {
-    server *host = peer->server;
-    if (peer->session_count >= MAX_SESSIONS_PER_CONNECTION ||
-        (host->counts.current_session_count >= host->config->max_sessions && !make_room(host))) {
-        host->counts.rejected_session_count++;
-        return UAS_BAD_TOO_MANY_SESSIONS;
-    }
     session *user = calloc(1, sizeof *user);
-    if (!user || wire_random(user->token, sizeof user->token) != UAS_GOOD ||
-        wire_random(&user->id.as.guid, sizeof user->id.as.guid) != UAS_GOOD) {
-        free(user);
-        return UAS_BAD_OUT_OF_MEMORY;
-    }
-    user->id.namespace_index = 1;
-    user->id.kind = UAS_KIND_GUID;
+    if (!user)
+        return NULL;
     user->server = host;
     user->references = 1;
-    user->timeout_ms = clamp(requested_timeout_ms > 0 ? requested_timeout_ms : MINUTE_MS,
-                             MIN_SESSION_TIMEOUT_MS, MAX_SESSION_TIMEOUT_MS);
     turns_init(&user->share, &host->loop);
     user->share.next.data = user;
     TAILQ_INIT(&user->jobs);
     TAILQ_INIT(&user->subscriptions);
     TAILQ_INIT(&user->publish_requests);
-    TAILQ_INSERT_TAIL(&host->sessions, user, link);
-    host->counts.current_session_count++;
-    user->serial = ++host->counts.cumulated_session_count;
+    return user;
+}
+
+void session_enlist(session *user)
+{
+    TAILQ_INSERT_TAIL(&user->server->sessions, user, link);
+    user->server->session_count++;
+    census_enter(user->server, &user->ledger);
+}
+
+/* It is counted once it has its slot, so two workers cannot both take the last place. */
+static uas_status give_place(session *user, const connection *peer)
+{
+    server *host = user->server;
+    if (peer->session_count >= MAX_SESSIONS_PER_CONNECTION)
+        return UAS_BAD_TOO_MANY_SESSIONS;
+    CHECK(wire_random(user->token, sizeof user->token));
+    CHECK(wire_random(&user->id.as.guid, sizeof user->id.as.guid));
+    CHECK(ledger_create(&host->board, SESSION_SLOT, &user->ledger));
+    if (census_count(host, SESSION_SLOT) <= host->config->max_sessions || make_room(host))
+        return UAS_GOOD;
+    (void)ledger_end(&user->ledger);
+    return UAS_BAD_TOO_MANY_SESSIONS;
+}
+
+uas_status session_create(connection *peer, double requested_timeout_ms, session **made)
+{
+    server *host = peer->server;
+    session *user = session_new(host);
+    uas_status status = user ? give_place(user, peer) : UAS_BAD_OUT_OF_MEMORY;
+    if (status != UAS_GOOD) {
+        COUNT_ONE(host, rejected_session_count);
+        if (user)
+            session_release(user);
+        return status;
+    }
+    user->id.namespace_index = 1;
+    user->id.kind = UAS_KIND_GUID;
+    user->timeout_ms = clamp(requested_timeout_ms > 0 ? requested_timeout_ms : MINUTE_MS,
+                             MIN_SESSION_TIMEOUT_MS, MAX_SESSION_TIMEOUT_MS);
+    user->serial = COUNT_ONE(host, cumulated_session_count);
+    session_enlist(user);
     join(user, peer);
     *made = user;
     return UAS_GOOD;
@@ -189,6 +220,7 @@ uas_status session_activate(session *user, connection *peer, uas_caller *caller,
     leave(user);
     uas_caller *former = user->caller;
     user->caller = caller;
+    user->activation_count++;
     join(user, peer);
     diagnostics_note_user(user);
     subscriptions_follow_caller(user);
@@ -202,6 +234,7 @@ static void orphan_subscriptions(session *user)
 {
     uas_identity identity = *uas_caller_identity(user->caller);
     identity.continues = NULL;
+    identity.lasting_session = 0;
     uas_caller *former = user->caller;
     uas_caller *stand_in = NULL;
     if (uas_caller_new(user->server->space, &identity, &stand_in) != UAS_GOOD) {
@@ -219,8 +252,14 @@ void session_close(session *user, uas_status reason)
         return;
     user->is_closed = true;
     TAILQ_REMOVE(&user->server->sessions, user, link);
-    user->server->counts.current_session_count--;
+    user->server->session_count--;
+    census_strike(user->server, &user->ledger);
     publish_refuse_all(user, reason);
+    /* One that another worker has taken ends only here, and keeps its locks. */
+    if (!ledger_end(&user->ledger))
+        subscriptions_let_go(user);
+    else if (user->caller)
+        uas_caller_end_session(user->caller);
     jobs_cancel(user, reason);
     registered_free(user);
     continuation_points_free(user);
@@ -250,6 +289,7 @@ void sessions_lose_connection(connection *peer)
             continue;
         publish_refuse_all(user, UAS_BAD_SECURE_CHANNEL_CLOSED);
         leave(user);
+        session_post(user);
         if (!user->caller)
             session_close(user, UAS_BAD_SESSION_CLOSED);
     }
@@ -268,10 +308,15 @@ void sessions_sweep(server *host)
         if (user->connection && (user->running_calls > 0 || !TAILQ_EMPTY(&user->jobs) ||
                                  user->publish_request_count > 0))
             user->last_request_time = server_now(host);
-        if (server_now(host) - user->last_request_time > user->timeout_ms) {
-            host->counts.session_timeout_count++;
+        if (server_now(host) - user->last_request_time > user->timeout_ms &&
+            ledger_is_held(&user->ledger)) {
+            COUNT_ONE(host, session_timeout_count);
             audit_session_end(user, "Session/Timeout", UAS_BAD_TIMEOUT);
             session_close(user, UAS_BAD_SESSION_CLOSED);
+        } else if (user->connection && user->last_request_time >= user->save_time) {
+            (void)session_save(user); /* for its diagnostics */
+        } else {
+            session_post(user);
         }
     }
 }

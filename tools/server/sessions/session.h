@@ -1,5 +1,6 @@
-/* Sessions (Part 4, 5.7). A Session lives in one worker, and outlives its connection until it times
- * out. Once closed it cannot be found, though requests and Subscriptions may still hold it. */
+/* Sessions (Part 4, 5.7). A Session is in one worker at a time (takeover.h), and outlives its
+ * connection until it times out. Once closed it cannot be found, though requests and Subscriptions
+ * may still hold it. */
 #ifndef UASPACE_SERVER_SESSION_H
 #define UASPACE_SERVER_SESSION_H
 
@@ -27,6 +28,11 @@ struct session {
     unsigned references;
     size_t memory; /* see session_reserve() */
 
+    bool names_subscriptions; /* the request in hand does; see subscription_name() */
+    uint64_t activation_count;
+    uint64_t save_time; /* of its head */
+    ledger ledger;
+
     uas_arena arena;               /* for what lasts as long as the Session */
     struct activation *activation; /* in `arena`; belongs to activation.c */
     uas_arena locale_arena;
@@ -49,6 +55,10 @@ struct session {
     session_diagnostics diagnostics;
 };
 
+/* A blank Session that cannot be found, or NULL. Release it, or enlist it once it has a ledger. */
+session *session_new(server *host);
+void session_enlist(session *user);
+
 /* Makes a Session on `peer`, not yet activated. */
 uas_status session_create(connection *peer, double requested_timeout_ms, session **made);
 
@@ -61,7 +71,13 @@ uas_status session_activate(session *user, connection *peer, uas_caller *caller,
  * another Session to take over, until their lifetime ends. */
 void session_close(session *user, uas_status reason);
 
-/* The open Session with that authentication token, or NULL. */
+static inline bool is_session_token(const uas_node_id *token)
+{
+    return token->namespace_index == 0 && token->kind == UAS_KIND_OPAQUE &&
+           token->as.string.length == SESSION_TOKEN_SIZE;
+}
+
+/* The Session with that authentication token, if this worker holds it; else NULL. */
 session *session_find(const connection *peer, const uas_node_id *token);
 
 /* The authentication token, as a view into the Session. */

@@ -8,6 +8,7 @@
 #include "tools/server/services/read.h"
 #include "tools/server/subscriptions/compare.h"
 #include "tools/server/subscriptions/item.h"
+#include "tools/server/subscriptions/recording.h"
 #include "tools/server/subscriptions/sampler.h"
 
 /* High less Low of a Variable's EURange, or false if it has none. */
@@ -108,22 +109,35 @@ static bool semantics_have_changed(monitored_item *item, const uas_snapshot *sna
     uint64_t former = item->semantics;
     item->semantics_commit = commit;
     item->semantics = uas_semantics_of(snapshot, item->node);
-    return item->last && item->semantics != former;
+    bool knew = item->last || item->knows_semantics;
+    item->knows_semantics = false;
+    return knew && item->semantics != former;
+}
+
+/* UAS_GOOD_NO_DATA while the recorder has yet to give the first value. */
+static inline uas_status read_node(const monitored_item *item, const uas_snapshot *snapshot,
+                                   uas_arena *arena, uas_data_value *value)
+{
+    const server *host = item->owner->session->server;
+    if (!item->recorded)
+        return read_attribute(host, snapshot, item->node, &item->target, arena, value);
+    const uas_data_value *recorded = recording_value(item);
+    return recorded ? read_recorded(snapshot, item->node, &item->target, recorded, arena, value)
+                    : UAS_GOOD_NO_DATA;
 }
 
 /* An item stands for a NodeId, so it takes up a node that was deleted and has been added again. */
 static uas_status read_item(monitored_item *item, const uas_snapshot *snapshot, uas_arena *arena,
                             uas_data_value *value)
 {
-    const server *host = item->owner->session->server;
-    uas_status status = read_attribute(host, snapshot, item->node, &item->target, arena, value);
+    uas_status status = read_node(item, snapshot, arena, value);
     uas_handle successor = 0;
     if (status != UAS_BAD_NODE_ID_UNKNOWN ||
         uas_find(snapshot, &item->target.node_id, &successor) != UAS_GOOD)
         return status;
     item->node = successor;
     sampler_follow_node(item);
-    return read_attribute(host, snapshot, item->node, &item->target, arena, value);
+    return read_node(item, snapshot, arena, value);
 }
 
 void item_sample(monitored_item *item, const uas_snapshot *snapshot)
@@ -132,14 +146,18 @@ void item_sample(monitored_item *item, const uas_snapshot *snapshot)
     uas_arena arena;
     uas_data_value value;
     uas_arena_init(&arena, buffer, sizeof buffer);
-    bool has_new_meaning = read_item(item, snapshot, &arena, &value) == UAS_GOOD &&
-                           semantics_have_changed(item, snapshot);
+    uas_status status = read_item(item, snapshot, &arena, &value);
+    if (status == UAS_GOOD_NO_DATA) {
+        uas_arena_free(&arena);
+        return;
+    }
+    bool has_new_meaning = status == UAS_GOOD && semantics_have_changed(item, snapshot);
     if (uas_variant_extent(&value.value) > item->owner->session->server->config->max_message_size)
         value.status = UAS_BAD_ENCODING_LIMITS_EXCEEDED;
     if (uas_is_bad(value.status))
         value.value = uas_null();
 
-    if (has_new_meaning || is_news(item, snapshot, &value)) {
+    if (has_new_meaning || item->has_gap || is_news(item, snapshot, &value)) {
         /* What is not news by a write is known to be current only as of now. */
         if (!item->last || value.server_time <= item->last->value.server_time)
             value.server_time = uas_now();
@@ -149,6 +167,7 @@ void item_sample(monitored_item *item, const uas_snapshot *snapshot)
             item_set_last(item, newest);
             item_push(item, newest);
         } else {
+            item->has_gap = item->recorded != NULL;
             sampler_try_again(item);
         }
     }

@@ -24,7 +24,8 @@ uas_status item_set_event_filter(monitored_item *item, const uas_snapshot *snaps
 {
     subscription *owner = item->owner;
     if (!item->events) {
-        if (owner->session->event_item_count >= MAX_EVENT_ITEMS_PER_SESSION)
+        if (owner->session->event_item_count >= MAX_EVENT_ITEMS_PER_SESSION &&
+            !owner->session->server->is_resuming)
             return UAS_BAD_TOO_MANY_MONITORED_ITEMS;
         item->events = calloc(1, sizeof *item->events);
         if (!item->events)
@@ -35,13 +36,20 @@ uas_status item_set_event_filter(monitored_item *item, const uas_snapshot *snaps
     event_filter *made = NULL;
     CHECK(event_filter_new(snapshot, filter, arena, result, &made));
     size_t memory = FILTER_EXPANSION * (filter->body.length + KIB);
-    if (!subscription_reserve(owner, memory)) {
+    uas_arena own = {0};
+    uas_extension_object encoded = *filter;
+    if (uas_arena_keep_string(&own, &encoded.body) != UAS_GOOD ||
+        !subscription_reserve(owner, memory)) {
+        uas_arena_free(&own);
         event_filter_free(made);
         return UAS_BAD_OUT_OF_MEMORY;
     }
     subscription_unreserve(owner, item->events->memory);
     event_filter_free(item->events->filter);
+    uas_arena_free(&item->events->arena);
     item->events->filter = made;
+    item->events->encoded_filter = encoded;
+    item->events->arena = own;
     item->events->memory = memory;
     return UAS_GOOD;
 }
@@ -54,6 +62,7 @@ void item_free_events(monitored_item *item)
     item->owner->session->event_item_count--;
     subscription_unreserve(item->owner, item->events->memory);
     event_filter_free(item->events->filter);
+    uas_arena_free(&item->events->arena);
     free(item->events);
 }
 

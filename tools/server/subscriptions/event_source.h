@@ -14,6 +14,8 @@ typedef struct event_source {
     uint32_t position;              /* of the next item to offer it to */
     uint64_t serial;                /* counts the Events */
     uint64_t round;                 /* counts how often it has caught up with the space */
+    uas_event_position before;      /* `event` */
+    ledger_entry saved;
 } event_source;
 
 /* Gives `item`, which has just been added to the source's items, the Events from now on. */
@@ -29,6 +31,11 @@ static inline void event_source_reorder(event_source *source)
 {
     source->position = 0;
 }
+
+/* Its place, which is committed together with its items' queues. So after a takeover each Event is
+ * in a message, in a queue or still to come, and in only one of these. */
+void event_source_save(event_source *source, monitored_item *const *items, uint32_t count);
+void event_source_load(subscription *owner, uas_decoder *in, ledger_entry saved);
 
 void event_source_set_caller(event_source *source, const uas_caller *caller);
 void event_source_close(event_source *source);

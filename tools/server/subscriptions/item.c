@@ -4,6 +4,7 @@
 
 #include <stdlib.h>
 
+#include "tools/server/census.h"
 #include "tools/server/sessions/registered.h"
 #include "tools/server/subscriptions/sampler.h"
 
@@ -17,6 +18,8 @@ enum {
 static void release(monitored_item *item, sample *unused)
 {
     if (unused && !unused->is_queued && unused != item->last) {
+        if (unused->saved)
+            ledger_drop(&item->owner->ledger, &unused->saved);
         subscription_unreserve(item->owner, unused->size);
         free(unused);
     }
@@ -39,6 +42,13 @@ static void update_listing(monitored_item *item, bool wants_to_report)
     item->is_listed = is_listed;
 }
 
+static void note_unsaved(monitored_item *item)
+{
+    if (!item->has_unsaved)
+        uas_encode_uint32(&item->owner->unsaved_items, item->id);
+    item->has_unsaved = true;
+}
+
 static void unlink_sample(monitored_item *item, sample *gone)
 {
     sample_queue *queue = &item->queue;
@@ -51,6 +61,8 @@ static void unlink_sample(monitored_item *item, sample *gone)
     TAILQ_REMOVE(&queue->samples, gone, link);
     queue->count--;
     gone->is_queued = false;
+    if (gone->saved)
+        ledger_drop(&item->owner->ledger, &gone->saved);
     release(item, gone);
 }
 
@@ -59,6 +71,7 @@ void item_lose_events(monitored_item *item)
     if (!item->queue.overflow) {
         item->queue.overflow = item_new_overflow_event(item);
         item->owner->diagnostics.event_queue_overflow_count++;
+        note_unsaved(item);
     }
     update_listing(item, item->is_listed || item->mode == UA_MONITORING_MODE_REPORTING);
 }
@@ -85,9 +98,12 @@ static void discard(monitored_item *item)
     if (queue->first_to_give_way && !gone->gives_way)
         gone = queue->first_to_give_way;
     item->owner->diagnostics.monitoring_queue_overflow_count += queue->capacity > 1;
-    if (!item->events)
-        TAILQ_NEXT(gone, link)->info_bits |=
-            gone->info_bits | (queue->capacity > 1 ? OVERFLOW_BITS : 0);
+    if (!item->events) {
+        sample *next = TAILQ_NEXT(gone, link);
+        next->info_bits |= gone->info_bits | (queue->capacity > 1 ? OVERFLOW_BITS : 0);
+        if (next->saved)
+            ledger_flag(&item->owner->ledger, next->saved, next->info_bits);
+    }
     unlink_sample(item, gone);
     if (item->events)
         item_lose_events(item);
@@ -113,7 +129,7 @@ sample *item_new_sample(monitored_item *item, const uas_data_value *value)
     return copy;
 }
 
-void item_push(monitored_item *item, sample *newest)
+static inline void enqueue(monitored_item *item, sample *newest)
 {
     sample_queue *queue = &item->queue;
     newest->is_queued = true;
@@ -123,6 +139,29 @@ void item_push(monitored_item *item, sample *newest)
     if (++queue->count > queue->capacity)
         discard(item);
     update_listing(item, item->is_listed || item->mode == UA_MONITORING_MODE_REPORTING);
+}
+
+void item_requeue(monitored_item *item, sample *newest, bool is_overflow)
+{
+    if (is_overflow) {
+        release(item, item->queue.overflow);
+        item->queue.overflow = newest;
+        item_lose_events(item);
+        return;
+    }
+    if (!item->events)
+        item_set_last(item, newest);
+    enqueue(item, newest);
+}
+
+void item_push(monitored_item *item, sample *newest)
+{
+    if (item->queue.capacity > 1) {
+        newest->info_bits |= item->has_gap ? OVERFLOW_BITS : 0;
+        note_unsaved(item);
+    }
+    item->has_gap = false;
+    enqueue(item, newest);
     for (uint32_t i = 0; i < item->triggered_count; i++) {
         monitored_item *other = id_table_get(&item->owner->items, item->triggered[i]);
         if (other)
@@ -183,6 +222,19 @@ uas_status item_add_trigger(monitored_item *item, uint32_t id)
     return UAS_GOOD;
 }
 
+uas_status item_set_triggers(monitored_item *item, const void *ids, uint32_t count)
+{
+    size_t size = count * sizeof *item->triggered;
+    if (count == 0)
+        return UAS_GOOD;
+    item->triggered = malloc(size);
+    if (!item->triggered || !subscription_reserve(item->owner, size))
+        return UAS_BAD_OUT_OF_MEMORY;
+    memcpy(item->triggered, ids, size);
+    item->triggered_count = count;
+    return UAS_GOOD;
+}
+
 uas_status item_remove_trigger(monitored_item *item, uint32_t id)
 {
     for (uint32_t i = 0; i < item->triggered_count; i++) {
@@ -239,15 +291,16 @@ static size_t size_for(const ua_read_value_id *target)
 }
 
 uas_status item_create(subscription *owner, const ua_read_value_id *target, uas_handle node,
-                       monitored_item **made)
+                       uint32_t id, monitored_item **made)
 {
     server *host = owner->session->server;
-    if (host->item_count >= host->config->max_items ||
+    uint64_t total = board_set_gauge(&host->board, GAUGE_ITEMS, host->item_count + 1);
+    if ((total > host->config->max_items && !host->is_resuming) ||
         !subscription_reserve(owner, size_for(target) + PLACE_SIZE))
         return UAS_BAD_TOO_MANY_MONITORED_ITEMS;
     monitored_item *item = malloc(size_for(target));
-    uint32_t id = item ? id_table_add(&owner->items, item) : 0;
-    if (id == 0) {
+    if (!item || !(id ? id_table_restore(&owner->items, id, item)
+                      : (id = id_table_add(&owner->items, item)) != 0)) {
         subscription_unreserve(owner, size_for(target) + PLACE_SIZE);
         free(item);
         return UAS_BAD_OUT_OF_MEMORY;
@@ -273,6 +326,7 @@ void item_delete(monitored_item *item)
     subscription *owner = item->owner;
     disable(item);
     item_free_events(item);
+    ledger_drop(&owner->ledger, &item->saved);
     id_table_remove(&owner->items, item->id);
     subscription_unreserve(owner, size_for(&item->target) + PLACE_SIZE +
                                       item->triggered_count * sizeof *item->triggered);

@@ -13,6 +13,8 @@ typedef struct sample {
     uas_data_value value;
     uint32_t size;      /* of the allocation */
     uint16_t info_bits; /* for its StatusCode: Overflow, SemanticsChanged */
+    ledger_entry saved;
+    bool is_saved; /* or there was no room for it */
     bool is_queued;
     bool gives_way; /* to all others in a full queue, as an audit Event does */
     uint64_t bytes[];
@@ -29,6 +31,8 @@ typedef struct sample_queue {
 
 typedef struct event_item {
     event_filter *filter;
+    uas_extension_object encoded_filter;
+    uas_arena arena; /* which has that */
     size_t memory;
 
     /* For event_source.c: the last Event that it was offered, and when it joined. */
@@ -43,15 +47,20 @@ struct monitored_item {
     uas_handle node; /* 0 for one of diagnostic_nodes.h */
     uint32_t id;
     uint32_t client_handle;
-    uint8_t mode;       /* a MonitoringMode */
-    uint8_t timestamps; /* a TimestampsToReturn */
-    bool is_listed;     /* in its owner's `reporting` */
+    uint8_t mode;             /* a MonitoringMode */
+    uint8_t timestamps;       /* a TimestampsToReturn */
+    bool is_listed;           /* in its owner's `reporting` */
+    bool has_unsaved : 1;     /* it is in its owner's `unsaved_items` */
+    bool has_gap : 1;         /* writes may be missing before its next value */
+    bool knows_semantics : 1; /* from its former worker */
+    ledger_entry saved;
     TAILQ_ENTRY(monitored_item) link;
     sample_queue queue;
 
     sampler *sampler; /* NULL while it is disabled */
     uint32_t position;
-    uint32_t interval_ms;
+    uint32_t interval_ms; /* 0 for every write */
+    struct recorded_item *recorded;
 
     /* Of a data item. */
     sample *last;
@@ -68,9 +77,9 @@ struct monitored_item {
 
 /* item.c */
 
-/* Makes a disabled item without a filter. */
+/* Makes a disabled item without a filter. `id` is the one that it had in another worker, or 0. */
 uas_status item_create(subscription *owner, const ua_read_value_id *target, uas_handle node,
-                       monitored_item **made);
+                       uint32_t id, monitored_item **made);
 void item_delete(monitored_item *item);
 
 /* Disabling empties the queue; enabling takes the first sample. */
@@ -80,10 +89,16 @@ void item_set_queue(monitored_item *item, uint32_t capacity, bool discards_oldes
 uas_status item_add_trigger(monitored_item *item, uint32_t id);
 uas_status item_remove_trigger(monitored_item *item, uint32_t id);
 
+/* For an item that has no links yet. The ids need not be aligned, nor their items there. */
+uas_status item_set_triggers(monitored_item *item, const void *ids, uint32_t count);
+
 /* Copies a value, if need be in place of the oldest that the item has queued; else gives NULL. */
 sample *item_new_sample(monitored_item *item, const uas_data_value *value);
 
 void item_push(monitored_item *item, sample *newest);
+
+/* Queues what was queued in another worker, which triggers nothing. */
+void item_requeue(monitored_item *item, sample *newest, bool is_overflow);
 
 /* Drops the oldest Event that gives way, for its memory. False if the item has none. */
 bool item_make_way(monitored_item *item);

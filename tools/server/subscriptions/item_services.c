@@ -1,10 +1,12 @@
 /* The MonitoredItem services (Part 4, 5.13.2 to 5.13.6). */
+#include "tools/server/census.h"
 #include "tools/server/services/diagnostic_nodes.h"
 #include "tools/server/services/read.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/registered.h"
-#include "tools/server/subscriptions/item.h"
+#include "tools/server/subscriptions/recording.h"
 #include "tools/server/subscriptions/sampler.h"
+#include "tools/server/subscriptions/saved.h"
 
 static uint32_t revise_interval(const monitored_item *item, const uas_snapshot *snapshot,
                                 double wanted)
@@ -17,6 +19,10 @@ static uint32_t revise_interval(const monitored_item *item, const uas_snapshot *
                            &least) == UAS_GOOD &&
         least.value.as.float64 > wanted)
         wanted = least.value.as.float64;
+    /* The server lays values of its own over namespace 0, which no recorder sees. */
+    if (wanted == 0 && item->target.attribute_id == UAS_ATTR_VALUE && item->node &&
+        item->target.node_id.namespace_index != 0)
+        return 0;
     return wanted == item->owner->interval_ms ? item->owner->interval_ms : sampler_interval(wanted);
 }
 
@@ -86,14 +92,16 @@ static uas_status create_item(request *asked, subscription *owner,
 
     monitored_item *item = NULL;
     ua_monitored_item_modify_result revised = {0};
-    CHECK(item_create(owner, target, node, &item));
+    CHECK(item_create(owner, target, node, 0, &item));
     uas_status status = set_parameters(asked, item, body->timestamps_to_return,
                                        &wanted->requested_parameters, &revised);
     if (status == UAS_GOOD)
         status = item_set_mode(item, asked->snapshot, wanted->monitoring_mode);
+    if (status == UAS_GOOD)
+        status = item_save(item);
     *result = (ua_monitored_item_create_result){status, status == UAS_GOOD ? item->id : 0,
-                                                revised.revised_sampling_interval,
-                                                revised.revised_queue_size, revised.filter_result};
+                                                item->interval_ms, revised.revised_queue_size,
+                                                revised.filter_result};
     if (status != UAS_GOOD)
         item_delete(item);
     return status;
@@ -108,9 +116,12 @@ uas_status service_create_monitored_items(request *asked)
     if (body->timestamps_to_return > UA_TIMESTAMPS_TO_RETURN_NEITHER)
         return UAS_BAD_TIMESTAMPS_TO_RETURN_INVALID;
     ALLOCATE_RESULTS(asked, response->results, body->items_to_create_count);
+    recording_catch_up(asked->server); /* so that no item starts from before it was made */
     for (uint32_t i = 0; i < body->items_to_create_count; i++)
         response->results[i].status_code =
             create_item(asked, owner, &body->items_to_create[i], &response->results[i]);
+    recording_catch_up(asked->server); /* for the first values */
+    census_exchange(asked->server);
     return UAS_GOOD;
 }
 
@@ -128,11 +139,13 @@ static uas_status modify_item(request *asked, subscription *owner,
     CHECK(set_parameters(asked, item, body->timestamps_to_return, &wanted->requested_parameters,
                          result));
     if (!item->sampler || item->interval_ms == interval)
-        return UAS_GOOD;
+        return item_save(item);
     sampler_remove(item);
     uas_status status = sampler_add(item);
     if (status != UAS_GOOD)
         item_set_mode(item, asked->snapshot, UA_MONITORING_MODE_DISABLED);
+    result->revised_sampling_interval = item->interval_ms;
+    CHECK(item_save(item));
     return status;
 }
 
@@ -168,6 +181,8 @@ uas_status service_set_monitoring_mode(request *asked)
             response->results[i] = UAS_BAD_TOO_MANY_OPERATIONS;
         else
             response->results[i] = item_set_mode(item, asked->snapshot, body->monitoring_mode);
+        if (item)
+            (void)item_save(item); /* it is there already */
     }
     return UAS_GOOD;
 }
@@ -191,7 +206,7 @@ uas_status service_set_triggering(request *asked)
         response->remove_results[i] = item_remove_trigger(item, body->links_to_remove[i]);
     for (uint32_t i = 0; i < body->links_to_add_count; i++)
         response->add_results[i] = item_add_trigger(item, body->links_to_add[i]);
-    return UAS_GOOD;
+    return item_save(item);
 }
 
 uas_status service_delete_monitored_items(request *asked)
@@ -208,5 +223,6 @@ uas_status service_delete_monitored_items(request *asked)
         else
             response->results[i] = UAS_BAD_MONITORED_ITEM_ID_INVALID;
     }
+    census_exchange(asked->server);
     return UAS_GOOD;
 }

@@ -4,8 +4,7 @@
 
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/connection.h"
-#include "tools/server/subscriptions/item.h"
-#include "tools/server/subscriptions/subscription.h"
+#include "tools/server/subscriptions/saved.h"
 
 enum {
     USUAL_MESSAGE_SIZE = 256 * KIB, /* a message takes no further notification past it */
@@ -34,6 +33,7 @@ static void forget(subscription *owner, sent_message *sent)
     owner->sent_count--;
     owner->sent_size -= sent->size;
     subscription_unreserve(owner, sizeof *sent + sent->size);
+    ledger_drop(&owner->ledger, &sent->saved);
     free(sent);
 }
 
@@ -53,23 +53,37 @@ void publish_forget_all(subscription *owner)
     forget_down_to(owner, 0, 0);
 }
 
+static uas_status enlist(subscription *owner, uint32_t sequence_number, size_t size,
+                         ledger_entry saved)
+{
+    sent_message *sent = saved ? malloc(sizeof *sent) : NULL;
+    if (!sent || !subscription_reserve(owner, sizeof *sent + size)) {
+        ledger_drop(&owner->ledger, &saved);
+        free(sent);
+        return UAS_BAD_OUT_OF_MEMORY;
+    }
+    *sent = (sent_message){.sequence_number = sequence_number, .saved = saved, .size = size};
+    TAILQ_INSERT_TAIL(&owner->sent, sent, link);
+    owner->sent_count++;
+    owner->sent_size += size;
+    return UAS_GOOD;
+}
+
+uas_status publish_load_message(subscription *owner, uas_decoder *in, ledger_entry saved)
+{
+    size_t size = uas_decoder_left(in);
+    return enlist(owner, uas_decode_uint32(in), size, saved);
+}
+
 static void remember(subscription *owner, uas_string message)
 {
     uint32_t count = owner->sent_count;
     forget_down_to(owner, MAX_SENT_MESSAGES - 1,
                    message.length < MAX_SENT_SIZE ? MAX_SENT_SIZE - message.length : 0);
     owner->diagnostics.discarded_message_count += count - owner->sent_count;
-    sent_message *sent = malloc(sizeof *sent + message.length);
-    if (!sent || !subscription_reserve(owner, sizeof *sent + message.length)) {
-        free(sent);
-        return;
-    }
-    sent->sequence_number = owner->next_sequence_number;
-    sent->size = message.length;
-    memcpy(sent->bytes, message.data, message.length);
-    TAILQ_INSERT_TAIL(&owner->sent, sent, link);
-    owner->sent_count++;
-    owner->sent_size += sent->size;
+    owner->diagnostics.discarded_message_count +=
+        enlist(owner, owner->next_sequence_number, message.length,
+               ledger_put(&owner->ledger, SAVED_MESSAGE, message)) != UAS_GOOD;
 }
 
 /* Building a message */
@@ -173,6 +187,7 @@ static request *dequeue(request *asked)
     return asked;
 }
 
+/* Leaves the request waiting if another worker has the Subscription; the sweep deals with that. */
 static void answer(subscription *owner, request *asked)
 {
     const ua_publish_response *acknowledged = asked->response;
@@ -186,7 +201,13 @@ static void answer(subscription *owner, request *asked)
     owner->silent_cycles = 0;
     owner->unserved_cycles = 0;
 
-    uas_encoder *out = request_stream(asked);
+    /* The commit comes first: whoever takes over knows every message that the client may have. */
+    if (owner->farewell == UAS_GOOD && !subscription_save(owner)) {
+        owner->is_due = false;
+        uas_encoder_free(&message);
+        return;
+    }
+    uas_encoder *out = request_stream(dequeue(asked));
     uas_encode_uint32(out, owner->id);
     uas_encode_uint32(out, owner->sent_count);
     for (sent_message *sent = TAILQ_FIRST(&owner->sent); sent; sent = TAILQ_NEXT(sent, link))
@@ -213,13 +234,13 @@ static subscription *most_urgent(const session *user)
 void publish_when_due(session *user)
 {
     while (user->publish_request_count > 0 && user->connection->state == CONNECTION_OPEN &&
-           !connection_is_congested(user->connection)) {
+           !connection_is_congested(user->connection) && ledger_is_held(&user->ledger)) {
         subscription *owner = most_urgent(user);
         if (!owner)
             return;
         TAILQ_REMOVE(&user->subscriptions, owner, in_session);
         TAILQ_INSERT_TAIL(&user->subscriptions, owner, in_session);
-        answer(owner, dequeue(TAILQ_FIRST(&user->publish_requests)));
+        answer(owner, TAILQ_FIRST(&user->publish_requests));
         if (owner->farewell != UAS_GOOD)
             subscription_delete(owner);
     }
@@ -244,8 +265,9 @@ void publish_expire_requests(session *user)
 
 static uas_status acknowledge(session *user, const ua_subscription_acknowledgement *receipt)
 {
-    subscription *owner = NULL;
-    CHECK(subscription_find(user, receipt->subscription_id, &owner));
+    subscription *owner = subscription_of(user, receipt->subscription_id);
+    if (!owner)
+        return UAS_BAD_SUBSCRIPTION_ID_INVALID;
     sent_message *sent = find_sent(owner, receipt->sequence_number);
     if (!sent)
         return UAS_BAD_SEQUENCE_NUMBER_UNKNOWN;
@@ -286,7 +308,8 @@ uas_status service_republish(request *asked)
     if (!sent)
         return UAS_BAD_MESSAGE_NOT_AVAILABLE;
     owner->diagnostics.republish_message_count++;
-    uas_encode_bytes(request_stream(asked), sent->bytes, sent->size);
+    uas_string message = ledger_read(&owner->ledger, sent->saved);
+    uas_encode_bytes(request_stream(asked), message.data, message.length);
     return UAS_GOOD;
 }
 

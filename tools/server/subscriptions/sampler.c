@@ -14,7 +14,7 @@
 #include <uaspace/devices.h>
 
 #include "tools/server/services/server_object.h"
-#include "tools/server/subscriptions/item.h"
+#include "tools/server/subscriptions/recording.h"
 
 enum {
     POLL_GROUP_SIZE = 1024,
@@ -23,7 +23,8 @@ enum {
     IDLE_POLL_MS = SECOND_MS,
     REVIEW_MS = 2 * SECOND_MS,
     LOCK_RENEWAL_MS = 500,
-    EVENT_INTERVAL_MS = 50
+    EVENT_INTERVAL_MS = 50,
+    RECORDED_INTERVAL_MS = 100 /* for all that changes such an item without a write */
 };
 
 typedef enum sampler_kind {
@@ -224,6 +225,19 @@ event_source *sampler_event_source(const monitored_item *item)
     return &item->sampler->events;
 }
 
+void sampler_lose_events(const monitored_item *item)
+{
+    for (uint32_t i = 0; i < item->sampler->count; i++)
+        item_lose_events(item->sampler->items[i]);
+}
+
+void samplers_save_event_sources(subscription *owner)
+{
+    for (sampler *group = TAILQ_FIRST(&owner->samplers); group; group = TAILQ_NEXT(group, link))
+        if (group->kind == OF_EVENTS)
+            event_source_save(&group->events, group->items, group->count);
+}
+
 void samplers_renew_locks(session *user)
 {
     uas_snapshot *snapshot = NULL;
@@ -247,6 +261,8 @@ void sampler_try_again(monitored_item *item)
 void sampler_follow_node(monitored_item *item)
 {
     item->sampler->nodes[item->position] = item->node;
+    if (item->interval_ms == 0 && !item->events)
+        (void)recording_join(item); /* failing that, it is sampled */
     sampler_try_again(item);
 }
 
@@ -278,6 +294,7 @@ static void close_if_empty(sampler *group)
     group->owner->awaited -= group->is_awaited;
     errand_move(&group->pass, NULL);
     event_source_close(&group->events);
+    ledger_drop(&group->owner->ledger, &group->events.saved);
     uv_close((uv_handle_t *)&group->timer, on_closed);
 }
 
@@ -320,10 +337,14 @@ uas_status sampler_add(monitored_item *item)
 {
     bool is_own = !item->node || (item->target.attribute_id == UAS_ATTR_VALUE &&
                                   server_object_has(&item->target.node_id));
+    uas_status recording = item->interval_ms || item->events ? UAS_GOOD : recording_join(item);
+    if (recording != UAS_GOOD && recording != UAS_BAD_NODE_ID_UNKNOWN)
+        item->interval_ms = MIN_INTERVAL_MS;
+    uint32_t interval_ms = item->interval_ms ? item->interval_ms : RECORDED_INTERVAL_MS;
     sampler *group =
         item->events
             ? find_or_make(item->owner, OF_EVENTS, EVENT_INTERVAL_MS, item->node)
-            : find_or_make(item->owner, is_own ? OF_SERVER_OBJECT : OF_SPACE, item->interval_ms, 0);
+            : find_or_make(item->owner, is_own ? OF_SERVER_OBJECT : OF_SPACE, interval_ms, 0);
     if (!group)
         return UAS_BAD_OUT_OF_MEMORY;
     if (group->count == group->capacity && !grow(group)) {
@@ -342,6 +363,7 @@ uas_status sampler_add(monitored_item *item)
 void sampler_remove(monitored_item *item)
 {
     sampler *group = item->sampler;
+    recording_leave(item);
     if (!group)
         return;
     uint32_t last = --group->count;

@@ -9,7 +9,8 @@
  * few, so that items share samplers. */
 uint32_t sampler_interval(double wanted_ms);
 
-/* Starts sampling an item at its interval, and stops, if it had started. */
+/* Starts sampling an item at its interval, and stops, if it had started. One that wants every write
+ * and cannot have them gets the shortest interval. */
 uas_status sampler_add(monitored_item *item);
 void sampler_remove(monitored_item *item);
 
@@ -21,6 +22,12 @@ void sampler_try_again(monitored_item *item);
 
 /* Of an Event item that is being sampled. */
 event_source *sampler_event_source(const monitored_item *item);
+
+/* Tells it, and all that share its source, that they have lost Events. */
+void sampler_lose_events(const monitored_item *item);
+
+/* Puts their places among the Events into the ledger. */
+void samplers_save_event_sources(subscription *owner);
 
 /* Starts the samplers that keep the pace of the publishing cycle, so that they add no delay to it.
  * Each counts in the Subscription's `awaited` until it has finished. */

@@ -4,9 +4,10 @@
 
 #include <stdlib.h>
 
+#include "tools/server/census.h"
 #include "tools/server/services/services.h"
-#include "tools/server/subscriptions/item.h"
 #include "tools/server/subscriptions/sampler.h"
+#include "tools/server/subscriptions/saved.h"
 
 bool subscription_reserve(subscription *owner, size_t size)
 {
@@ -21,24 +22,29 @@ void subscription_unreserve(subscription *owner, size_t size)
     owner->memory -= size;
 }
 
-uas_status subscription_find(session *user, uint32_t id, subscription **found)
+subscription *subscription_of(session *user, uint32_t id)
 {
     subscription *owner = TAILQ_FIRST(&user->subscriptions);
-    while (owner && (owner->id != id || owner->farewell != UAS_GOOD))
+    while (owner && (owner->id != id || !ledger_is_held(&owner->ledger)))
         owner = TAILQ_NEXT(owner, in_session);
-    if (!owner)
-        return UAS_BAD_SUBSCRIPTION_ID_INVALID;
-    owner->unserved_cycles = 0;
-    *found = owner;
-    return UAS_GOOD;
+    if (owner)
+        owner->unserved_cycles = 0;
+    return owner;
 }
 
-subscription *subscription_of_anyone(const server *host, uint32_t id)
+void subscription_name(subscription *owner)
 {
-    subscription *owner = TAILQ_FIRST(&host->subscriptions);
-    while (owner && (owner->id != id || owner->farewell != UAS_GOOD))
-        owner = TAILQ_NEXT(owner, in_server);
-    return owner;
+    owner->unserved_cycles = 0;
+    owner->is_named = owner->session->names_subscriptions = true;
+}
+
+uas_status subscription_find(session *user, uint32_t id, subscription **found)
+{
+    *found = subscription_of(user, id);
+    if (!*found)
+        return UAS_BAD_SUBSCRIPTION_ID_INVALID;
+    subscription_name(*found);
+    return UAS_GOOD;
 }
 
 /* All the items */
@@ -70,8 +76,10 @@ void subscription_resend(subscription *owner)
 void subscriptions_follow_caller(session *user)
 {
     for (subscription *owner = TAILQ_FIRST(&user->subscriptions); owner;
-         owner = TAILQ_NEXT(owner, in_session))
+         owner = TAILQ_NEXT(owner, in_session)) {
         samplers_follow_caller(owner);
+        owner->is_named = user->names_subscriptions = true; /* its head says whose it is */
+    }
 }
 
 /* Life */
@@ -96,7 +104,7 @@ static session *leave(subscription *owner)
     return user;
 }
 
-static subscription *new_subscription(session *user)
+subscription *subscription_new(session *user)
 {
     server *host = user->server;
     subscription *owner = calloc(1, sizeof *owner);
@@ -109,18 +117,25 @@ static subscription *new_subscription(session *user)
     uv_timer_init(&host->loop, &owner->timer);
     owner->timer.data = owner;
     TAILQ_INSERT_TAIL(&host->subscriptions, owner, in_server);
-    host->counts.current_subscription_count++;
+    host->subscription_count++;
     join(owner, user);
     return owner;
 }
 
-static void empty(subscription *owner)
+/* False if its ledger was not this worker's to end. */
+static bool empty(subscription *owner)
 {
+    server *host = owner->session->server;
+    bool was_held = ledger_end(&owner->ledger);
+    census_strike(host, &owner->ledger);
     for (uint32_t i = 0; i < owner->items.size; i++)
         if (owner->items.entries[i].pointer)
             item_delete(owner->items.entries[i].pointer);
     id_table_free(&owner->items);
     publish_forget_all(owner);
+    uas_encoder_free(&owner->unsaved_items);
+    census_exchange(host);
+    return was_held;
 }
 
 static void on_closed(uv_handle_t *timer)
@@ -130,10 +145,11 @@ static void on_closed(uv_handle_t *timer)
 
 void subscription_delete(subscription *owner)
 {
-    empty(owner);
+    (void)empty(owner);
     session *user = leave(owner);
+    ledger_drop(&user->ledger, &owner->saved_farewell);
     TAILQ_REMOVE(&user->server->subscriptions, owner, in_server);
-    user->server->counts.current_subscription_count--;
+    user->server->subscription_count--;
     uv_close((uv_handle_t *)&owner->timer, on_closed);
     if (user->subscription_count == 0)
         publish_refuse_all(user, UAS_BAD_NO_SUBSCRIPTION);
@@ -146,18 +162,32 @@ void subscriptions_delete_all(session *user)
         subscription_delete(TAILQ_FIRST(&user->subscriptions));
 }
 
-/* Ends a Subscription, which stays only to tell its Session why (Part 4, 5.14.1.1). */
-static void bid_farewell(subscription *owner, uas_status reason)
+void subscription_end(subscription *owner, uas_status reason)
 {
     if (owner->session->is_closed) {
         subscription_delete(owner);
         return;
     }
-    empty(owner);
-    uv_timer_stop(&owner->timer);
-    owner->farewell = reason;
+    owner->farewell = empty(owner) ? reason : UAS_GOOD_SUBSCRIPTION_TRANSFERRED;
     owner->is_due = true;
+    uv_timer_stop(&owner->timer);
+    subscription_save_farewell(owner);
     publish_when_due(owner->session);
+}
+
+void subscription_move(subscription *owner, session *user)
+{
+    session *former = leave(owner);
+    join(owner, user);
+    samplers_follow_caller(owner);
+    (void)subscription_save(owner); /* before the farewell; the request finds out if it fails */
+    subscription *notice = subscription_new(former);
+    if (notice) {
+        notice->id = owner->id;
+        notice->next_sequence_number = owner->next_sequence_number;
+        subscription_end(notice, UAS_GOOD_SUBSCRIPTION_TRANSFERRED);
+    }
+    session_release(former);
 }
 
 static void end_cycle(subscription *owner)
@@ -169,6 +199,9 @@ static void end_cycle(subscription *owner)
     owner->is_due |= has_message;
     if (owner->is_due)
         publish_when_due(owner->session);
+    /* What could not be sent is safe from now on, and not only from the next sweep. */
+    if (owner->unsaved_items.size > 0)
+        (void)subscription_save(owner);
 }
 
 void subscription_end_wait(subscription *owner)
@@ -194,7 +227,7 @@ static void on_cycle(uv_timer_t *timer)
     if (owner->session->publish_request_count > 0) {
         owner->unserved_cycles = 0;
     } else if (++owner->unserved_cycles >= owner->lifetime_count) {
-        bid_farewell(owner, UAS_BAD_TIMEOUT);
+        subscription_end(owner, UAS_BAD_TIMEOUT);
         return;
     }
     owner->silent_cycles++;
@@ -205,7 +238,7 @@ static void on_cycle(uv_timer_t *timer)
 
 /* Services */
 
-static void revise(subscription *owner, const ua_modify_subscription_request *wanted)
+void subscription_revise(subscription *owner, const ua_modify_subscription_request *wanted)
 {
     enum {
         DEFAULT_KEEP_ALIVE_COUNT = 10
@@ -226,28 +259,40 @@ static void revise(subscription *owner, const ua_modify_subscription_request *wa
     owner->interval_ms = interval;
 }
 
-static bool has_room(const session *user)
+/* It is counted once it has its slot, so two workers cannot both take the last place. */
+static uas_status make_with_ledger(session *user, subscription **made)
 {
-    return user->subscription_count < MAX_SUBSCRIPTIONS_PER_SESSION &&
-           user->server->counts.current_subscription_count < MAX_SUBSCRIPTIONS;
+    server *host = user->server;
+    ledger kept;
+    if (user->subscription_count >= MAX_SUBSCRIPTIONS_PER_SESSION)
+        return UAS_BAD_TOO_MANY_SUBSCRIPTIONS;
+    CHECK(ledger_create(&host->board, SUBSCRIPTION_SLOT, &kept));
+    bool has_room = census_count(host, SUBSCRIPTION_SLOT) <= MAX_SUBSCRIPTIONS;
+    *made = has_room ? subscription_new(user) : NULL;
+    if (!*made) {
+        (void)ledger_end(&kept);
+        return has_room ? UAS_BAD_OUT_OF_MEMORY : UAS_BAD_TOO_MANY_SUBSCRIPTIONS;
+    }
+    (*made)->ledger = kept;
+    census_enter(host, &(*made)->ledger);
+    return UAS_GOOD;
 }
 
 uas_status service_create_subscription(request *asked)
 {
     const ua_create_subscription_request *body = asked->body;
-    if (!has_room(asked->session))
-        return UAS_BAD_TOO_MANY_SUBSCRIPTIONS;
-    subscription *owner = new_subscription(asked->session);
-    if (!owner)
-        return UAS_BAD_OUT_OF_MEMORY;
+    subscription *owner = NULL;
+    CHECK(make_with_ledger(asked->session, &owner));
+    subscription_name(owner);
     owner->id = server_new_id(asked->server);
     owner->is_enabled = body->publishing_enabled;
-    revise(owner, &(ua_modify_subscription_request){
-                      owner->id, body->requested_publishing_interval,
-                      body->requested_lifetime_count, body->requested_max_keep_alive_count,
-                      body->max_notifications_per_publish, body->priority});
+    subscription_revise(owner,
+                        &(ua_modify_subscription_request){
+                            owner->id, body->requested_publishing_interval,
+                            body->requested_lifetime_count, body->requested_max_keep_alive_count,
+                            body->max_notifications_per_publish, body->priority});
     owner->silent_cycles = MAX_INTERVAL_MS; /* the first cycle always ends in a message */
-    owner->serial = ++asked->server->counts.cumulated_subscription_count;
+    owner->serial = COUNT_ONE(asked->server, cumulated_subscription_count);
     *(ua_create_subscription_response *)asked->response = (ua_create_subscription_response){
         owner->id, owner->interval_ms, owner->lifetime_count, owner->keep_alive_count};
     return UAS_GOOD;
@@ -258,7 +303,7 @@ uas_status service_modify_subscription(request *asked)
     const ua_modify_subscription_request *body = asked->body;
     subscription *owner = NULL;
     CHECK(subscription_find(asked->session, body->subscription_id, &owner));
-    revise(owner, body);
+    subscription_revise(owner, body);
     owner->diagnostics.modify_count++;
     *(ua_modify_subscription_response *)asked->response = (ua_modify_subscription_response){
         owner->interval_ms, owner->lifetime_count, owner->keep_alive_count};
@@ -293,78 +338,5 @@ uas_status service_delete_subscriptions(request *asked)
         if (owner)
             subscription_delete(owner);
     }
-    return UAS_GOOD;
-}
-
-/* Part 4, 5.14.7: the same user or, if anonymous, the same application on a channel that signs. */
-static bool is_same_client(const uas_caller *former, const uas_caller *next)
-{
-    const uas_identity *a = uas_caller_identity(former);
-    const uas_identity *b = uas_caller_identity(next);
-    if (!uas_string_equal(a->user_name, b->user_name) ||
-        !uas_string_equal(a->user_thumbprint, b->user_thumbprint))
-        return false;
-    return a->user_name.length > 0 || a->user_thumbprint.length > 0 ||
-           (a->security_mode >= UAS_MODE_SIGN && b->security_mode >= UAS_MODE_SIGN &&
-            uas_string_equal(a->application_uri, b->application_uri));
-}
-
-static uas_status hand_over(subscription *owner, session *user)
-{
-    if (!is_same_client(owner->session->caller, user->caller))
-        return UAS_BAD_USER_ACCESS_DENIED;
-    /* What was queued over a more secure channel must not leave over this one. */
-    if (uas_caller_identity(user->caller)->security_mode <
-        uas_caller_identity(owner->session->caller)->security_mode)
-        return UAS_BAD_INSUFFICIENT_CLIENT_PROFILE;
-    if (!has_room(user) || user->memory + owner->memory > MAX_SESSION_MEMORY ||
-        user->event_item_count + owner->event_item_count > MAX_EVENT_ITEMS_PER_SESSION)
-        return UAS_BAD_TOO_MANY_SUBSCRIPTIONS;
-    bool is_same_application =
-        uas_string_equal(uas_caller_identity(owner->session->caller)->application_uri,
-                         uas_caller_identity(user->caller)->application_uri);
-    owner->diagnostics.transferred_to_same_client_count += is_same_application;
-    owner->diagnostics.transferred_to_alt_client_count += !is_same_application;
-    session *former = leave(owner);
-    join(owner, user);
-    samplers_follow_caller(owner);
-    subscription *notice = new_subscription(former);
-    if (notice) {
-        notice->id = owner->id;
-        notice->next_sequence_number = owner->next_sequence_number;
-        bid_farewell(notice, UAS_GOOD_SUBSCRIPTION_TRANSFERRED);
-    }
-    session_release(former);
-    return UAS_GOOD;
-}
-
-static uas_status transfer(request *asked, uint32_t id, ua_transfer_result *result)
-{
-    subscription *owner = subscription_of_anyone(asked->server, id);
-    if (!owner)
-        return UAS_BAD_SUBSCRIPTION_ID_INVALID;
-    owner->diagnostics.transfer_request_count++;
-    if (request_is_out_of_time(asked))
-        return UAS_BAD_TOO_MANY_OPERATIONS;
-    if (owner->session != asked->session)
-        CHECK(hand_over(owner, asked->session));
-    owner->unserved_cycles = 0;
-    if (((const ua_transfer_subscriptions_request *)asked->body)->send_initial_values)
-        subscription_resend(owner);
-    ALLOCATE_RESULTS(asked, result->available_sequence_numbers, owner->sent_count);
-    uint32_t *next = result->available_sequence_numbers;
-    for (sent_message *sent = TAILQ_FIRST(&owner->sent); sent; sent = TAILQ_NEXT(sent, link))
-        *next++ = sent->sequence_number;
-    return UAS_GOOD;
-}
-
-uas_status service_transfer_subscriptions(request *asked)
-{
-    const ua_transfer_subscriptions_request *body = asked->body;
-    ua_transfer_subscriptions_response *response = asked->response;
-    ALLOCATE_RESULTS(asked, response->results, body->subscription_ids_count);
-    for (uint32_t i = 0; i < body->subscription_ids_count; i++)
-        response->results[i].status_code =
-            transfer(asked, body->subscription_ids[i], &response->results[i]);
     return UAS_GOOD;
 }

@@ -1,4 +1,5 @@
-/* Subscriptions (Part 4, 5.14). subscription.c has their life, and publish.c their messages. */
+/* Subscriptions (Part 4, 5.14). subscription.c has their life, publish.c their messages, and
+ * saved.h says how they go from worker to worker. */
 #ifndef UASPACE_SERVER_SUBSCRIPTION_H
 #define UASPACE_SERVER_SUBSCRIPTION_H
 
@@ -11,14 +12,15 @@ typedef struct sampler sampler;
 typedef struct sent_message {
     TAILQ_ENTRY(sent_message) link;
     uint32_t sequence_number;
+    ledger_entry saved; /* which has its bytes */
     size_t size;
-    char bytes[];
 } sent_message;
 
 struct subscription {
     session *session; /* retained; it may be closed */
     TAILQ_ENTRY(subscription) in_server;
     TAILQ_ENTRY(subscription) in_session;
+    TAILQ_ENTRY(subscription) in_sweep;
     uv_timer_t timer;
     uint64_t due_time; /* of the next cycle */
     uint32_t awaited;  /* how many samplers must finish before this one ends */
@@ -51,13 +53,32 @@ struct subscription {
     size_t sent_size;
 
     ua_subscription_diagnostics_data_type diagnostics; /* only what is counted nowhere else */
+
+    bool is_named;               /* by the request in hand, which may have changed it */
+    uas_encoder unsaved_items;   /* the ids of those that have queued since the last commit */
+    ledger_entry saved_farewell; /* in the Session's ledger */
+    ledger ledger;               /* not held once it has only a farewell to say */
 };
 
-/* Finds a Session's Subscription. That the client names it starts its lifetime anew. */
+/* A blank one in a Session, without a ledger; or NULL. */
+subscription *subscription_new(session *user);
+
+void subscription_revise(subscription *owner, const ua_modify_subscription_request *wanted);
+
+/* The client has named it: its lifetime starts anew, and it is saved before the response. */
+void subscription_name(subscription *owner);
+
+/* Finds a Session's Subscription, and names it. */
 uas_status subscription_find(session *user, uint32_t id, subscription **found);
 
-/* The Subscription of any Session that has that id, or NULL. */
-subscription *subscription_of_anyone(const server *host, uint32_t id);
+/* The same, but it is left to be saved with its next message. NULL if there is none. */
+subscription *subscription_of(session *user, uint32_t id);
+
+/* Gives it to another Session of this worker, and tells the one that had it. */
+void subscription_move(subscription *owner, session *user);
+
+/* Ends a Subscription, which stays only to tell its Session why (Part 4, 5.14.1.1). */
+void subscription_end(subscription *owner, uas_status reason);
 
 /* For a sampler that the publishing cycle awaited, and that has finished. */
 void subscription_end_wait(subscription *owner);
@@ -89,5 +110,8 @@ void publish_refuse_all(session *user, uas_status reason);
 void publish_expire_requests(session *user);
 
 void publish_forget_all(subscription *owner);
+
+/* Takes an unacknowledged message back from the ledger. */
+uas_status publish_load_message(subscription *owner, uas_decoder *in, ledger_entry saved);
 
 #endif
