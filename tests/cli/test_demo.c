@@ -49,6 +49,7 @@ Test(demo, it_can_stay_up_and_cleans_up_on_ctrl_c)
     assert_contains(out, "opc.tcp://127.0.0.1:");
     assert_contains(out, "Explorer       http://127.0.0.1:");
     assert_contains(out, "The store is sound");
+    assert_contains(out, "in the same Session, from another worker");
     const char *values =
         run_uaspace("watch", space, "/Objects/Machines/Line4/Pump250/Flow", "--count", "2").out;
     cr_assert_eq(count_lines(values), 2);

@@ -254,6 +254,9 @@ static int perform(demo *show, uint64_t duration_ms)
     show_guests(show);
     if (goes_on())
         CLI_TRY(run_workers(show, duration_ms));
+    for (const demo_guest *guest = show->guests; guest < show->guests + DEMO_GUESTS; guest++)
+        if (guest->title && strstr(guest->url, "opc.tcp://") && goes_on())
+            CLI_TRY(demo_kill_server_worker(&show->display, show->space, guest));
     return cli_flag(show->args, "stay") && goes_on() ? stay(show) : CLI_OK;
 }
 
@@ -310,7 +313,8 @@ CLI_COMMAND(demo) = {
     .summary = "Watch several processes share a plant",
     .details = "It creates a space, loads DI and Machinery, adds a plant and serves it. A value "
                "writer, a model changer, two readers and an Event watcher then run as separate "
-               "processes, and two of them are killed on the way. It ends by itself, and leaves "
+               "processes, and two of them are killed on the way. So is the server process of a "
+               "subscribed client. The demo ends by itself, and leaves "
                "nothing behind, even when it is interrupted.",
     .examples = "uaspace demo\nuaspace demo --stay",
     .options = CLI_OPTIONS(

@@ -122,6 +122,11 @@ const char *demo_role_name(demo_role role);
 void demo_heading(const demo_display *display, const char *text);
 void demo_say(const demo_display *display, const char *format, ...) CLI_PRINTF(2, 3);
 
+/** Subscribes at `server`, kills the worker that answers, and shows that the Subscription goes on.
+ */
+int demo_kill_server_worker(const demo_display *display, const char *space,
+                            const demo_guest *server);
+
 /** Takes in a worker's report. */
 void demo_record(demo_display *display, const demo_report *report);
 

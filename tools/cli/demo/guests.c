@@ -78,7 +78,8 @@ static int start_guest(cli_args *args, const char *space, const char *folder,
                        const guest_kind *kind, demo_guest *guest)
 {
     const char *program = demo_own_path(&args->arena);
-    const char *argv[] = {"uaspace", kind->command, space, "--listen", NULL, NULL, NULL, NULL};
+    const char *argv[] = {"uaspace", kind->command, space, "--listen", NULL,
+                          NULL,      NULL,          NULL,  NULL};
     if (kind->example) {
         const char *slash = strrchr(program, '/');
         program = cli_format(&args->arena, "%.*s/../examples/%s",
@@ -91,7 +92,8 @@ static int start_guest(cli_args *args, const char *space, const char *folder,
         argv[4] = choose_address(args, kind);
         if (kind->has_keys) {
             argv[5] = cli_format(&args->arena, "--security-dir=%s", folder);
-            argv[6] = cli_flag(args, kind->option) ? NULL : "--anonymous-role=Operator";
+            argv[6] = "--workers=2";
+            argv[7] = cli_flag(args, kind->option) ? NULL : "--anonymous-role=Operator";
         }
         guest->pid = demo_spawn(program, argv, NULL, &guest->output);
     }
