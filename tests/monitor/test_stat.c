@@ -125,6 +125,36 @@ Test(stat, top_without_a_terminal_prints_one_report_after_another)
     assert_contains(assert_exit(test_finish(&top, 0), 1).err, "BadShutdown");
 }
 
+Test(stat, top_fits_80_columns_and_keeps_every_figure)
+{
+    pid_t reader =
+        stopped_after("a historian whose label is longer than most", true, hold_snapshot);
+    const char *report = output_of("top", "--count", "1");
+    kill_and_reap(reader);
+    for (const char *line = report; *line; line += strcspn(line, "\n") + 1)
+        cr_assert(strcspn(line, "\n") <= 80 || strncmp(line, "Warning", 7) == 0, "%s", line);
+    assert_contains(report, "COMMITS/S");
+    assert_contains(report, "PIN");
+    assert_contains(report, "a historian whose label...");
+}
+
+Test(stat, values_come_with_unit_and_range_and_roles_with_names)
+{
+    output_of("add", "/Objects", "Heat", "--type", "Double", "--unit", "CEL", "--low", "0",
+              "--high", "90");
+    output_of("permit", "/Objects/Heat", "Anonymous=Browse,Read,ReadRolePermissions",
+              "Observer=Browse,Read,ReadRolePermissions");
+    start_monitor(NULL);
+    json_t *values =
+        parse_json(page_at("/api/values?node=/Objects/Heat&node=/Objects/Heat/EURange"));
+    assert_text(member(values, "values.0.unit"), "°C");
+    assert_text(member(values, "values.0.range"), "0 to 90");
+    assert_text(member(values, "values.1.words"), "0 to 90");
+    assert_contains(member(parse_json(page_at("/api/node?node=/Objects/Heat")),
+                           "attributes.RolePermissions.role_names"),
+                    "Anonymous");
+}
+
 /* A terminal */
 
 static const char *tmux_socket;

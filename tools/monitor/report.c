@@ -12,7 +12,8 @@ const char *report_level_name(uint32_t level)
     return level >= UAS_CONCERN_CRITICAL ? "critical" : "warning";
 }
 
-int report_print(const char *space_name, const uas_stats *stats, report_order order, bool as_json)
+int report_print(const char *space_name, const uas_stats *stats, report_order order, size_t width,
+                 bool as_json)
 {
     if (as_json) {
         uas_json json = {0};
@@ -20,7 +21,7 @@ int report_print(const char *space_name, const uas_stats *stats, report_order or
         return cli_json_finish(&json);
     }
     uas_arena arena = {0};
-    for (const report_line *line = report_text(&arena, space_name, stats, order); line;
+    for (const report_line *line = report_text(&arena, space_name, stats, order, width); line;
          line = line->next)
         puts(line->text);
     uas_arena_free(&arena);

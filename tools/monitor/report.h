@@ -73,12 +73,14 @@ typedef enum report_order {
             "order the attachments by this (default pid)", CLI_ONCE                                \
     }
 
-/** The lines that `stat` prints and `top` draws, made in `arena`. */
+/** The lines that `stat` prints and `top` draws, made in `arena`. Unless `width` is 0, figures are
+ *  wrapped and tables are split to fit that many columns; prose is left for the caller to wrap. */
 const report_line *report_text(uas_arena *arena, const char *space_name, const uas_stats *stats,
-                               report_order order);
+                               report_order order, size_t width);
 
 /** Prints those lines, or one line of JSON, on standard output. */
-int report_print(const char *space_name, const uas_stats *stats, report_order order, bool as_json);
+int report_print(const char *space_name, const uas_stats *stats, report_order order, size_t width,
+                 bool as_json);
 
 /* For programs */
 

@@ -9,12 +9,16 @@
 
 enum {
     MAX_CELLS = 12,
-    STEADY_WIDTH = 16
+    STEADY_WIDTH = 16,
+    TITLE_WIDTH = 9,
+    GAP = 2,
+    LEAST_WIDTH = 40
 };
 
 typedef struct page {
     uas_arena *arena;
     const uas_stats *stats;
+    size_t width; /* SIZE_MAX for any */
     report_line *first, *last;
 } page;
 
@@ -28,7 +32,54 @@ static report_line *add_line(page *out, report_style style, const char *text)
 
 #define FORMAT(out, ...) cli_format((out)->arena, __VA_ARGS__)
 #define FIGURES(out, title, format, ...)                                                           \
-    add_line(out, REPORT_PLAIN, FORMAT(out, "%-9s" format, title, __VA_ARGS__))
+    add_wrapped(out, REPORT_PLAIN, FORMAT(out, "%-*s" format, TITLE_WIDTH, title, __VA_ARGS__))
+
+static size_t width_of(page *out, const char *text)
+{
+    size_t length = strlen(text);
+    wchar_t *wide = cli_allocate(out->arena, length + 1, sizeof *wide);
+    int width = mbstowcs(wide, text, length + 1) == (size_t)-1 ? -1 : wcswidth(wide, length);
+    return width < 0 ? length : (size_t)width;
+}
+
+/* How many bytes of `text` fit in `width` columns, in whole characters. */
+static int part_within(const char *text, size_t width)
+{
+    const size_t length = strlen(text);
+    size_t size = 0;
+    for (mbstate_t state = {0}; size < length;) {
+        wchar_t character = 0;
+        size_t next = mbrtowc(&character, text + size, length - size, &state);
+        int columns = next < (size_t)-2 ? wcwidth(character) : -1;
+        if (columns < 0) { /* as width_of() counts it */
+            state = (mbstate_t){0};
+            for (next = 1; (text[size + next] & 0xC0) == 0x80;)
+                next++;
+            columns = (int)next;
+        }
+        if ((size_t)columns > width)
+            break;
+        width -= (size_t)columns;
+        size += next;
+    }
+    return (int)size;
+}
+
+/* What is too long goes on below, after a space if there is one. Gives the first line. */
+static report_line *add_wrapped(page *out, report_style style, const char *text)
+{
+    report_line *first = NULL;
+    for (int indent = 0; !first || *text; indent = TITLE_WIDTH) {
+        int size = part_within(text, out->width - (size_t)indent);
+        const char *space = text[size] ? memrchr(text, ' ', (size_t)size + 1) : NULL;
+        if (space && space - text > size / 2)
+            size = (int)(space - text);
+        report_line *line = add_line(out, style, FORMAT(out, "%*s%.*s", indent, "", size, text));
+        first = first ? first : line;
+        text += size + (text[size] == ' ');
+    }
+    return first;
+}
 
 static const char *count_text(page *out, uint64_t count)
 {
@@ -54,28 +105,10 @@ typedef struct table_row {
     report_style style;
 } table_row;
 
-static size_t width_of(page *out, const char *text)
+/* Prints the columns whose width is not 0. A cell that is too wide for its column is cut short. */
+static void add_rows(page *out, const char *alignments, const size_t *widths, const table_row *rows,
+                     size_t count)
 {
-    size_t length = strlen(text);
-    wchar_t *wide = cli_allocate(out->arena, length + 1, sizeof *wide);
-    int width = mbstowcs(wide, text, length + 1) == (size_t)-1 ? -1 : wcswidth(wide, length);
-    return width < 0 ? length : (size_t)width;
-}
-
-/* The first row is the heading. `alignments` has an 'l' or an 'r' for each column. A column in
- * which no row has anything is left out, unless it is an 's': that keeps steady room, on the
- * left, for what comes and goes between two drawings. */
-static void add_table(page *out, const char *alignments, const table_row *rows, size_t count)
-{
-    size_t widths[MAX_CELLS] = {0};
-    for (size_t column = 0; alignments[column]; column++) {
-        widths[column] = alignments[column] == 's' ? STEADY_WIDTH : 0;
-        for (size_t row = count; row-- > 0;) {
-            const char *cell = rows[row].cells[column];
-            size_t width = cell && (row > 0 || widths[column] > 0) ? width_of(out, cell) : 0;
-            widths[column] = width > widths[column] ? width : widths[column];
-        }
-    }
     add_line(out, REPORT_PLAIN, "");
     for (size_t row = 0; row < count; row++) {
         uas_encoder line = {0};
@@ -84,15 +117,54 @@ static void add_table(page *out, const char *alignments, const table_row *rows, 
             if (widths[column] == 0)
                 continue;
             const char *cell = rows[row].cells[column] ? rows[row].cells[column] : "-";
+            if (width_of(out, cell) > widths[column])
+                cell = FORMAT(out, "%.*s...", part_within(cell, widths[column] - 3), cell);
             int padding = (int)(widths[column] - width_of(out, cell));
             bool is_right = alignments[column] == 'r';
             uas_print(&line, "%*s%s", gap + (is_right ? padding : 0), "", cell);
-            gap = 2 + (is_right ? 0 : padding);
+            gap = GAP + (is_right ? 0 : padding);
         }
-        add_line(out, row == 0 ? REPORT_HEADING : rows[row].style,
-                 FORMAT(out, "%s", uas_encoder_text(&line)));
+        add_wrapped(out, row == 0 ? REPORT_HEADING : rows[row].style, uas_encoder_text(&line));
         uas_encoder_free(&line);
     }
+}
+
+/* The first row is the heading. `alignments` has an 'l' or an 'r' for each column. A column in
+ * which no row has anything is left out, unless it is an 's': that keeps steady room, on the
+ * left, for what comes and goes between two drawings.
+ *
+ * The columns that do not fit the page make another table below, which repeats the first `keys`. */
+static void add_table(page *out, const char *alignments, size_t keys, const table_row *rows,
+                      size_t count)
+{
+    const size_t columns = strlen(alignments);
+    size_t widths[MAX_CELLS] = {0};
+    for (size_t column = 0; column < columns; column++) {
+        widths[column] = alignments[column] == 's' ? STEADY_WIDTH : 0;
+        for (size_t row = count; row-- > 0;) {
+            const char *cell = rows[row].cells[column];
+            size_t width = cell && (row > 0 || widths[column] > 0) ? width_of(out, cell) : 0;
+            widths[column] = width > widths[column] ? width : widths[column];
+        }
+        if (column < keys && keys < columns && widths[column] > out->width / 3)
+            widths[column] = out->width / 3;
+    }
+    size_t next = keys;
+    do {
+        size_t shown[MAX_CELLS] = {0};
+        size_t used = 0;
+        for (size_t column = 0; column < keys; column++) {
+            shown[column] = widths[column];
+            used += widths[column] + GAP;
+        }
+        for (const size_t bare = used;
+             next < columns && (!widths[next] || used == bare || used + widths[next] <= out->width);
+             next++) {
+            shown[next] = widths[next];
+            used += widths[next] ? widths[next] + GAP : 0;
+        }
+        add_rows(out, alignments, shown, rows, count);
+    } while (next < columns);
 }
 
 /* The space */
@@ -194,7 +266,7 @@ static void add_namespaces(page *out)
         rows[i + 1] = (table_row){.cells = {FORMAT(out, "%zu", i), count_text(out, entry->nodes),
                                             cli_show_text(out->arena, uas_str(entry->uri))}};
     }
-    add_table(out, "rrl", rows, count + 1);
+    add_table(out, "rrl", 3, rows, count + 1);
 }
 
 /* Those in trouble come first, so that a screen shows them. */
@@ -221,7 +293,7 @@ static void add_drivers(page *out)
                                                        : REPORT_PLAIN};
         }
     }
-    add_table(out, "llrr", rows, count);
+    add_table(out, "llrr", 1, rows, count);
 }
 
 /* The attachments */
@@ -342,17 +414,19 @@ static void add_attachments(page *out, report_order order)
                                     "SUBS", "HEAP", "RESIDENT"}};
     for (size_t i = 0; i < count; i++)
         rows[i + 1] = attachment_row(out, sorted[i]);
-    add_table(out, "rllrrrsrrrrr", rows, count + 1);
+    add_table(out, "rllrrrsrrrrr", 2, rows, count + 1);
 }
 
 const report_line *report_text(uas_arena *arena, const char *space_name, const uas_stats *stats,
-                               report_order order)
+                               report_order order, size_t width)
 {
-    page out = {.arena = arena, .stats = stats};
-    add_line(&out, REPORT_TITLE,
-             FORMAT(&out, "%s: %s nodes and %s references at commit %" PRIu64,
-                    cli_show_text(arena, uas_str(space_name)), count_text(&out, stats->nodes),
-                    count_text(&out, stats->references), stats->commit));
+    page out = {.arena = arena, .stats = stats, .width = width ? width : SIZE_MAX};
+    if (out.width < LEAST_WIDTH)
+        out.width = LEAST_WIDTH;
+    add_wrapped(&out, REPORT_TITLE,
+                FORMAT(&out, "%s: %s nodes and %s references at commit %" PRIu64,
+                       cli_show_text(arena, uas_str(space_name)), count_text(&out, stats->nodes),
+                       count_text(&out, stats->references), stats->commit));
     add_concerns(&out);
     add_line(&out, REPORT_PLAIN, "");
     add_classes(&out);

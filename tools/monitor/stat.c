@@ -21,7 +21,7 @@ static int run_stat(cli_args *args)
         code = report_sample(space, &stats);
     }
     if (code == CLI_OK)
-        code = report_print(uas_space_name(space), stats, (report_order)order, args->json);
+        code = report_print(uas_space_name(space), stats, (report_order)order, 0, args->json);
     uas_stats_free(stats);
     return code;
 }

@@ -15,7 +15,8 @@ enum {
     FIRST_INTERVAL_MS = 200, /* so that rates show at once */
     HISTORY = 120,
     HISTORY_COLUMN = 52,
-    SIDEWAYS_STEP = 8
+    SIDEWAYS_STEP = 8,
+    STREAM_WIDTH = 80
 };
 
 typedef struct monitor_top {
@@ -130,8 +131,8 @@ static void draw(monitor_top *top)
     static const char *const orders[REPORT_ORDERS] = {"pid",     "name", "reads", "writes",
                                                       "commits", "pin",  "lag",   "heap"};
     uas_arena arena = {0};
-    const report_line *lines =
-        report_text(&arena, uas_space_name(top->space), top->stats, (report_order)top->order);
+    const report_line *lines = report_text(&arena, uas_space_name(top->space), top->stats,
+                                           (report_order)top->order, (size_t)COLS);
     erase();
     int hidden = draw_report(top, lines) - (LINES - 1);
     if (top->first_row > 0 && top->first_row > hidden) {
@@ -238,7 +239,7 @@ static int show_as_stream(monitor_top *top, bool as_json)
 {
     for (;;) {
         CLI_TRY(report_print(uas_space_name(top->space), top->stats, (report_order)top->order,
-                             as_json));
+                             STREAM_WIDTH, as_json));
         if (--top->left > 0 && !as_json)
             putchar('\n');
         if (!cli_flush() || top->left == 0 || !cli_sleep(top->interval_ms))

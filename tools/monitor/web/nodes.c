@@ -72,6 +72,21 @@ void web_put_node(uas_json *json, uas_handle node, const uas_node_info *info)
     put_path(json, node);
 }
 
+/* Of an array of RolePermissionType, in its order. */
+static void put_role_names(web_request *request, const uas_variant *grants)
+{
+    uas_json *json = &request->json;
+    uas_scalar grant, role;
+    uas_json_begin_array(uas_json_key(json, "role_names"));
+    for (uas_elements all = uas_elements_of(grants); uas_elements_next(&all, &grant);) {
+        const uas_string body = grant.as.extension_object.body;
+        uas_decoder in = uas_decoder_of(body.data, body.length);
+        uas_decode_scalar(&in, UAS_TYPE_NODE_ID, &role);
+        uas_json_text(json, cli_show_role(&request->arena, json->snapshot, &role.as.node_id));
+    }
+    uas_json_end_array(json);
+}
+
 static void write_attribute(web_request *request, uas_handle node, const uas_node_info *info,
                             const uas_attribute_info *attribute)
 {
@@ -85,6 +100,12 @@ static void write_attribute(web_request *request, uas_handle node, const uas_nod
         value = (uas_data_value){.status = status};
     uas_json_begin_object(uas_json_key(json, attribute->name));
     web_put_value(json, attribute->id == UAS_ATTR_VALUE ? &info->data_type : NULL, &value);
+    if (attribute->id == UAS_ATTR_VALUE)
+        web_put_scale(json, node);
+    if ((attribute->id == UAS_ATTR_ROLE_PERMISSIONS ||
+         attribute->id == UAS_ATTR_USER_ROLE_PERMISSIONS) &&
+        !web_is_large(&value.value))
+        put_role_names(request, &value.value);
     uas_json_end_object(json);
 }
 

@@ -48,9 +48,29 @@ static void put_text(uas_json *json, const uas_node_id *data_type, const uas_var
     uas_encoder_free(&text);
 }
 
+static void put_words(uas_json *json, const uas_variant *value)
+{
+    uas_encoder words = {0};
+    if (!web_is_large(value) && cli_print_in_words(&words, json->snapshot, value))
+        uas_json_text(uas_json_key(json, "words"), uas_encoder_text(&words));
+    uas_encoder_free(&words);
+}
+
+void web_put_scale(uas_json *json, uas_handle variable)
+{
+    uas_arena arena = {0};
+    const cli_scale scale = cli_scale_of(&arena, json->snapshot, variable);
+    if (*scale.unit)
+        uas_json_text(uas_json_key(json, "unit"), scale.unit);
+    if (*scale.range)
+        uas_json_text(uas_json_key(json, "range"), scale.range);
+    uas_arena_free(&arena);
+}
+
 void web_put_value(uas_json *json, const uas_node_id *data_type, const uas_data_value *value)
 {
     put_text(json, data_type, &value->value);
+    put_words(json, &value->value);
     uas_json_text(uas_json_key(json, "status"), uas_status_name(value->status));
     uas_data_value sent = *value;
     if (web_is_large(&value->value)) {
@@ -75,6 +95,8 @@ static void write_value_of(uas_json *json, uas_string name)
 
     uas_json_begin_object(json);
     web_put_value(json, status == UAS_GOOD ? &info.data_type : NULL, &value);
+    if (status == UAS_GOOD)
+        web_put_scale(json, node);
     double number = 0;
     bool is_boolean = value.value.type == UAS_TYPE_BOOLEAN && value.value.rank == 0;
     if (is_boolean || (uas_variant_to_double(&value.value, &number) && isfinite(number)))

@@ -93,6 +93,9 @@ void web_put_value(uas_json *json, const uas_node_id *data_type, const uas_data_
 /** Whether a value is too large to be sent. */
 bool web_is_large(const uas_variant *value);
 
+/** Writes `unit` and `range` into an open object, if the Variable has them. */
+void web_put_scale(uas_json *json, uas_handle variable);
+
 /* nodes.c */
 
 /** Writes the members that describe a node, and the path of nodes that leads to it. */

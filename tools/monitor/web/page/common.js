@@ -54,11 +54,12 @@ export function linkTo(id, ...children) {
   return link;
 }
 
-/** Shows an entry of /api/values: its text, or its status if it has no good one. */
+/** Shows an entry of /api/values: its text and unit, or its status if it has no good one. */
 export function showValue(target, value) {
   const isBad = value.status.startsWith('Bad');
   const isNone = !value.too_large && value.DataValue?.UaType == null;
-  setText(target, isBad ? value.status : isNone ? '' : value.text);
+  setText(target, isBad ? value.status : isNone ? '' : [value.words ?? value.text, value.unit].filter(Boolean).join(' '));
+  target.title = [target.textContent, value.range && `(${value.range})`].filter(Boolean).join(' ');
   target.classList.toggle('bad', isBad);
 }
 

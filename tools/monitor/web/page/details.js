@@ -23,8 +23,8 @@ let latest = 0;
 
 const bitsOf = (mask, names) => names.filter((_, bit) => mask & (1 << bit)).join(', ') || 'None';
 
-const grantOf = ({ RoleId: role, Permissions: mask }) =>
-  element('div', linkTo(role, role), `: ${bitsOf(mask, PERMISSION_BITS)}`);
+const grantOf = ({ RoleId: role, Permissions: mask }, name) =>
+  element('div', linkTo(role, name ?? role), `: ${bitsOf(mask, PERMISSION_BITS)}`);
 
 function attributeCell(name, value) {
   if (value.status !== 'Good') return element('td.note', value.status);
@@ -33,7 +33,7 @@ function attributeCell(name, value) {
   if (name === 'ValueRank') return element('td', VALUE_RANKS[value.text] ?? value.text);
   if (name.endsWith('AccessLevel')) return element('td', bitsOf(value.text, ACCESS_BITS));
   if (name.endsWith('RolePermissions') && Array.isArray(value.DataValue.Value))
-    return element('td', ...value.DataValue.Value.map(grantOf));
+    return element('td', ...value.DataValue.Value.map((grant, i) => grantOf(grant, value.role_names?.[i])));
   return element('td', value.text === 'null' && value.DataValue?.Value == null ? '' : value.text);
 }
 
@@ -115,7 +115,7 @@ byId('more-references').addEventListener('click', async () => {
 function showLive(value) {
   showValue(byId('value'), value);
   const time = value.DataValue?.SourceTimestamp ?? value.DataValue?.ServerTimestamp;
-  setText(byId('quality'), [node.data_type_name, value.status, time && clock(time)].filter(Boolean).join(' · '));
+  setText(byId('quality'), [node.data_type_name, value.range, value.status, time && clock(time)].filter(Boolean).join(' · '));
   byId('live').classList.toggle('plotted', 'number' in value || plot.points.length > 0);
   if ('number' in value) plot.add(value.number);
 }
