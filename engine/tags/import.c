@@ -180,7 +180,8 @@ import job = {.options = options, .text = text };
         status = attempt(&job, space, &may_retry);
         if (!status) {
             *result = job.result;
-            report_changes(&job);
+            if (!options.only_refusals)
+                report_changes(&job);
         } else if (!may_retry && job.refusals.count && !job.memory.failed) {
             status = report_refusals(&job, status);
         }

@@ -20,11 +20,12 @@ typedef struct property {
 static const property unit_property = {"EngineeringUnits", UAS_ID_EUInformation, "Unit"};
 static const property range_property = {"EURange", UAS_ID_Range, "Range"};
 
+/* A DataItemType without its Optional Properties would say no more than a plain Variable does. */
 static uint32_t type_for(bool has_unit, bool has_range)
 {
     if (has_range)
         return has_unit ? UAS_ID_AnalogUnitRangeType : UAS_ID_AnalogItemType;
-    return has_unit ? UAS_ID_AnalogUnitType : UAS_ID_DataItemType;
+    return has_unit ? UAS_ID_AnalogUnitType : UAS_ID_BaseDataVariableType;
 }
 
 static uas_status note(import *job, change step)

@@ -50,6 +50,7 @@ typedef struct uas_import_options {
     bool prune;               /**< delete the tags that came from the list and have left it */
     bool dry_run;             /**< try the commit, report as if it were made, and change nothing */
     bool own_units;           /**< keep a unit that is not in the UNECE table, as text */
+    bool only_refusals;       /**< spare `step` the changes, which is faster for a long list */
 } uas_import_options;
 
 /** Counts of tags, apart from the folders. Set `struct_size` before the call. */

@@ -69,7 +69,7 @@ Test(changes, each_tag_gets_the_type_that_fits)
     assert_equal_text(type_at("ns=1;s=Site.Hall.L.P.Both"), "AnalogUnitRangeType");
     assert_equal_text(type_at("ns=1;s=Site.Hall.L.Unit"), "AnalogUnitType");
     assert_equal_text(type_at("ns=1;s=Site.Hall.L.Range"), "AnalogItemType");
-    assert_equal_text(type_at("ns=1;s=Site.Hall.Run"), "DataItemType");
+    assert_equal_text(type_at("ns=1;s=Site.Hall.Run"), "BaseDataVariableType");
     assert_contains(value_at("/Objects/Site/Hall/L/P/Both/EngineeringUnits"), "4342098");
     assert_contains(made.warnings, "row 5");
     cr_assert_eq(access_of("ns=1;s=Site.Hall.L.Unit"), UAS_ACCESS_READ);

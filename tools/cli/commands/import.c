@@ -68,12 +68,6 @@ static void report_step(void *context, const uas_tag_step *step)
         print_change(work, cli_action_name(step->action, false), step);
 }
 
-static void report_refusal(void *context, const uas_tag_step *step)
-{
-    if (step->action == UAS_LOAD_REFUSE)
-        report_step(context, step);
-}
-
 static void print_result(const uas_import_result *result, bool is_dry)
 {
     printf("Tags: %s added, %s changed, %s deleted, %s unchanged\n",
@@ -133,7 +127,8 @@ static int choose_options(cli_args *args, uas_import_options *options)
     options->prune = cli_flag(args, "prune");
     options->dry_run = cli_flag(args, "dry-run");
     options->own_units = cli_flag(args, "own-units");
-    options->step = options->dry_run || args->json ? report_step : report_refusal;
+    options->step = report_step;
+    options->only_refusals = !options->dry_run && !args->json;
     return CLI_OK;
 }
 
