@@ -80,14 +80,19 @@ def declarations(n: int) -> Iterator[Step]:
     yield batch("build", [f"define {TYPE} U"], declared)
     yield command(f"add {ROOT} Instance --type U")
     yield command("describe U")
-    yield batch("optional", [f"define {TYPE} V"], (f"add V O{i} --type Double --rule Optional" for i in range(n)))
-    yield batch("each instance picks one", (f"add {ROOT} P{i} --type V --optional O{i}" for i in range(n)))
-    yield batch("add each later", (f"add {ROOT}.P0 O{i}" for i in range(1, n)))
     parts = (f"delete {ROOT}.Instance.N{i}" for i in range(n))
     yield batch("delete each Mandatory child", parts, exit_code=1)
     kinds = ("BaseEventType", "FolderType")
     objects = (f"add {ROOT} F{i} --type {kinds[i % 2]}" for i in range(n))
     yield batch("every second type is abstract", objects, exit_code=1)
+
+
+@shape(50)
+def optional_children(n: int) -> Iterator[Step]:
+    declared = (add("U", i, "--type Double --rule Optional") for i in range(n))
+    yield batch("build", [f"define {TYPE} U"], declared)
+    yield batch("each picks one", (f"add {ROOT} P{i} --type U --optional N{i}" for i in range(n)))
+    yield batch("add each later", (f"add {ROOT}.P0 N{i}" for i in range(1, n)))
 
 
 @shape(100)
