@@ -1,32 +1,15 @@
-/* A record takes whole cache lines. The first has its stamp, a checksum over its size, and its
- * fields; its bytes follow. The words are relaxed, and the stamp and the head order them. */
+/* Reading a tape, and the uncommon parts of writing one. */
 #include "shm/tape.h"
 
-#include <string.h>
 #include <sys/random.h>
-#define XXH_INLINE_ALL
-#include <xxhash.h>
 
-#include "shm/fault.h"
+#include "shm/tape_write.h"
 
 enum {
-    ASLEEP = 1,
-    SIZE_BITS = 24,
-    MOST_TRIES = 3,
-    WRITE_LEAD = 4
+    MOST_TRIES = 3
 };
 
-#define SIZE_MASK ((UINT64_C(1) << SIZE_BITS) - 1)
-
-static _Atomic uint64_t *word_at(const shm_tape *tape, uint64_t position)
-{
-    return &tape->state->words[(position & (tape->size - 1)) / 8];
-}
-
-static uint64_t length_of(size_t size)
-{
-    return SHM_LINE + (size + SHM_LINE - 1) / SHM_LINE * SHM_LINE;
-}
+#define TAPE_SIZE_MASK ((UINT64_C(1) << TAPE_SIZE_BITS) - 1)
 
 shm_result shm_tape_start(const shm_tape *tape)
 {
@@ -37,88 +20,44 @@ shm_result shm_tape_start(const shm_tape *tape)
     return SHM_OK;
 }
 
-static uint64_t stamp_of(const shm_tape *tape, uint64_t position)
-{
-    return position ^ atomic_load_explicit(&tape->state->salt, memory_order_relaxed);
-}
-
-static uint64_t check_of(uint64_t stamp, const uint64_t *fields, size_t size)
-{
-    return XXH3_64bits_withSeed(fields, SHM_TAPE_FIELDS * sizeof *fields, stamp + size)
-               << SIZE_BITS |
-           size;
-}
-
-/* Acquire: pairs with the addition in place(). Who sees a place reserved sees every record that was
- * whole before that. */
-static uint64_t head_of(const shm_tape *tape)
-{
-    return atomic_load_explicit(&tape->state->head, memory_order_acquire);
-}
-
 static bool is_lapped(const shm_tape *tape, uint64_t head, uint64_t position)
 {
-    return (head & ~(uint64_t)ASLEEP) - position > tape->size;
+    return (head & ~(uint64_t)TAPE_ASLEEP) - position > tape->size;
 }
 
 /* Writing */
 
-static uint64_t place(const shm_tape *tape, _Atomic uint64_t *memo, const uint64_t *fields,
-                      const void *bytes, size_t size)
-{
-    uint64_t position = atomic_fetch_add(&tape->state->head, length_of(size)) & ~(uint64_t)ASLEEP;
-    /* Pairs with the fence in shm_tape_blame(): who sees a word below also sees the head moved. */
-    atomic_thread_fence(memory_order_release);
-    atomic_store_explicit(memo, position | 1, memory_order_relaxed);
-    CRASH_ORDER("tape.reserved");
-    __builtin_prefetch((const void *)word_at(tape, position + (uint64_t)WRITE_LEAD * SHM_LINE), 1);
-
-    _Atomic uint64_t *first = word_at(tape, position);
-    uint64_t stamp = stamp_of(tape, position);
-    atomic_store_explicit(&first[1], check_of(stamp, fields, size), memory_order_relaxed);
-    for (size_t i = 0; i < SHM_TAPE_FIELDS; i++)
-        atomic_store_explicit(&first[2 + i], fields[i], memory_order_relaxed);
-    for (size_t done = 0; done < size; done += 8) {
-        uint64_t word = 0;
-        if (size - done >= sizeof word)
-            memcpy(&word, (const char *)bytes + done, sizeof word);
-        else
-            memcpy(&word, (const char *)bytes + done, size - done);
-        atomic_store_explicit(word_at(tape, position + SHM_LINE + done), word,
-                              memory_order_relaxed);
-    }
-    FAULT_POINT("tape.filled");
-    /* Release: pairs with the acquire in read_at(). */
-    atomic_store_explicit(first, stamp, memory_order_release);
-    CRASH_ORDER("tape.stamped");
-    return position;
-}
-
 /* Readers give a hole up after half a lap, so a writer that finds itself a quarter behind writes
  * its record again. The quarter between stands in for a fence: no store is unseen for that long. */
+unsigned shm_tape_finish(shm_tape tape, _Atomic uint64_t *memo, const uint64_t *fields,
+                         const void *bytes, size_t size)
+{
+    uint64_t position = atomic_load_explicit(memo, memory_order_relaxed) - 1;
+    uint64_t head = tape_head_now(&tape);
+    for (int tries = 1; head - position > tape.size / 4; tries++) {
+        if (is_lapped(&tape, head, position) || tries == MOST_TRIES)
+            atomic_fetch_add(&tape.state->damage, 1);
+        if (tries == MOST_TRIES)
+            break;
+        position = tape_place(&tape, memo, fields, bytes, size);
+        head = tape_head_now(&tape);
+    }
+    /* Release: the damage is told before this forgets where it was done. */
+    atomic_store_explicit(memo, 0, memory_order_release);
+    bool must_wake = (head & TAPE_ASLEEP) &&
+                     (atomic_fetch_and(&tape.state->head, ~(uint64_t)TAPE_ASLEEP) & TAPE_ASLEEP);
+    bool has_wrapped = (position ^ (position + tape_length(size))) >= tape.size;
+    return (must_wake ? SHM_TAPE_MUST_WAKE : 0U) | (has_wrapped ? SHM_TAPE_WRAPPED : 0U);
+}
+
 unsigned shm_tape_append(const shm_tape *tape, _Atomic uint64_t *memo,
                          const uint64_t fields[SHM_TAPE_FIELDS], const void *bytes, size_t size)
 {
     uint64_t left = atomic_load_explicit(memo, memory_order_relaxed);
-    if (left && is_lapped(tape, head_of(tape), left - 1))
+    if (left && is_lapped(tape, tape_head_now(tape), left - 1))
         atomic_fetch_add(&tape->state->damage, 1);
-    uint64_t position, head;
-    for (int tries = 1;; tries++) {
-        position = place(tape, memo, fields, bytes, size);
-        head = head_of(tape);
-        if (__builtin_expect(head - position <= tape->size / 4, 1))
-            break;
-        if (is_lapped(tape, head, position) || tries == MOST_TRIES)
-            atomic_fetch_add(&tape->state->damage, 1);
-        if (tries == MOST_TRIES)
-            break;
-    }
-    /* Release: the damage is told before this forgets where it was done. */
-    atomic_store_explicit(memo, 0, memory_order_release);
-    bool must_wake =
-        (head & ASLEEP) && (atomic_fetch_and(&tape->state->head, ~(uint64_t)ASLEEP) & ASLEEP);
-    bool has_wrapped = (position ^ (position + length_of(size))) >= tape->size;
-    return (must_wake ? SHM_TAPE_MUST_WAKE : 0U) | (has_wrapped ? SHM_TAPE_WRAPPED : 0U);
+    tape_place(tape, memo, fields, bytes, size);
+    return shm_tape_finish(*tape, memo, fields, bytes, size);
 }
 
 /* Reading */
@@ -126,13 +65,13 @@ unsigned shm_tape_append(const shm_tape *tape, _Atomic uint64_t *memo,
 void shm_tape_skip_all(shm_tape_reader *reader)
 {
     reader->damage = atomic_load(&reader->tape.state->damage);
-    reader->position = reader->end = head_of(&reader->tape) & ~(uint64_t)ASLEEP;
+    reader->position = reader->end = tape_head_now(&reader->tape) & ~(uint64_t)TAPE_ASLEEP;
     reader->next_hole = reader->hole_count = 0;
 }
 
 shm_tape_result shm_tape_begin_round(shm_tape_reader *reader)
 {
-    reader->end = head_of(&reader->tape) & ~(uint64_t)ASLEEP;
+    reader->end = tape_head_now(&reader->tape) & ~(uint64_t)TAPE_ASLEEP;
     reader->next_hole = 0;
     if (atomic_load(&reader->tape.state->damage) != reader->damage)
         return SHM_TAPE_DAMAGED;
@@ -143,23 +82,24 @@ shm_tape_result shm_tape_begin_round(shm_tape_reader *reader)
 shm_tape_result shm_tape_blame(const shm_tape *tape, uint64_t position)
 {
     atomic_thread_fence(memory_order_acquire);
-    return is_lapped(tape, head_of(tape), position) ? SHM_TAPE_LAPPED : SHM_TAPE_DAMAGED;
+    return is_lapped(tape, tape_head_now(tape), position) ? SHM_TAPE_LAPPED : SHM_TAPE_DAMAGED;
 }
 
 /* Gives SHM_TAPE_END for a place that has no stamp. */
 static shm_tape_result read_at(const shm_tape *tape, uint64_t position, shm_tape_record *record)
 {
-    const _Atomic uint64_t *first = word_at(tape, position);
-    uint64_t stamp = stamp_of(tape, position);
+    const _Atomic uint64_t *first = tape_word(tape, position);
+    uint64_t stamp = tape_stamp(tape, position);
     if (atomic_load_explicit(first, memory_order_acquire) != stamp)
         return shm_tape_blame(tape, position) == SHM_TAPE_LAPPED ? SHM_TAPE_LAPPED : SHM_TAPE_END;
     uint64_t check = atomic_load_explicit(&first[1], memory_order_relaxed);
     for (size_t i = 0; i < SHM_TAPE_FIELDS; i++)
         record->fields[i] = atomic_load_explicit(&first[2 + i], memory_order_relaxed);
     record->position = position;
-    record->size = check & SIZE_MASK;
-    return check == check_of(stamp, record->fields, record->size) ? SHM_TAPE_GOOD
-                                                                  : shm_tape_blame(tape, position);
+    record->size = check & TAPE_SIZE_MASK;
+    return check == tape_check(stamp, record->fields, record->size)
+               ? SHM_TAPE_GOOD
+               : shm_tape_blame(tape, position);
 }
 
 /* Puts the first `count` of `others` in the place of hole `index`. False if there is no room. */
@@ -190,8 +130,8 @@ static shm_tape_result read_next_hole(shm_tape_reader *reader, shm_tape_record *
         if (at > hole.from)
             rest[count++] = (struct shm_tape_hole){hole.from, at};
         reader->next_hole += count;
-        if (at + length_of(record->size) < hole.to)
-            rest[count++] = (struct shm_tape_hole){at + length_of(record->size), hole.to};
+        if (at + tape_length(record->size) < hole.to)
+            rest[count++] = (struct shm_tape_hole){at + tape_length(record->size), hole.to};
         return replace_hole(reader, index, rest, count) ? SHM_TAPE_GOOD : SHM_TAPE_DAMAGED;
     }
     if (reader->end - hole.to > reader->tape.size / 2)
@@ -223,7 +163,7 @@ shm_tape_result shm_tape_next(shm_tape_reader *reader, shm_tape_record *record)
     while (reader->position < reader->end) {
         shm_tape_result result = read_at(&reader->tape, reader->position, record);
         if (result == SHM_TAPE_GOOD)
-            reader->position += length_of(record->size);
+            reader->position += tape_length(record->size);
         if (result != SHM_TAPE_END)
             return result;
         if (!pass_over(reader))
@@ -235,7 +175,7 @@ shm_tape_result shm_tape_next(shm_tape_reader *reader, shm_tape_record *record)
 void shm_tape_copy(const shm_tape *tape, const shm_tape_record *record, void *bytes)
 {
     for (size_t done = 0; done < record->size; done += 8) {
-        uint64_t word = atomic_load_explicit(word_at(tape, record->position + SHM_LINE + done),
+        uint64_t word = atomic_load_explicit(tape_word(tape, record->position + SHM_LINE + done),
                                              memory_order_relaxed);
         memcpy((char *)bytes + done, &word, sizeof word);
     }
@@ -243,6 +183,6 @@ void shm_tape_copy(const shm_tape *tape, const shm_tape_record *record, void *by
 
 bool shm_tape_may_sleep(const shm_tape_reader *reader)
 {
-    uint64_t head = atomic_fetch_or(&reader->tape.state->head, ASLEEP);
-    return (head & ~(uint64_t)ASLEEP) == reader->position;
+    uint64_t head = atomic_fetch_or(&reader->tape.state->head, TAPE_ASLEEP);
+    return (head & ~(uint64_t)TAPE_ASLEEP) == reader->position;
 }

@@ -23,11 +23,17 @@ enum {
 
 #define NO_DRIVER UINT64_MAX
 
-/* With `is_heard` it takes any cell, and without only one that nobody listens to. `driver` is the
- * slot of the source that writes, or NO_DRIVER. */
+/* Who may listen to a cell that a quick write takes. */
+typedef enum listeners {
+    NOBODY,
+    RECORDERS, /* and some do */
+    ANYBODY
+} listeners;
+
+/* `tape` is for RECORDERS. `driver` is the slot of the source that writes, or NO_DRIVER. */
 HOT bool write_quickly(const uas_snapshot *snapshot, shm_local *local, uas_handle node,
-                       const uas_data_value *value, uas_date_time now, bool is_heard,
-                       uint64_t driver)
+                       const uas_data_value *value, uas_date_time now, listeners listeners,
+                       const shm_tape *tape, uint64_t driver)
 {
     if (UNLIKELY(!is_slot(snapshot, slot_of(node))))
         return false;
@@ -36,16 +42,23 @@ HOT bool write_quickly(const uas_snapshot *snapshot, shm_local *local, uas_handl
      * control word unchanged, this was the gate. */
     uint64_t control = cell_control(cell);
     uint64_t gate = LOAD(&cell->gate);
-    if (UNLIKELY((control & (CELL_WRITER | CELL_IN_BLOCK | (is_heard ? 0 : CELL_HEARD))) ||
-                 (driver != NO_DRIVER ? !gate_admits_driver(gate, driver, node, value)
-                                      : !gate_admits(gate, &value->value) ||
-                                            (gate & (GATE_GENERATION | GATE_STOPS_WRITES)) !=
-                                                (node & GATE_GENERATION))))
+    if (UNLIKELY(
+            (control & (CELL_WRITER | CELL_IN_BLOCK | (listeners == ANYBODY ? 0 : CELL_HEARD))) !=
+                (listeners == RECORDERS ? CELL_RECORDED : 0) ||
+            (driver != NO_DRIVER
+                 ? !gate_admits_driver(gate, driver, node, value)
+                 : !gate_admits(gate, &value->value) ||
+                       (gate & (GATE_GENERATION | GATE_STOPS_WRITES)) != (node & GATE_GENERATION))))
         return false;
     cell_value packed =
         pack_value(value, (uint64_t)value->value.type << 16, scalar_payload(&value->value), now);
-    if (UNLIKELY(is_heard ? !cell_write_heard(snapshot, cell, slot_of(node), control, &packed)
-                          : !cell_write(local, cell, slot_of(node), control, &packed)))
+    uint32_t slot = slot_of(node);
+    bool is_written =
+        listeners == NOBODY ? cell_write(local, cell, slot, control, &packed)
+        : listeners == RECORDERS
+            ? cell_write_recorded(snapshot, local, tape, cell, slot, control, gate, &packed)
+            : cell_write_heard(snapshot, cell, slot, control, &packed);
+    if (UNLIKELY(!is_written))
         return false;
     shm_count(local->slot, COUNTER_WRITES, 1);
     return true;
@@ -56,7 +69,7 @@ __attribute__((noinline)) static bool write_if_heard(const uas_snapshot *snapsho
                                                      const uas_data_value *value, uas_date_time now,
                                                      uint64_t driver)
 {
-    return write_quickly(snapshot, local_of(snapshot), node, value, now, true, driver);
+    return write_quickly(snapshot, local_of(snapshot), node, value, now, ANYBODY, NULL, driver);
 }
 
 /* Works out the whole new value, and checks it. `control` is of the value that it is based on. */
@@ -300,6 +313,27 @@ HOT void prefetch_for_write(const uas_snapshot *snapshot, uas_handle node)
     __builtin_prefetch(cell_address(snapshot, node), 1);
 }
 
+/* The rest of a run in which somebody may listen. Gives the first write that was not quick. */
+__attribute__((noinline)) static size_t
+write_heard_run(const uas_snapshot *pinned, const uas_handle *nodes, const uas_data_value *values,
+                size_t count, size_t i, uas_date_time now, uint64_t driver)
+{
+    const uas_snapshot snapshot = *pinned;
+    const shm_tape tape = tape_of(&pinned->space->segment);
+    shm_local *local = local_of(pinned);
+    for (; i < count; i++) {
+        if (i + HANDLE_LEAD < count)
+            prefetch_for_write(&snapshot, nodes[i + HANDLE_LEAD]);
+        if (LIKELY(tape.state && write_quickly(&snapshot, local, nodes[i], &values[i], now,
+                                               RECORDERS, &tape, driver)))
+            continue;
+        if (!write_quickly(&snapshot, local, nodes[i], &values[i], now, NOBODY, NULL, driver) &&
+            !write_if_heard(pinned, nodes[i], &values[i], now, driver))
+            break;
+    }
+    return i;
+}
+
 /* Writes from `first` on for as long as that is quick, and gives the first that was not. */
 HOT uas_status write_run(uas_space *space, const uas_handle *nodes, const uas_data_value *values,
                          size_t count, size_t *first, uint64_t driver)
@@ -315,9 +349,11 @@ HOT uas_status write_run(uas_space *space, const uas_handle *nodes, const uas_da
     for (; i < count; i++) {
         if (i + HANDLE_LEAD < count)
             prefetch_for_write(&snapshot, nodes[i + HANDLE_LEAD]);
-        if (UNLIKELY(!write_quickly(&snapshot, local, nodes[i], &values[i], now, false, driver)) &&
-            !write_if_heard(pinned, nodes[i], &values[i], now, driver))
+        if (UNLIKELY(!write_quickly(&snapshot, local, nodes[i], &values[i], now, NOBODY, NULL,
+                                    driver))) {
+            i = write_heard_run(pinned, nodes, values, count, i, now, driver);
             break;
+        }
     }
     uas_snapshot_end(pinned);
     *first = i;
@@ -386,9 +422,9 @@ uas_status uas_write(uas_space *space, const uas_node_id *id, const uas_data_val
     __builtin_prefetch(node_at(snapshot, slot));
     uas_date_time now = uas_now();
     uas_handle node = find_probed(snapshot, key, &probe, slot).handle;
-    bool is_written =
-        node && (write_quickly(snapshot, local_of(snapshot), node, value, now, false, NO_DRIVER) ||
-                 write_if_heard(snapshot, node, value, now, NO_DRIVER));
+    bool is_written = node && (write_quickly(snapshot, local_of(snapshot), node, value, now, NOBODY,
+                                             NULL, NO_DRIVER) ||
+                               write_if_heard(snapshot, node, value, now, NO_DRIVER));
     uas_snapshot_end(snapshot);
     return LIKELY(is_written) ? UAS_GOOD : uas_write_many(space, id, value, 1, NULL);
 }

@@ -18,7 +18,7 @@ shm_tape tape_of(const shm *segment)
 {
     shm_region region;
     if (!shm_region_find(segment, REGION_RECORDERS, &region))
-        __builtin_trap(); /* the store is damaged */
+        return (shm_tape){NULL, 0};
     return (shm_tape){(struct shm_tape_state *)((char *)region.bytes + SEATS_SIZE),
                       tape_size_of(segment)};
 }
@@ -29,40 +29,39 @@ uint64_t checksum_of_value(const void *block, size_t size)
 }
 
 /* Returns the flags of shm_tape_append(). */
-HOT unsigned record(const shm *segment, _Atomic uint64_t *memo, uint32_t slot, uint64_t order,
-                    const cell_value *value)
+static unsigned record(const shm *segment, _Atomic uint64_t *memo, uint32_t slot, uint64_t order,
+                       const cell_value *value)
 {
     const shm_tape tape = tape_of(segment);
-    uint64_t gate = LOAD(&node_in(segment, slot)->cell.gate);
-    uint64_t fields[SHM_TAPE_FIELDS] = {
-        [RECORD_NODE] = (gate & GATE_GENERATION) | slot,
-        [RECORD_ORDER] = order,
-        [RECORD_PAYLOAD] = value->payload,
-        [RECORD_SOURCE_TIME] = (uint64_t)value->source_time,
-        [RECORD_SERVER_TIME] = (uint64_t)value->server_time,
-        [RECORD_FORM] = (uint64_t)value->status << 32 | value->type |
-                        (gate & (GATE_SOURCED | GATE_HOOK_READS) ? RECORD_INTERCEPTED : 0),
-    };
+    record_fields fields = fields_for(LOAD(&node_in(segment, slot)->cell.gate), slot, order, value);
     const struct value_block *block = NULL;
     size_t size = 0;
     if (UNLIKELY(value->type == CELL_IN_BLOCK)) {
         block = shm_at(segment, (shm_ref)value->payload);
         size = sizeof *block + (block->is_null ? 0 : block->extent);
         size = size <= shm_tape_most_bytes(&tape) ? size : 0;
-        fields[RECORD_PAYLOAD] = checksum_of_value(block, size);
+        fields.of[RECORD_PAYLOAD] = checksum_of_value(block, size);
     }
-    return shm_tape_append(&tape, memo, fields, block, size);
+    return shm_tape_append(&tape, memo, fields.of, block, size);
 }
 
 /* `control` is that of the write. */
-HOT unsigned tell(const shm *segment, struct shm_thread *thread, uint32_t slot, uint64_t control,
-                  const cell_value *value)
+static unsigned tell(const shm *segment, struct shm_thread *thread, uint32_t slot, uint64_t control,
+                     const cell_value *value)
 {
     if (control & CELL_TRACKED)
         marks_set_all(segment, slot);
     if (!(control & CELL_RECORDED))
         return 0;
     return record(segment, &thread->intent[INTENT_TAPE], slot, sequence_of(control), value);
+}
+
+void tape_chores(const uas_snapshot *snapshot, unsigned chores)
+{
+    if (chores & SHM_TAPE_MUST_WAKE)
+        shm_bell_ring(&snapshot->space->segment);
+    if (chores & SHM_TAPE_WRAPPED)
+        interests_clear_up(snapshot, false);
 }
 
 bool cell_write_heard(const uas_snapshot *snapshot, struct cell *cell, uint32_t slot,
@@ -77,10 +76,7 @@ bool cell_write_heard(const uas_snapshot *snapshot, struct cell *cell, uint32_t 
     unsigned chores = tell(segment, local->slot, slot, written, value);
     FAULT_POINT("value.told");
     cell_give(local, cell, written & ~CELL_TRACKED, old_block, value);
-    if (UNLIKELY(chores & SHM_TAPE_MUST_WAKE))
-        shm_bell_ring(segment);
-    if (UNLIKELY(chores & SHM_TAPE_WRAPPED))
-        interests_clear_up(snapshot, false);
+    tape_chores(snapshot, chores);
     return true;
 }
 

@@ -6,7 +6,7 @@
 #define ENGINE_STORE_RECORDING_TELL_H
 
 #include "engine/store/cell.h"
-#include "shm/tape.h"
+#include "shm/tape_write.h"
 
 /* The fields of a record. Its bytes are a value_block, if the value has one that fits the tape. */
 enum {
@@ -27,7 +27,7 @@ enum {
 
 uint64_t tape_size_of(const shm *segment);
 
-/* The tape of a segment in which a recorder has been opened. */
+/* Its `state` is NULL until a recorder has been opened. */
 shm_tape tape_of(const shm *segment);
 
 uint64_t checksum_of_value(const void *block, size_t size);
@@ -35,6 +35,44 @@ uint64_t checksum_of_value(const void *block, size_t size);
 /* As cell_write(), for a control word that may have CELL_HEARD flags. */
 bool cell_write_heard(const uas_snapshot *snapshot, struct cell *cell, uint32_t slot,
                       uint64_t control, const cell_value *value);
+
+typedef struct record_fields {
+    uint64_t of[SHM_TAPE_FIELDS];
+} record_fields;
+
+HOT record_fields fields_for(uint64_t gate, uint32_t slot, uint64_t order, const cell_value *value)
+{
+    return (record_fields){{
+        [RECORD_NODE] = (gate & GATE_GENERATION) | slot,
+        [RECORD_ORDER] = order,
+        [RECORD_PAYLOAD] = value->payload,
+        [RECORD_SOURCE_TIME] = (uint64_t)value->source_time,
+        [RECORD_SERVER_TIME] = (uint64_t)value->server_time,
+        [RECORD_FORM] = (uint64_t)value->status << 32 | value->type |
+                        (gate & (GATE_SOURCED | GATE_HOOK_READS) ? RECORD_INTERCEPTED : 0),
+    }};
+}
+
+/* Does what shm_tape_append() has asked for, once the writer has let go of the cell. */
+void tape_chores(const uas_snapshot *snapshot, unsigned chores);
+
+/* As cell_write_heard(), inline, for a cell that is recorded and not tracked, where neither the old
+ * value nor the new has a block. */
+HOT bool cell_write_recorded(const uas_snapshot *snapshot, shm_local *local, const shm_tape *tape,
+                             struct cell *cell, uint32_t slot, uint64_t control, uint64_t gate,
+                             const cell_value *value)
+{
+    uint64_t written = next_control(control, value->type) | CELL_RECORDED;
+    if (UNLIKELY(!cell_take(local, cell, slot, control, written, 0, value)))
+        return false;
+    const record_fields fields = fields_for(gate, slot, sequence_of(written), value);
+    unsigned chores = shm_tape_append_small(tape, &local->slot->intent[INTENT_TAPE], fields.of);
+    FAULT_POINT("value.told");
+    cell_give(local, cell, written, 0, value);
+    if (UNLIKELY(chores))
+        tape_chores(snapshot, chores);
+    return true;
+}
 
 /* Each tells of what is about to be copied into a cell that the caller has, and returns the flags
  * that the cell keeps: a dead thread's write; the values of the commits that are being published.
