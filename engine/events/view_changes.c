@@ -110,7 +110,7 @@ static void add_ruled_views(finder *finder, uas_handle variable)
 static uas_status add_node(finder *finder, const node_change *change, node_set *retyped)
 {
     const commit *commit = finder->stage->commit;
-    if (change->is_versioned)
+    if (change->is_versioned && finder->changed)
         add_versioned(finder, change);
     if (node_class_of(commit->before, change->old_node) == UAS_CLASS_VIEW)
         add_member(finder, BEFORE, change->old_node);

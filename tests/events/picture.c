@@ -19,7 +19,7 @@ const char *const node_names[NODES] = {"F0", "F1",
                                        "V2", "V2.NodeVersion"};
 const char *const type_names[TYPES] = {"i=35", "i=46", "R0", "R1", "R2"};
 
-#define EACH(index, limit) for (int index = 0; index < (limit); index++)
+#define EACH(index, limit) for (int(index) = 0; (index) < (limit); (index)++)
 
 enum {
     ADDED = UAS_VERB_NODE_ADDED,

@@ -37,7 +37,7 @@ static index_key key_for(const uas_node_id *view, enum view_rule rule)
 
 static uint32_t row_count(const rule_list *list)
 {
-    return list->ids.count / list->width;
+    return list->width ? list->ids.count / list->width : 0;
 }
 
 static index_head head_for(const rule_list *list)
