@@ -239,11 +239,41 @@ static uas_status normalise_number(import *job, uas_string *text, const tag_type
     return UAS_GOOD;
 }
 
+/* Most numbers are like -12.5 or 0,25. With at most seven digits, both the digits and the power of
+ * ten are exact even in a Float, so that one division rounds rightly. */
+static bool read_short_real(uas_string text, uas_type type, uas_variant *value)
+{
+    const bool is_negative = take_prefix(&text, "-");
+    uint32_t digits = 0;
+    uint32_t scale = 0; /* 0 before the mark */
+    if (!text.length || text.length > 7 || !is_digit(text.data[0]))
+        return false;
+    for (size_t i = 0; i < text.length; i++) {
+        if (is_digit(text.data[i])) {
+            digits = 10 * digits + (uint32_t)(text.data[i] - '0');
+            scale *= 10;
+        } else if (!scale && (text.data[i] == '.' || text.data[i] == ',')) {
+            scale = 1;
+        } else {
+            return false;
+        }
+    }
+    const float top = is_negative ? -(float)digits : (float)digits;
+    const float bottom = scale ? (float)scale : 1;
+    *value = type == UAS_TYPE_FLOAT ? uas_float(top / bottom) : uas_double((double)top / bottom);
+    return scale != 1000; /* that mark may be one of thousands */
+}
+
 uas_status read_limit(import *job, uas_string text, double *number)
 {
     char buffer[LONGEST_NUMBER];
     uas_encoder out = uas_encoder_over(buffer, sizeof buffer);
     uas_scalar scalar = {.type = UAS_TYPE_DOUBLE};
+    uas_variant value;
+    if (read_short_real(text, UAS_TYPE_DOUBLE, &value)) {
+        *number = value.as.float64;
+        return UAS_GOOD;
+    }
     TRY(normalise_number(job, &text, NULL, &out));
     TRY(parse_real(text, &scalar));
     *number = scalar.as.float64;
@@ -259,6 +289,9 @@ uas_status read_value(import *job, const tag_type *type, uas_string text, uas_va
         *value = uas_boolean(false);
         return read_boolean(text, &value->as.boolean);
     }
+    if (is_scalar && (type->builtin == UAS_TYPE_FLOAT || type->builtin == UAS_TYPE_DOUBLE) &&
+        read_short_real(text, type->builtin, value))
+        return UAS_GOOD;
     if (is_scalar && type->is_number)
         TRY(normalise_number(job, &text, type, &out));
     if (is_scalar && type->is_number && uas_node_id_is(&type->id, type->builtin)) {

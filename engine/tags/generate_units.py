@@ -143,7 +143,9 @@ def symbol_key(symbol: str) -> str:
 
 def name_key(name: str) -> str:
     """As fold_name() in units.c."""
-    words = re.findall(r"[a-z0-9]+", name.lower().replace("meter", "metre").replace("liter", "litre"))
+    words = re.findall(
+        r"[a-z0-9]+", name.lower().replace("meter", "metre").replace("liter", "litre")
+    )
     return "".join(word.removesuffix("s") if len(word) > 2 else word for word in words)
 
 

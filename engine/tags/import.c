@@ -118,6 +118,8 @@ static uas_status plan(import *job)
         TRY(read_rows(job));
         TRY(match_tags(job));
     }
+    free(job->places.pairs); /* the batch can use the memory */
+    job->places = (word_map){0};
     if (!job->refusals.count)
         TRY(stage_changes(job));
     TRY(scratch_status(&job->memory));

@@ -135,8 +135,10 @@ static void take_list(import *job, uint64_t list)
 static size_t count_tags_of(const import *job, uint64_t list)
 {
     size_t count = 0;
-    for (const tag *row = job->tags.items; row < job->tags.items + job->tags.count; row++)
-        count += row->node && list_of(job->snapshot, row->node) == list;
+    for (size_t i = 0; i < job->tags.count; i++) {
+        const uas_handle node = job->tags.items[i].node;
+        count += node && list_of(job->snapshot, node) == list;
+    }
     return count;
 }
 
@@ -145,7 +147,8 @@ static uint64_t most_common_list(const import *job)
 {
     uint64_t leader = 0;
     size_t lead = 0;
-    for (const tag *row = job->tags.items; row < job->tags.items + job->tags.count; row++) {
+    for (size_t i = 0; i < job->tags.count; i++) {
+        const tag *row = &job->tags.items[i];
         const uint64_t list = row->node ? list_of(job->snapshot, row->node) : 0;
         if (list && !lead)
             leader = list;
@@ -205,7 +208,8 @@ static void check_places(import *job)
                                     excerpt(made->name).text, rival->row)
                              : check_vacant(job, made->parent, made->name, 0, &leaving));
     }
-    for (const tag *row = job->tags.items; row < job->tags.items + job->tags.count; row++) {
+    for (size_t i = 0; i < job->tags.count; i++) {
+        const tag *row = &job->tags.items[i];
         if (row->type && row->folder->node && (!row->node || row->has_own_id))
             import_accepts(job, row->row, row->has_own_id ? COLUMN_NODE_ID : COLUMN_NAME,
                            check_vacant(job, row->folder, row->name, row->node, &leaving));

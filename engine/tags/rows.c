@@ -1,6 +1,7 @@
 /* From the rows below the header to tags. Every cell of a row is looked at, so that all its faults
  * are told at once; a row with any fault gives no tag. */
 #include <math.h>
+#include <stdlib.h>
 #include <xxhash.h>
 
 #include <uaspace/node_ids.h>
@@ -9,7 +10,8 @@
 #include "engine/tags/units.h"
 
 enum {
-    MOST_ROWS = 1 << 24
+    MOST_ROWS = 1 << 24,
+    SHORT_ROW = 16 /* bytes */
 };
 
 typedef struct row_reader {
@@ -217,10 +219,32 @@ static column column_at(const import *job, size_t position)
     return which;
 }
 
+/* Enough for most lists, so that the tags need not be moved while they are read. */
+static size_t likely_rows(uas_string text)
+{
+    const size_t most = text.length / SHORT_ROW;
+    size_t rows = 1;
+    for (const char *end; rows < most && (end = memchr(text.data, '\n', text.length)); rows++)
+        text = string_from(text, (size_t)(end - text.data) + 1);
+    return rows;
+}
+
+static uas_status make_room(import *job, size_t rows)
+{
+    size_t capacity = 64;
+    while (capacity <= 2 * rows)
+        capacity *= 2;
+    if (!(job->places.pairs = calloc(capacity, sizeof *job->places.pairs)))
+        return fail_no_memory();
+    job->places.capacity = capacity;
+    return vector_reserve(&job->tags, rows);
+}
+
 uas_status read_rows(import *job)
 {
     row_reader reader = {.job = job};
     csv_record record;
+    TRY(make_room(job, likely_rows(job->body.rest)));
     for (csv_reader csv = job->body; csv.rest.length;) {
         const uas_status status = csv_read(&csv, &record);
         if (csv.row > MOST_ROWS)

@@ -367,9 +367,25 @@ static uas_status delete_leaver(import *job, const leaver *gone)
     return uas_batch_delete_node(job->batch, id);
 }
 
+/* For the additions, at once: growing by steps would copy a long list several times. */
+static uas_status make_room(import *job)
+{
+    op_list *list = &job->batch->list;
+    size_t steps = job->new_folders.count;
+    size_t nodes = steps;
+    for (size_t i = 0; i < job->tags.count; i++) {
+        const tag *row = &job->tags.items[i];
+        steps += !row->node;
+        nodes += row->node ? 0 : 1U + (row->unit != NULL) + (row->range != NULL);
+    }
+    if (list->count + nodes > list->capacity)
+        TRY(vector_widen(&list->ops, &list->capacity, list->count + nodes, sizeof *list->ops));
+    return vector_reserve(&job->changes, steps);
+}
+
 uas_status stage_changes(import *job)
 {
-    TRY(vector_reserve(&job->changes, job->tags.count + job->new_folders.count));
+    TRY(make_room(job));
     for (size_t i = 0; i < job->new_folders.count; i++)
         TRY(add_folder(job, job->new_folders.items[i]));
     for (size_t i = 0; i < job->tags.count; i++) {

@@ -38,7 +38,7 @@ def script(name: str, size: int, folder: Path) -> Iterator[list[str]]:
         if step.lines is not None:
             file = folder / f"{step.label}.batch"
             file.write_text("".join(text + "\n" for text in step.lines))
-            words = ["batch", str(file)]
+            words = [*(words or ["batch"]), str(file)]
         words.insert(2 if words[0] in TWO_WORDS else 1, on)
         return [step.label, str(step.exit_code), output, *words]
 

@@ -9,7 +9,7 @@ TYPE = "ns=1;s=T"
 
 @dataclass
 class Step:
-    """A command without its space. With `lines` it is a batch of those."""
+    """A command without its space. `lines` are the file that follows its words, or a batch."""
 
     label: str
     words: list[str] = field(default_factory=list)
@@ -176,6 +176,24 @@ def enumeration(n: int) -> Iterator[Step]:
 def reference_types(n: int) -> Iterator[Step]:
     yield batch("define", (f"define Organizes K{i} --inverse-name IK{i}" for i in range(n)))
     yield batch("build", (add(ROOT, i, f"--type FolderType --reference K{i}") for i in range(n)))
+
+
+@shape(100)
+def tag_list(n: int) -> Iterator[Step]:
+    def imported(label: str, rows: Iterable[str], *options: str, exit_code: int = 0) -> Step:
+        header = "Name;Folder;Type;Unit;Low;High;Description;NodeId"
+        words = ["import", "--at", ROOT, "--list", "tags", *options]
+        return Step(label, words, [header, *rows], exit_code)
+
+    rows = [f"N{i};{f'F{i // 5}' if i % 2 else ''};REAL;bar;0;{i},125;D{i};N{i}" for i in range(n)]
+    yield imported("build", rows)
+    yield imported("import the same", rows)
+    yield imported("change all", (row.replace("REAL;bar", "LREAL;") for row in rows))
+    yield imported("move all", (row.replace(";F", ";G") for row in rows), "--prune")
+    yield imported("every row is wrong", (f"N{i};;REAL;u{i}x" for i in range(n)), exit_code=1)
+    yield command("export --tags")
+    yield imported("prune half", rows[: n // 2], "--prune")
+    yield imported("add them again", rows)
 
 
 @shape(20)
