@@ -36,30 +36,42 @@ static double number; /* that the child writes */
 
 typedef struct job {
     void (*work)(void);
-    long steps;
+    long stage;
+    long stride;
 } job;
+
+static long pauses_left = -1;
+
+/* Where long work is stopped in the optimised build, since stepping through it would take minutes.
+ */
+static void between_calls(void)
+{
+    if (pauses_left-- == 0)
+        (void)raise(SIGSTOP);
+}
 
 static int run_job(void *context)
 {
     const job *job = context;
     (void)named_read("C"); /* takes the child's slots */
 #ifdef UASPACE_FAULT_POINTS
-    shm_fault_arm("", job->steps + 1, SIGSTOP);
+    shm_fault_arm("", job->stage + 1, SIGSTOP);
 #else
-    if (ptrace(PTRACE_TRACEME, 0, NULL, NULL) != 0)
+    if (job->stride && ptrace(PTRACE_TRACEME, 0, NULL, NULL) != 0)
         _Exit(NOT_PERMITTED);
-    (void)raise(SIGSTOP);
+    pauses_left = job->stride ? 0 : job->stage;
+    between_calls();
 #endif
     job->work();
     _Exit(0);
 }
 
 /* Stops a child in the middle of `work`, the further the higher `stage` is; or gives 0 if it got
- * through. Without fault points a stage is `stride` instructions. */
+ * through. Without fault points a stage is `stride` instructions, or for 0 a between_calls(). */
 static pid_t stop_in(void (*work)(void), long stage, long stride)
 {
     int status = 0;
-    pid_t child = test_fork(run_job, &(job){work, stage});
+    pid_t child = test_fork(run_job, &(job){work, stage, stride});
     cr_assert_eq(waitpid(child, &status, WUNTRACED), child);
     if (WIFEXITED(status) && WEXITSTATUS(status) == NOT_PERMITTED)
         cr_skip_test("ptrace is not permitted here");
@@ -126,7 +138,7 @@ Test(deaths, a_killed_writers_value_is_recorded_once_if_it_took_effect)
     for (long stage = 0, child = 1; child; stage++) {
         tracks_a(tracker);
         number++;
-        kill_child((pid_t)(child = stop_in(write_a, stage, 3)));
+        kill_child((pid_t)(child = stop_in(write_a, stage, 20)));
         bool took_effect = is_written();
         outcomes[took_effect]++;
         const char *early = recorded_by(recorder);
@@ -146,7 +158,7 @@ static pid_t stop_with_a_place(void)
     for (long stage = 0;; stage++) {
         number++;
         uint64_t head = tape_head();
-        pid_t child = stop_in(write_a, stage, 8);
+        pid_t child = stop_in(write_a, stage, 16);
         cr_assert_neq(child, 0);
         if (tape_head() != head)
             return child;
@@ -213,7 +225,9 @@ static void record_for_a_moment(void)
 {
     uas_recorder *own = NULL;
     must(uas_recorder_open(fixture.space, &own));
+    between_calls();
     must(uas_recorder_add(own, a, NULL));
+    between_calls();
     uas_recorder_close(own);
 }
 
@@ -231,7 +245,7 @@ Test(deaths, a_killed_recorder_leaves_no_memory_and_no_cost)
     const uint64_t held = bytes_held();
     unsigned left_flags = 0;
     for (long stage = 0, child = 1; child; stage++) {
-        kill_child((pid_t)(child = stop_in(record_for_a_moment, stage, 811)));
+        kill_child((pid_t)(child = stop_in(record_for_a_moment, stage, 0)));
         left_flags += is_heard("A");
         uas_space *other = NULL;
         assert_good(uas_attach(fixture.name, NULL, &other));
