@@ -29,8 +29,8 @@ void find_changed_rules(model_work *work)
     const commit *commit = work->commit;
     const standard_nodes *standard = &work->layer->standard;
     const uint64_t renaming = ATTRIBUTE_BIT(UAS_ATTR_BROWSE_NAME);
-    for (const node_change *change = commit->changes;
-         change < commit->changes + commit->change_count; change++) {
+    for (size_t at = 0; at < commit->change_count; at++) {
+        const node_change *change = &commit->changes[at];
         if (!change->old_node || !change->node)
             continue;
         if (change->verbs & (UAS_VERB_REFERENCE_ADDED | UAS_VERB_REFERENCE_DELETED) &&
