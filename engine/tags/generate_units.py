@@ -31,8 +31,8 @@ PREFIXED = pairs(
 PLAIN = pairs(
     "minute=min, hour=h, day=d, week=wk, year=y, degree=°, degree_celsius=°C, degree_fahrenheit=°F,"
     "degree_rankine=°R, percent=%, steradian=sr, revolution=r, revolutions=r, inch=in, foot=ft,"
-    "yard=yd, mile=mile, pound=lb, ounce=oz, pound-force=lbf, kilogram-force=kgf, knot=kn, torr=Torr,"
-    "hectare=ha, neper=Np, kilohm=kΩ, megohm=MΩ, microhm=µΩ, psi=psi"
+    "yard=yd, mile=mile, pound=lb, ounce=oz, pound-force=lbf, kilogram-force=kgf, knot=kn,"
+    "torr=Torr, hectare=ha, neper=Np, kilohm=kΩ, megohm=MΩ, microhm=µΩ, psi=psi"
 )
 WORDS = PLAIN | {
     prefix + word: short + symbol
