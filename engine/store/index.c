@@ -55,7 +55,7 @@ static shm_ref first_page(const shm *segment, const struct index *index, span sp
     return atomic_load_explicit(first_place(segment, index, span), memory_order_relaxed);
 }
 
-static struct index_page *page_for(const shm *segment, const struct index *index, uint32_t hash)
+HOT struct index_page *page_for(const shm *segment, const struct index *index, uint32_t hash)
 {
     span span = {hash_prefix(hash, index->bits), index->bits};
     return shm_at(segment, first_page(segment, index, span));
@@ -63,13 +63,17 @@ static struct index_page *page_for(const shm *segment, const struct index *index
 
 static void copy_entries(struct index_page *to, span span, const struct index_page *from)
 {
+    if (!live_in(from))
+        return;
+    /* The entries of a span are a range of numbers. Hashes are odd, so no marker is in it. */
+    const uint64_t least = ((uint64_t)span.prefix << (32 - span.depth) | 1) << 32;
+    const uint64_t width = (UINT64_MAX >> span.depth) - (UINT64_C(1) << 32);
     uint32_t counts = counts_of(to);
-    for (uint32_t i = 0; live_in(from) && i < PAGE_ENTRIES; i++) {
+    for (uint32_t i = 0; i < PAGE_ENTRIES; i++) {
         uint64_t entry = entry_at(from, i);
-        uint32_t hash = (uint32_t)(entry >> 32);
-        if (entry <= ENTRY_REMOVED || hash_prefix(hash, span.depth) != span.prefix)
+        if (entry - least > width)
             continue;
-        uint32_t position = probe_in(to, hash).position;
+        uint32_t position = probe_in(to, (uint32_t)(entry >> 32)).position;
         while (entry_at(to, position))
             position = (position + 1) % PAGE_ENTRIES;
         atomic_store_explicit(&to->entries[position], entry, memory_order_relaxed);

@@ -172,11 +172,10 @@ HOT void prefetch_cell(const uas_snapshot *snapshot, uas_handle node)
     __builtin_prefetch(cell_address(snapshot, node));
 }
 
-size_t uas_read_handles(const uas_snapshot *snapshot, const uas_handle *nodes, size_t count,
-                        uas_data_value *values)
+HOT size_t read_handles(const uas_snapshot *snapshot, screen screen, const uas_handle *nodes,
+                        size_t count, uas_data_value *values)
 {
     const uas_snapshot local = *snapshot;
-    const screen screen = screen_for(snapshot);
     uint32_t slot_limit = local.root->slot_limit;
     gate_pass pass = pass_plain(GATE_GENERATION | screen.mask);
     size_t failed = 0;
@@ -192,6 +191,15 @@ size_t uas_read_handles(const uas_snapshot *snapshot, const uas_handle *nodes, s
     }
     count_reads(snapshot, count);
     return count - failed;
+}
+
+size_t uas_read_handles(const uas_snapshot *snapshot, const uas_handle *nodes, size_t count,
+                        uas_data_value *values)
+{
+    /* The first is a loop of its own, in which nothing is left of the screen. */
+    if (!snapshot->caller)
+        return read_handles(snapshot, (screen){GATE_READ_FLAGS, 0}, nodes, count, values);
+    return read_handles(snapshot, screen_for(snapshot), nodes, count, values);
 }
 
 /* A mark is the cell's control word with a writer's bits put to other uses. */

@@ -26,8 +26,8 @@ typedef struct merger {
     tree_scratch *scratch;
 } merger;
 
-static uas_status new_tree(merger *merger, size_t count, uint32_t height, struct tree **tree,
-                           shm_ref *ref)
+HOT uas_status new_tree(merger *merger, size_t count, uint32_t height, struct tree **tree,
+                        shm_ref *ref)
 {
     size_t each = sizeof(struct link) + (height ? sizeof(shm_ref) : 0);
     TRY(status_of(shm_txn_alloc(merger->segment, sizeof **tree + count * each, ref)));

@@ -108,7 +108,7 @@ static uas_status admit(work *work, const touched *touched, const value_rules *r
     return status ? commit_complain(&work->commit, touched->value_item, status) : UAS_GOOD;
 }
 
-static uas_status pack(work *work, const uas_data_value *value, cell_value *packed)
+HOT uas_status pack(work *work, const uas_data_value *value, cell_value *packed)
 {
     uas_date_time now = work->mode == WORK_RESTORING ? 0 : work->commit.time;
     if (LIKELY(uas_variant_is_inline(&value->value))) {
