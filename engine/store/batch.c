@@ -80,6 +80,19 @@ void uas_batch_set_caller(uas_batch *batch, const uas_caller *caller)
     batch->caller = caller;
 }
 
+void uas_batch_set_lenient(uas_batch *batch)
+{
+    batch->lenient = true;
+}
+
+void uas_batch_warnings(const uas_batch *batch,
+                        void (*visit)(void *context, const uas_batch_failure *warning),
+                        void *context)
+{
+    for (const batch_warning *warning = batch->warnings; warning; warning = warning->next)
+        visit(context, &(uas_batch_failure){warning->item, warning->status, warning->text});
+}
+
 size_t uas_batch_failed_item(const uas_batch *batch)
 {
     return batch->failed_item;

@@ -146,5 +146,16 @@ UAS_API uas_status uas_batch_check(uas_batch *batch,
                                    void (*visit)(void *context, const uas_batch_failure *failure),
                                    void *context);
 
+/** Makes the batch keep a model that others wrote as it is, as uas_load() does. A broken rule, a
+ *  value that does not fit, or a Reference to an unknown node then gives a warning and no failure;
+ *  a Reference that is there already is passed over; and a changed type leaves its instances alone.
+ *  It lasts until the batch is freed. */
+UAS_API void uas_batch_set_lenient(uas_batch *batch);
+
+/** Visits the warnings of a lenient batch's last commit. Each is valid during its visit. */
+UAS_API void uas_batch_warnings(const uas_batch *batch,
+                                void (*visit)(void *context, const uas_batch_failure *warning),
+                                void *context);
+
 UAS_END_DECLS
 #endif

@@ -7,7 +7,7 @@
 #ifndef UASPACE_NODESET_H
 #define UASPACE_NODESET_H
 
-#include <uaspace/snapshot.h>
+#include <uaspace/structure.h>
 
 UAS_BEGIN_DECLS
 
@@ -102,6 +102,25 @@ UAS_API uas_status uas_loaded_nodesets(const uas_snapshot *snapshot, uas_nodeset
  *  `search_path` is as in uas_load_options, and may be NULL. */
 UAS_API uas_status uas_installed_nodesets(const char *search_path, uas_nodeset_visitor *visit,
                                           void *context);
+
+typedef struct uas_dictionary_options {
+    size_t struct_size;
+    void *context;
+
+    /** Finds the DataType of a field that is not built in. `uri` is its namespace, or empty for the
+     *  dictionary's own. */
+    bool (*find)(void *context, uas_string uri, uas_string name, uas_node_id *data_type);
+
+    /** Gets each structure and enumeration, with the kind and fields of its definition. That is
+     *  NULL if UA Binary has no such form, and uas_last_error() then says why. */
+    void (*visit)(void *context, uas_string name, const uas_definition *definition);
+} uas_dictionary_options;
+
+/** Reads an OPC Binary type dictionary, in which older servers describe their structures. What it
+ *  gives out lies in `arena`.
+ *  @retval UAS_BAD_DECODING_ERROR  it is not well-formed XML, or no TypeDictionary */
+UAS_API uas_status uas_read_dictionary(uas_string xml, const uas_dictionary_options *options,
+                                       uas_arena *arena);
 
 /** Takes the next piece of an export. Any result but UAS_GOOD ends the export with that result. */
 typedef uas_status uas_export_sink(void *context, const char *bytes, size_t size);

@@ -130,6 +130,23 @@ UAS_API uas_status uas_structure_set(const uas_snapshot *snapshot, const uas_var
 UAS_API uas_status uas_structure_validate(const uas_snapshot *snapshot,
                                           const uas_node_id *data_type, const uas_variant *value);
 
+/* Values of other servers */
+
+typedef struct uas_remap_options {
+    size_t struct_size;
+    /** Changes a NodeId, ExpandedNodeId or QualifiedName in place. A Bad result ends the call. */
+    uas_status (*map)(void *context, uas_scalar *id);
+    void *context;
+    bool is_outgoing; /**< the value has the space's indexes before the call, not after it */
+} uas_remap_options;
+
+/** Gives `value` with other namespace and server indexes, inside structures too. Of a structure
+ *  that the snapshot does not define, only the TypeId changes.
+ *  @retval UAS_BAD_DECODING_ERROR  a body does not fit its definition */
+UAS_API uas_status uas_variant_remap(const uas_snapshot *snapshot, const uas_variant *value,
+                                     const uas_remap_options *options, uas_arena *arena,
+                                     uas_variant *result);
+
 /* Decimal: an integer of any size and a power of ten, in an ExtensionObject. */
 
 /** The most digits of a Decimal that is converted to or from text. */
