@@ -13,3 +13,12 @@ void chunk_end(uas_encoder *out, size_t begun)
 {
     uas_encode_uint32_at(out, begun + 4, (uint32_t)(out->size - begun));
 }
+
+/* Part 6, 6.7.2.4: each number is one more than the last, and wraps only near the top. */
+bool sequence_follows(uint32_t last, uint32_t number)
+{
+    enum {
+        WRAP = 1024
+    };
+    return number == last + 1 || (last >= UINT32_MAX - WRAP && number < WRAP);
+}

@@ -12,4 +12,7 @@ enum {
 size_t chunk_begin(uas_encoder *out, const char *type);
 void chunk_end(uas_encoder *out, size_t begun);
 
+/* Whether `number` may follow `last` on a secure channel. */
+bool sequence_follows(uint32_t last, uint32_t number);
+
 #endif

@@ -1,5 +1,5 @@
-/* A small blocking client, for the load generator and the tests. Each step
- * of the protocol is a call of its own, so that a test can take them in any order. */
+/* A blocking client, which does not trust its server. Each step of the protocol is a call of its
+ * own, so that a test can take them in any order. exchange.h has several requests under way. */
 #ifndef UASPACE_WIRE_CLIENT_H
 #define UASPACE_WIRE_CLIENT_H
 
@@ -27,13 +27,36 @@ typedef struct client_security {
     const certificate *server;
 } client_security;
 
+/* To be set before a Session is activated. Zeroed, it is anonymous and sends no token. */
+typedef struct client_login {
+    bool has_token;
+    uas_string policy_id;
+    const security_policy *policy; /* that protects the token; NULL leaves that to the channel */
+    uas_string user_name;
+    uas_string password;
+    const credentials *user; /* in place of those two */
+} client_login;
+
 typedef struct client {
     int socket;
     const char *url;
+    uint32_t timeout_ms; /* for a whole message; a request to stop ends the wait too. See below. */
+    uint32_t max_message_size; /* of a response; 0 for any */
+    bool is_broken;            /* nothing more can be sent or received */
+    char reason[256];          /* what the server's Error message said */
     client_limits granted;
     client_security security;
+    client_login login;
     chunk_keys sending;
     chunk_keys receiving;
+    chunk_keys former_receiving; /* until the server uses the renewed token */
+    uint32_t receiving_token_id;
+    uint32_t former_token_id;
+    uint32_t lifetime_ms; /* of the token */
+    uint32_t received_sequence;
+    uint32_t answered_type; /* the number of the last response's encoding */
+    uint8_t channel_nonce[NONCE_SIZE];
+    const char *session_name;
     uas_string session_nonce; /* the server's last */
     uint32_t channel_id;
     uint32_t token_id;
@@ -52,11 +75,19 @@ typedef struct client {
 /* Connects to opc.tcp://HOST:PORT, and says nothing. Close the client whatever the result. */
 uas_status client_connect(client *self, const char *url);
 
+/* Connects a client whose `socket` is -1 or in use, by its `url` and `timeout_ms`, which is two
+ * minutes for each read if it is 0. Its security, login and Session stay. */
+uas_status client_reconnect(client *self);
+
 /* NULL for the usual limits. */
 uas_status client_hello(client *self, const client_limits *limits);
 
 /* Opens the channel, or renews its token. */
 uas_status client_open_channel(client *self, uint32_t lifetime_ms);
+
+/* The same in two steps, for a client that waits for other responses too. */
+uas_status client_post_open(client *self, uint32_t lifetime_ms);
+uas_status client_take_token(client *self, const ua_open_secure_channel_response *response);
 
 uas_status client_create_session(client *self, double timeout_ms);
 uas_status client_activate_session(client *self);
@@ -67,7 +98,10 @@ uas_status client_start(client *self, const char *url, const client_limits *limi
 /* The same for a client that is connected. */
 uas_status client_begin_session(client *self, const client_limits *limits);
 
-/* Hangs up without a word. */
+/* Tells the server that the channel is closed, and hangs up. The Session stays. */
+void client_hang_up(client *self);
+
+/* Hangs up without a word, and frees the client. */
 void client_close(client *self);
 
 /* Starts a request, for you to write its body and then client_send() it. */

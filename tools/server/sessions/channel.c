@@ -11,10 +11,6 @@
 #include "tools/server/sessions/request.h"
 #include "tools/wire/envelope.h"
 
-enum {
-    SEQUENCE_WRAP = 1024
-};
-
 typedef struct security_token {
     uint32_t id; /* 0 for none */
     uint64_t expiry;
@@ -71,11 +67,9 @@ size_t channel_chunk_capacity(const connection *peer)
     return symmetric_capacity(&peer->channel->current.sending, peer->send_chunk_size);
 }
 
-/* Part 6, 6.7.2.4: each number is one more than the last, and wraps only near the top. */
 static uas_status accept_sequence(channel *secure, uint32_t number)
 {
-    uint32_t last = secure->received_sequence;
-    if (number != last + 1 && !(last >= UINT32_MAX - SEQUENCE_WRAP && number < SEQUENCE_WRAP))
+    if (!sequence_follows(secure->received_sequence, number))
         return UAS_BAD_SEQUENCE_NUMBER_INVALID;
     secure->received_sequence = number;
     return UAS_GOOD;

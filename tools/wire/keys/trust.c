@@ -217,12 +217,13 @@ static uas_status verify(const trust_list *list, X509 *leaf, const sources *all)
 }
 
 /* A certificate without one of the two extensions allows all that it would list. */
-static bool allows_use(X509 *leaf, bool is_for_users)
+static bool allows_use(X509 *leaf, const trust_list *list)
 {
+    uint32_t purpose = list->is_for_servers ? XKU_SSL_SERVER : XKU_SSL_CLIENT;
     uint32_t usage = X509_get_key_usage(leaf);
     return usage & KU_DIGITAL_SIGNATURE &&
-           (is_for_users || (usage & (KU_KEY_ENCIPHERMENT | KU_DATA_ENCIPHERMENT) &&
-                             X509_get_extended_key_usage(leaf) & (XKU_SSL_CLIENT | XKU_ANYEKU)));
+           (list->is_for_users || (usage & (KU_KEY_ENCIPHERMENT | KU_DATA_ENCIPHERMENT) &&
+                                   X509_get_extended_key_usage(leaf) & (purpose | XKU_ANYEKU)));
 }
 
 uas_status trust_check(const trust_list *list, const certificate *presented)
@@ -239,7 +240,7 @@ uas_status trust_check(const trust_list *list, const certificate *presented)
     sk_X509_CRL_free(all.revocations);
     if (!key_suits_policies(X509_get0_pubkey(presented->leaf)))
         note(&first, UAS_BAD_CERTIFICATE_POLICY_CHECK_FAILED);
-    if (!allows_use(presented->leaf, list->is_for_users))
+    if (!allows_use(presented->leaf, list))
         note(&first, UAS_BAD_CERTIFICATE_USE_NOT_ALLOWED);
     ERR_clear_error();
     return first;

@@ -13,8 +13,9 @@ enum {
 typedef struct trust_list {
     file_path folder;
     bool is_for_users;
-    uint64_t stamp; /* of the files that were loaded */
-    uint64_t loads; /* unlike the stamp, it never comes back to an earlier value */
+    bool is_for_servers; /* of applications: they are checked as servers, and not as clients */
+    uint64_t stamp;      /* of the files that were loaded */
+    uint64_t loads;      /* unlike the stamp, it never comes back to an earlier value */
     bundle trusted;
     bundle issuers;
 } trust_list;
