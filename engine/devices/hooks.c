@@ -3,6 +3,7 @@
  * Lock, and DeviceTopology for OnlineAccess. */
 #include "engine/devices/locks.h"
 #include "engine/devices/transfer_methods.h"
+#include "engine/drivers/claims.h"
 #include "engine/layers.h"
 
 static bool has_source(const uas_snapshot *snapshot, uas_handle node)
@@ -55,6 +56,24 @@ uas_status devices_admit_write(const uas_snapshot *snapshot, uas_handle node,
     return lock_admit(&di, &host, node, host_session(snapshot->space, caller), NULL);
 }
 
+static bool has_named_driver(const uas_snapshot *snapshot, uas_handle node)
+{
+    const uas_string source = source_in(snapshot, node);
+    return source.data && source_is_named(source);
+}
+
+/* A driver that has the Properties of a Lock keeps that lock itself, as the copy of another
+ * server's device does. */
+static bool is_drivers_service(const di_model *di, uas_handle object, di_kind kind)
+{
+    const uas_snapshot *snapshot = &di->snapshot;
+    if (!has_named_driver(snapshot, object))
+        return false;
+    const uas_qualified_name locked = uas_name(di->nodes.index, "Locked");
+    return kind == DI_TRANSFER ||
+           has_named_driver(snapshot, node_child(snapshot, object, di->nodes.has_property, locked));
+}
+
 uas_status devices_before_call(const uas_snapshot *snapshot, const uas_caller *caller,
                                uas_handle object, uas_handle method, builtin_method **builtin)
 {
@@ -63,6 +82,8 @@ uas_status devices_before_call(const uas_snapshot *snapshot, const uas_caller *c
     if (!di_open(snapshot, &di))
         return UAS_GOOD;
     di_kind kind = di_kind_of(&di, object);
+    if ((kind == DI_LOCK || kind == DI_TRANSFER) && is_drivers_service(&di, object, kind))
+        return UAS_GOOD;
     if (kind == DI_LOCK)
         *builtin = lock_method(&di, method);
     else if (kind == DI_TRANSFER)

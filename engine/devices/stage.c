@@ -160,7 +160,7 @@ static bool is_support_folder(const di_model *di, uas_handle node)
 }
 
 /* Properties that describe a Variable, and the standard's own, are the model's and not the
- * device's, so they are left alone. */
+ * device's, so they are left alone. So is what a named driver has. */
 static uas_status settle(device_stage *stage, uas_handle variable)
 {
     const di_model *di = &stage->di;
@@ -168,7 +168,8 @@ static uas_status settle(device_stage *stage, uas_handle variable)
     uas_handle whole = di_whole_of(di, variable);
     di_place place = place_of(stage, whole);
     di_kind kind = kind_of(stage, whole);
-    if (place.is_in_type)
+    const uas_string source = source_in(after, variable);
+    if (place.is_in_type || (source.data && source_is_named(source)))
         return UAS_GOOD;
     if (kind == DI_LOCK && lock_property_of(di, variable) != LOCK_PROPERTIES)
         return serve_from(stage, variable, di->nodes.lock_type);

@@ -21,7 +21,8 @@ static uas_status check_root(const uas_snapshot *snapshot, uas_handle node, uas_
         return refuse_overlap(snapshot, node, present);
     if (!(node_class & (UAS_CLASS_OBJECT | UAS_CLASS_VARIABLE)))
         fault = "it is neither an Object nor a Variable";
-    else if (first_reference(snapshot, node, uas_standard_node(snapshot, UAS_ID_HasModellingRule),
+    else if (!present.data &&
+             first_reference(snapshot, node, uas_standard_node(snapshot, UAS_ID_HasModellingRule),
                              UAS_FORWARD))
         fault = "it is part of a type";
     else if ((present.data && !source_is_named(present)) ||
@@ -32,8 +33,9 @@ static uas_status check_root(const uas_snapshot *snapshot, uas_handle node, uas_
                  : UAS_GOOD;
 }
 
-/* Adds to the roots all that a named driver gets with them. */
-static uas_status spread(const uas_snapshot *snapshot, uas_string source, node_set *members)
+/* Adds to the roots all that a named driver gets with them, and what a batch has given it there. */
+static uas_status spread(const uas_snapshot *snapshot, uas_string source, const node_set *old_roots,
+                         node_set *members)
 {
     const uas_handle hierarchical = uas_standard_node(snapshot, UAS_ID_HierarchicalReferences);
     for (size_t i = 0; i < members->count; i++) {
@@ -42,9 +44,11 @@ static uas_status spread(const uas_snapshot *snapshot, uas_string source, node_s
         for (reference_walk walk =
                  walk_references(snapshot, members->nodes[i], hierarchical, UAS_FORWARD);
              walk_next(&walk);) {
-            if (!claim_passes(snapshot, walk.type, walk.target))
-                continue;
             const uas_string present = source_in(snapshot, walk.target);
+            const bool is_given =
+                uas_string_equal(present, source) && !node_set_has(old_roots, walk.target);
+            if (!is_given && !claim_passes(snapshot, walk.type, walk.target))
+                continue;
             if (!present.data || uas_string_equal(present, source))
                 TRY(node_set_add(members, walk.target));
             else if (source_is_named(present))
@@ -61,8 +65,8 @@ static uas_status move_claim(claim_edit *edit, uas_string source, node_set *memb
     node_set old = {.arena = edit->commit->arena};
     for (size_t i = 0; i < members->count; i++)
         TRY(check_root(after, members->nodes[i], source));
-    TRY(spread(after, source, members));
     TRY(record_roots(after, source, &old));
+    TRY(spread(after, source, &old, members));
     TRY(members_below(after, source, &old));
     for (size_t i = 0; i < old.count; i++) {
         if (!node_set_has(members, old.nodes[i]) &&

@@ -279,8 +279,8 @@ static uas_status check_options(const uas_claim_options *options)
     if (!name.length || name.length > UAS_MAX_DRIVER_NAME || !uas_is_utf8(name))
         return fail(UAS_BAD_INVALID_ARGUMENT, "a driver needs a name of 1 to %d bytes of UTF-8",
                     UAS_MAX_DRIVER_NAME);
-    if (options->node_count == 0 || !options->nodes)
-        return fail(UAS_BAD_INVALID_ARGUMENT, "the driver \"%s\" claims no node", options->name);
+    if (options->node_count > 0 && !options->nodes)
+        return fail(UAS_BAD_INVALID_ARGUMENT, "the driver \"%s\" gives no nodes", options->name);
     return UAS_GOOD;
 }
 
