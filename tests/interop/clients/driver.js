@@ -20,6 +20,13 @@ const PROGRAMS = {
   "node-opcua": [process.execPath, path.join(__dirname, "node-opcua/client.js")],
 };
 
+/** Each takes a port and a number of namespaces to put before its own, and prints a line. */
+const SERVERS = {
+  asyncua: [PROGRAMS.asyncua[0], path.join(__dirname, "asyncua/server.py")],
+  milo: [...PROGRAMS.milo.slice(0, -1), "MiloServer"],
+  "node-opcua": [process.execPath, path.join(__dirname, "node-opcua/server.js")],
+};
+
 /** The clients to test: all, or those that CLIENTS names. */
 const CLIENTS = process.env.CLIENTS?.split(",") ?? Object.keys(PROGRAMS);
 
@@ -82,4 +89,4 @@ function startClient(name) {
   });
 }
 
-module.exports = { CLIENTS, security, startClient, user };
+module.exports = { CLIENTS, SERVERS, security, startClient, user };

@@ -1,0 +1,104 @@
+/* A mirror keeps a copy of one other server, its source, in a space.
+ *
+ *   run.c       connects, looks, follows, and starts again after a fault
+ *   source.c    the Session, and requests of a size and at a pace that the source bears
+ *   place.c     the folder, the mirror's own nodes, and its claim on them
+ *   model/      a look: what the source has, what of that to copy, and the commit of the difference
+ *   live/       between looks and during them: values, Events, writes and calls
+ *
+ * It stores nothing but the copy: its nodes are those of its own namespaces. One thread does all
+ * the work; writes and calls come in on the library's threads, which only wait for it. */
+#ifndef UASPACE_MIRROR_MIRROR_H
+#define UASPACE_MIRROR_MIRROR_H
+
+#include "tools/mirror/live/events.h"
+#include "tools/mirror/live/forward.h"
+#include "tools/mirror/live/subscriptions.h"
+#include "tools/mirror/live/values.h"
+#include "tools/mirror/model/look.h"
+#include "tools/mirror/model/namespaces.h"
+#include "tools/mirror/place.h"
+#include "tools/mirror/source.h"
+
+enum {
+    DEFAULT_INTERVAL_MS = 250,
+    DEFAULT_RESCAN_MS = MINUTE_MS,
+    DEFAULT_TIMEOUT_MS = 10 * SECOND_MS,
+    DEFAULT_MAX_NODES = 2000000,
+    DEFAULT_MAX_RESPONSE_SIZE = 16 * MIB
+};
+
+typedef struct mirror_config {
+    const char *url;
+    const char *at;
+    const char *from; /* or NULL */
+    const char *name;
+    selection chosen;
+    uint32_t interval_ms;
+    uint32_t rescan_ms; /* 0 for never */
+    uint32_t timeout_ms;
+    uint32_t max_nodes;
+    uint32_t max_items;
+    uint32_t max_message_size;
+    bool is_rescan_given; /* so it is not stretched for a large source */
+    bool is_read_only;
+    bool json;
+} mirror_config;
+
+typedef enum mirror_phase {
+    PHASE_AWAY,        /* the values are Bad */
+    PHASE_CATCHING_UP, /* they still are, until the resumed Subscriptions have spoken */
+    PHASE_LIVE
+} mirror_phase;
+
+struct mirror {
+    mirror_config config;
+    uas_space *space;
+    source source;
+    place place;
+    namespaces namespaces;
+    looks looks;
+    values values;
+    subscriptions subscriptions;
+    events events;
+    forwarding forwarding;
+
+    mirror_phase phase;
+    bool has_been_live;
+    bool is_announced;
+    bool can_resume;       /* the Subscriptions of the last connection are still of use */
+    char reason[1200];     /* for the failure that is being returned; or empty */
+    cli_node_set warnings; /* digests of those that have been printed */
+    unsigned recent_warnings;
+    uint64_t warnings_since;
+};
+
+/* Makes the folder and claims the mirror's nodes; `config`, `space` and the source's endpoint are
+ * set. Close the mirror whatever the exit code. */
+int mirror_open(mirror *self);
+
+/* Runs until a stop is asked for, or the first connection needs the user to act. */
+int mirror_run(mirror *self);
+
+void mirror_close(mirror *self);
+
+/* Notes why `status` is returned. */
+uas_status mirror_fail(mirror *self, uas_status status, const char *format, ...) CLI_PRINTF(3, 4);
+
+/* The same for the result of a call of the library. */
+uas_status mirror_check(mirror *self, uas_status status);
+
+/* Prints a warning, unless it has been printed before or a source is causing too many. */
+void mirror_warn(mirror *self, const char *format, ...) CLI_PRINTF(2, 3);
+
+/* Lines on standard output, for a mirror that is up and for a change of its model. */
+void mirror_announce(const mirror *self);
+void mirror_announce_change(const mirror *self, const model_change *change);
+
+/* A NodeId as text, for a message. */
+typedef struct id_text {
+    char text[160];
+} id_text;
+id_text text_of_id(const uas_node_id *id);
+
+#endif
