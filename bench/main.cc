@@ -41,6 +41,8 @@ const Row ROWS[] = {
     {"load_xml", "expat_alone", 1, 0.25, 0.5},
     {"restore", "add_nodes", 1, 1, 2},
     {"wire_read", "read_batch", 1, 0.2, 0.4},
+    {"wire_notify", "wire_read", 1, 0.8, 0.8},
+    {"mirror_value", "wire_notify", 1, 0.7, 0.7},
     {"bytes_per_variable", nullptr, 0, 320, 200},
 };
 

@@ -65,6 +65,21 @@ void wire_read(State &state)
 }
 MEASURE_ONCE(wire_read);
 
+/* The server's CPU time for each notification, of 100,000 items that all change each 100 ms. The
+ * plant is its own, since the load generator overwrites values. */
+void wire_notify(State &state)
+{
+    static const Layout layout(10, PER_CALL);
+    static const Plant plant(layout);
+    static const std::string file = id_file(layout.ids, layout.variables, 1);
+    const Server server(plant.space);
+    report_time(state, server.load("cpu_ns_per_value", file,
+                                   {"--monitor", plant.space.path, "--changes",
+                                    std::to_string(10 * layout.variables), "--seconds", "2"}) /
+                           1e9);
+}
+MEASURE_ONCE(wire_notify);
+
 STUDY(encrypted_reads)
 {
     auto note_median = [](const char *what, const std::vector<std::string> &options) {
