@@ -80,7 +80,12 @@ for (const name of CLIENTS.filter((client) => client in SERVERS)) {
           assert.deepEqual([route.Length, route.To], [7, own(folder, "Speed")]);
         }
       }
-      if (name !== "asyncua") assert.ok(mirrors[0].monitored > 0 && mirrors[0].polled > 0, "the rest is polled");
+    });
+
+    test("its limits on monitored items are kept", () => {
+      const { monitored, polled } = mirrors[0];
+      if (name === "milo") assert.ok(monitored > 0 && polled > 1000, "the rest is polled");
+      else assert.ok(polled === 0 && monitored > (name === "asyncua" ? 0 : 50), "a full Subscription gets a second");
     });
 
     test("a write and a call reach it, and its Event comes back", async () => {

@@ -20,7 +20,7 @@ enum {
     MAX_SEVERITY = 1000,
     QUEUE_SIZE = 1000
 };
-#define EVENTS_HANDLE UINT32_MAX
+#define EVENTS_HANDLE INT32_MAX /* node-opcua takes UINT32_MAX for none */
 
 void events_forget(events *self)
 {

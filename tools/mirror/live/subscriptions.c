@@ -181,7 +181,7 @@ static uas_status describe_items(mirror *self, const uint32_t *positions, uint32
         items[i] = (ua_monitored_item_create_request){
             .item_to_monitor.attribute_id = UAS_ATTR_VALUE,
             .monitoring_mode = UA_MONITORING_MODE_REPORTING,
-            .requested_parameters = {.client_handle = positions[i],
+            .requested_parameters = {.client_handle = positions[i] + 1,
                                      .sampling_interval = self->config.interval_ms,
                                      .queue_size = 1,
                                      .discard_oldest = true}};

@@ -268,7 +268,7 @@ uas_status values_take_changes(mirror *self, uas_string body)
     values *all = &self->values;
     uas_decoder in = codec_decoder(body);
     for (uint32_t left = uas_decode_length(&in, sizeof(uint32_t) + 1); left > 0; left--) {
-        const uint32_t position = uas_decode_uint32(&in);
+        const uint32_t position = uas_decode_uint32(&in) - 1;
         uas_data_value *value = &all->batch[all->batch_count];
         if (!decode_plain(&in, value))
             uas_decode_data_value(&in, value);

@@ -17,7 +17,7 @@ typedef enum item_state {
     ITEM_STATES
 } item_state;
 
-/* An item's position is its ClientHandle. */
+/* An item's ClientHandle is its position and one, since some servers take 0 for none. */
 typedef struct item {
     uas_handle node;
     uint32_t id;          /* of the monitored item, or 0 */
