@@ -106,6 +106,7 @@ async function startProxy(server) {
     });
   });
   await once(listener.listen(0, "127.0.0.1"), "listening");
+  proxy.farPort = () => sockets.at(-1)?.localPort;
   proxy.cut = () => sockets.splice(0).forEach((socket) => socket.destroy());
   defer(() => {
     proxy.cut();

@@ -49,6 +49,43 @@ Test(every_write, no_pulse_is_missed_however_short)
     }
 }
 
+/* As many as the recorder promises to hold in a tenth of a second, as fast as they can be written.
+ */
+Test(every_write, burst_over_many_variables_arrives_whole_and_in_order)
+{
+    enum {
+        VARIABLES = 100,
+        WRITES = TEST_ROUNDS(60000)
+    };
+    add_many(VARIABLES);
+    start_usual_server();
+    uint32_t id = create_subscription();
+    uas_node_id nodes[VARIABLES];
+    uint32_t expected[VARIABLES];
+    for (uint32_t i = 0; i < VARIABLES; i++) {
+        nodes[i] = ID(test_format("V%u", expected[i] = i));
+        assert_good(create_item(id, nodes[i], UAS_ATTR_VALUE,
+                                (ua_monitoring_parameters){.client_handle = i,
+                                                           .queue_size = MAX_QUEUE_SIZE})
+                        .status_code);
+    }
+    double start = worker_seconds();
+    for (uint32_t i = VARIABLES; i < WRITES; i++)
+        must(uas_write(fixture.space, &nodes[i % VARIABLES],
+                       &(uas_data_value){.value = uas_double(i)}));
+    for (uint32_t seen = 0; seen < WRITES;) {
+        ua_data_change_notification changes = await_changes();
+        for (uint32_t i = 0; i < changes.monitored_items_count; i++, seen++) {
+            const ua_monitored_item_notification *next = &changes.monitored_items[i];
+            if (next->value.status != UAS_GOOD ||
+                next->value.value.as.float64 != expected[next->client_handle])
+                cr_assert_fail("write %u is missing", expected[next->client_handle]);
+            expected[next->client_handle] += VARIABLES;
+        }
+    }
+    cr_log_info("%.0f ns of the worker for each write", (worker_seconds() - start) / WRITES * 1e9);
+}
+
 Test(every_write, what_cannot_be_recorded_is_sampled_and_says_so)
 {
     start_usual_server();

@@ -2,6 +2,7 @@
 #include <glob.h>
 #include <signal.h>
 #include <stdio.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -433,6 +434,111 @@ Test(takeover, session_that_has_expired_or_is_no_longer_allowed_does_not_outlast
     assert_status(client_activate_session(&next), UAS_BAD_SECURITY_POLICY_REJECTED);
     client_close(&next);
     client_close(&brief);
+}
+
+/* A limit on the size of files stands in for a /dev/shm that is full. */
+Test(takeover, running_out_of_shared_memory_is_an_error_and_deleting_makes_room)
+{
+    (void)signal(SIGXFSZ, SIG_IGN);
+    start_two();
+    const struct rlimit small = {64 * KIB, 64 * KIB};
+    cr_assert_eq(prlimit(worker_of(&user), RLIMIT_FSIZE, &small, NULL), 0);
+    uint32_t full = create_subscription();
+    ua_create_monitored_items_response made = create_items(
+        full, ID("A"), UAS_ATTR_VALUE, (ua_monitoring_parameters){.sampling_interval = 10}, 1000);
+    uint32_t first = made.results[0].monitored_item_id;
+    assert_good(made.results[0].status_code);
+    assert_status(made.results[999].status_code, UAS_BAD_OUT_OF_MEMORY);
+    ua_delete_monitored_items_response deleted;
+    assert_good(CLIENT_CALL(&user, delete_monitored_items,
+                            (&(ua_delete_monitored_items_request){full, &first, 1}), &deleted));
+    watch_value(full, "B");
+    cr_assert_eq(await_value().value.as.float64, 1);
+
+    /* Its queue cannot be kept, so no other worker pretends to have it. */
+    uint32_t flooded = create_subscription();
+    watch_events(flooded, MAX_QUEUE_SIZE);
+    for (unsigned i = 0; i < 2000; i++)
+        raise_event(1);
+    test_await_output(&served.process, "will not outlive this worker");
+    assert_served(&user);
+    just_cut();
+    ua_notification_message unused;
+    assert_status(republish(flooded, 1, &unused), UAS_BAD_SUBSCRIPTION_ID_INVALID);
+    watch_value(full, "C");
+}
+
+/* An item that only samples keeps its link, and its filter holds. */
+Test(takeover, modes_filters_and_links_go_on)
+{
+    start_two();
+    uint32_t id = create_subscription();
+    ua_data_change_filter deadband = {UA_DATA_CHANGE_TRIGGER_STATUS_VALUE,
+                                      UA_DEADBAND_TYPE_ABSOLUTE, 10};
+    ua_monitoring_parameters wanted = {1, 10, wrap(&ua_data_change_filter_type, &deadband), 9,
+                                       true};
+    uint32_t trigger = create_item(id, ID("A"), UAS_ATTR_VALUE, wanted).monitored_item_id;
+    uint32_t linked = watch_value(id, "B");
+    ua_set_monitoring_mode_response mode;
+    ua_set_triggering_response links;
+    ua_set_monitoring_mode_request sampling = {id, UA_MONITORING_MODE_SAMPLING, &linked, 1};
+    ua_set_triggering_request link = {id, trigger, &linked, 1, NULL, 0};
+    assert_good(CLIENT_CALL(&user, set_monitoring_mode, &sampling, &mode));
+    cr_assert_eq(await_value().value.as.float64, 1);
+    assert_good(CLIENT_CALL(&user, set_triggering, &link, &links));
+    kill_and_resume();
+    (void)await_message();
+    set_value("B", uas_double(7));
+    set_value("A", uas_double(5));
+    for (int i = 0; i < 5; i++) {
+        ua_publish_response quiet;
+        assert_good(CLIENT_CALL(&user, publish, &(ua_publish_request){0}, &quiet));
+        cr_assert_eq(quiet.notification_message.notification_data_count, 0);
+    }
+    set_value("A", uas_double(50));
+    ua_data_change_notification changes;
+    assert_good(codec_unwrap(await_message().notification_message.notification_data,
+                             &ua_data_change_notification_type, &user.arena, &changes));
+    cr_assert_eq(changes.monitored_items_count, 2);
+    cr_assert_eq(changes.monitored_items[1].value.value.as.float64, 7);
+}
+
+static void begin_as(const char *product_uri)
+{
+    ua_create_session_request body = {.client_description.product_uri = uas_str(product_uri),
+                                      .requested_session_timeout = HOUR_MS};
+    ua_create_session_response response;
+    assert_good(CLIENT_CALL(&user, create_session, &body, &response));
+    user.header.authentication_token = response.authentication_token;
+    must(uas_arena_keep_node_id(&user.session_arena, &user.header.authentication_token));
+    assert_good(client_activate_session(&user));
+}
+
+Test(takeover, gopcua_gets_lost_messages_by_publish_and_its_mistaken_close_deletes_nothing)
+{
+    start_two();
+    begin_as("urn:gopcua");
+    uint32_t id = create_subscription();
+    watch_value(id, "A");
+    (void)await_message();
+    set_value("A", uas_double(2));
+    (void)await_message();
+    just_cut();
+    ua_notification_message unused;
+    assert_status(republish(id, 1, &unused), UAS_BAD_MESSAGE_NOT_AVAILABLE);
+    for (uint32_t number = 1; number <= 3; number++)
+        cr_assert_eq(await_message().notification_message.sequence_number, number);
+
+    /* The second time it has read first, so it means it. */
+    for (int i = 0; i < 2; i++) {
+        ua_close_session_response closed;
+        assert_good(CLIENT_CALL(&user, close_session, &(ua_close_session_request){true}, &closed));
+        begin_as("urn:gopcua");
+        cr_assert_eq(server_count(SUMMARY(CurrentSubscriptionCount)), 1);
+        (void)create_subscription();
+        just_cut();
+        assert_served(&user);
+    }
 }
 
 static int compare_doubles(const void *a, const void *b)

@@ -61,7 +61,8 @@ enum {
     /* Subscriptions */
     MAX_SUBSCRIPTIONS = 10000,
     MAX_SUBSCRIPTIONS_PER_SESSION = 1000,
-    MAX_PUBLISH_REQUESTS = 64, /* or two for each Subscription, if that is more */
+    MAX_PUBLISH_REQUESTS = 64,             /* or two for each Subscription, if that is more */
+    REPUBLISH_PATIENCE_MS = 3 * SECOND_MS, /* see quirks.h */
     MAX_ACKNOWLEDGEMENTS = 10000,
     MAX_SENT_MESSAGES = 2 * MAX_PUBLISH_REQUESTS,
     MAX_SENT_SIZE = 32 * MIB,

@@ -189,6 +189,9 @@ void ledger_set(ledger *self, ledger_entry *entry, uint8_t kind, uas_string byte
 
 void ledger_set_head(ledger *self, uas_string bytes)
 {
+    /* A second block from the start, so that no other entry takes the room for the next head. */
+    ledger_entry spare = self->head ? 0 : ledger_put(self, LEDGER_HEAD, bytes);
+    ledger_drop(self, &spare);
     ledger_set(self, &self->head, LEDGER_HEAD, bytes);
 }
 

@@ -26,9 +26,9 @@ typedef struct ledger {
     uint32_t slot;
     slot_state state; /* as this process left it */
     bool is_changed;  /* since the last commit */
+    bool is_spoiled;
 
     /* Private. */
-    bool is_spoiled;
     char *base; /* NULL unless it may still be held */
     size_t size;
     size_t end;

@@ -66,7 +66,12 @@ static _Noreturn void be_worker(const supervisor *self, size_t index, pid_t pare
     raise_descriptor_limit();
     setenv("UV_THREADPOOL_SIZE", JOB_THREADS, 1);
     const server_config config = config_for(self, index);
-    exit(cli_check(server_run(&config, self->sockets[index], stop, ready)));
+    int code = cli_check(server_run(&config, self->sockets[index], stop, ready));
+    if (getppid() != parent) { /* which would have cleared up */
+        close(*config.board_folder);
+        board_folders_clear();
+    }
+    exit(code);
 }
 
 static void start_worker(supervisor *self, size_t index, int ready)

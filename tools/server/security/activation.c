@@ -12,6 +12,7 @@
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/channel.h"
 #include "tools/server/sessions/connection.h"
+#include "tools/server/sessions/quirks.h"
 #include "tools/server/sessions/takeover.h"
 
 typedef struct activation {
@@ -95,7 +96,7 @@ static uint32_t response_limit_of(const ua_create_session_request *body)
     };
     bool is_nominal =
         body->max_response_message_size == NODE_OPCUA_LIMIT &&
-        uas_string_equal(body->client_description.product_uri, uas_str("NodeOPCUA-Client"));
+        uas_string_equal(body->client_description.product_uri, uas_str(NODE_OPCUA_URI));
     return is_nominal ? 0 : body->max_response_message_size;
 }
 

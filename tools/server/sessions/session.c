@@ -11,6 +11,7 @@
 #include "tools/server/security/audit.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/connection.h"
+#include "tools/server/sessions/quirks.h"
 #include "tools/server/sessions/registered.h"
 #include "tools/server/sessions/takeover.h"
 #include "tools/server/subscriptions/sampler.h"
@@ -201,6 +202,15 @@ static uas_status set_locales(session *user, const uas_string *locales, size_t c
     return UAS_GOOD;
 }
 
+static void prepare_to_move(session *user)
+{
+    publish_refuse_all(user, UAS_BAD_SECURE_CHANNEL_CLOSED);
+    user->has_moved = true;
+    user->reads_before_move = user->diagnostics.known.read_count.total_count;
+    if (publishes_while_it_republishes(user))
+        publish_await_republish(user);
+}
+
 uas_status session_activate(session *user, connection *peer, uas_caller *caller,
                             const uas_string *locales, size_t locale_count)
 {
@@ -216,7 +226,7 @@ uas_status session_activate(session *user, connection *peer, uas_caller *caller,
         return status;
     }
     if (user->connection != peer)
-        publish_refuse_all(user, UAS_BAD_SECURE_CHANNEL_CLOSED);
+        prepare_to_move(user);
     leave(user);
     uas_caller *former = user->caller;
     user->caller = caller;
@@ -273,7 +283,7 @@ uas_status service_close_session(request *asked)
 {
     const ua_close_session_request *body = asked->body;
     publish_refuse_all(asked->session, UAS_BAD_SESSION_CLOSED);
-    if (body->delete_subscriptions)
+    if (body->delete_subscriptions && !closes_by_mistake(asked->session))
         subscriptions_delete_all(asked->session);
     session_close(asked->session, UAS_BAD_SESSION_CLOSED);
     return UAS_GOOD;

@@ -29,6 +29,8 @@ struct session {
     size_t memory; /* see session_reserve() */
 
     bool names_subscriptions; /* the request in hand does; see subscription_name() */
+    bool has_moved;           /* to another channel; this and the next are for quirks.h */
+    uint32_t reads_before_move;
     uint64_t activation_count;
     uint64_t save_time; /* of its head */
     ledger ledger;

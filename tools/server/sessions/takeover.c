@@ -5,6 +5,7 @@
 
 #include <openssl/crypto.h>
 
+#include "tools/frame/command.h"
 #include "tools/server/census.h"
 #include "tools/server/security/activation.h"
 #include "tools/server/services/services.h"
@@ -15,12 +16,16 @@
 
 void set_entry(ledger *into, ledger_entry *entry, uint8_t kind, const uas_encoder *from)
 {
+    bool was_spoiled = into->is_spoiled;
     if (from->status != UAS_GOOD)
         ledger_spoil(into);
     else if (kind == LEDGER_HEAD)
         ledger_set_head(into, codec_bytes(from));
     else
         ledger_set(into, entry, kind, codec_bytes(from));
+    if (into->is_spoiled && !was_spoiled && ledger_is_held(into))
+        cli_warn("/dev/shm has no room for a %s, which will not outlive this worker",
+                 into->state.kind == SESSION_SLOT ? "Session" : "Subscription");
 }
 
 void identity_encode(uas_encoder *out, const uas_caller *caller)

@@ -4,6 +4,7 @@
 
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/connection.h"
+#include "tools/server/sessions/quirks.h"
 #include "tools/server/subscriptions/saved.h"
 
 enum {
@@ -148,9 +149,21 @@ static void encode_list(uas_encoder *out, const codec_type *type, notifications 
     uas_encoder_free(&list->out);
 }
 
+static bool repeat_message(subscription *owner, uas_encoder *out)
+{
+    const sent_message *sent = find_sent(owner, owner->number_to_repeat);
+    const sent_message *next = sent ? TAILQ_NEXT(sent, link) : NULL;
+    owner->number_to_repeat = next ? next->sequence_number : 0;
+    if (sent)
+        uas_encode_bytes(out, ledger_read(&owner->ledger, sent->saved).data, sent->size);
+    return sent != NULL;
+}
+
 /* Writes the next NotificationMessage: a farewell, notifications, or a keep-alive. */
 static void encode_message(subscription *owner, size_t room, uas_encoder *out)
 {
+    if (owner->number_to_repeat && repeat_message(owner, out))
+        return;
     uas_encode_uint32(out, owner->next_sequence_number);
     uas_encode_int64(out, uas_now());
     if (owner->farewell != UAS_GOOD) {
@@ -196,7 +209,8 @@ static void answer(subscription *owner, request *asked)
     size_t overhead = RESPONSE_OVERHEAD + results_size;
     uas_encoder message = {0};
     encode_message(owner, limit > overhead ? limit - overhead : 0, &message);
-    owner->is_due = owner->is_enabled && !TAILQ_EMPTY(&owner->reporting);
+    owner->is_due =
+        (owner->is_enabled && !TAILQ_EMPTY(&owner->reporting)) || owner->number_to_repeat;
     owner->diagnostics.publish_request_count++;
     owner->silent_cycles = 0;
     owner->unserved_cycles = 0;
@@ -226,7 +240,8 @@ static subscription *most_urgent(const session *user)
     subscription *best = NULL;
     for (subscription *owner = TAILQ_FIRST(&user->subscriptions); owner;
          owner = TAILQ_NEXT(owner, in_session))
-        if (owner->is_due && (!best || owner->priority > best->priority))
+        if (owner->is_due && server_now(user->server) >= owner->pause_end &&
+            (!best || owner->priority > best->priority))
             best = owner;
     return best;
 }
@@ -244,6 +259,14 @@ void publish_when_due(session *user)
         if (owner->farewell != UAS_GOOD)
             subscription_delete(owner);
     }
+}
+
+void publish_await_republish(session *user)
+{
+    for (subscription *owner = TAILQ_FIRST(&user->subscriptions); owner;
+         owner = TAILQ_NEXT(owner, in_session))
+        if (owner->farewell == UAS_GOOD)
+            owner->pause_end = server_now(user->server) + REPUBLISH_PATIENCE_MS;
 }
 
 void publish_refuse_all(session *user, uas_status reason)
@@ -305,8 +328,15 @@ uas_status service_republish(request *asked)
     CHECK(subscription_find(asked->session, body->subscription_id, &owner));
     const sent_message *sent = find_sent(owner, body->retransmit_sequence_number);
     owner->diagnostics.republish_request_count++;
-    if (!sent)
+    if (sent && cannot_take_republished(asked->session)) {
+        owner->number_to_repeat = sent->sequence_number;
+        owner->is_due = true;
         return UAS_BAD_MESSAGE_NOT_AVAILABLE;
+    }
+    if (!sent) {
+        owner->pause_end = 0;
+        return UAS_BAD_MESSAGE_NOT_AVAILABLE;
+    }
     owner->diagnostics.republish_message_count++;
     uas_string message = ledger_read(&owner->ledger, sent->saved);
     uas_encode_bytes(request_stream(asked), message.data, message.length);

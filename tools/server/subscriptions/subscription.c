@@ -170,6 +170,7 @@ void subscription_end(subscription *owner, uas_status reason)
     }
     owner->farewell = empty(owner) ? reason : UAS_GOOD_SUBSCRIPTION_TRANSFERRED;
     owner->is_due = true;
+    owner->pause_end = 0;
     uv_timer_stop(&owner->timer);
     subscription_save_farewell(owner);
     publish_when_due(owner->session);

@@ -40,6 +40,10 @@ struct subscription {
     uas_status farewell;      /* unless UAS_GOOD, it has ended, and has only that left to say */
     uint32_t next_sequence_number;
 
+    /* For quirks.h. */
+    uint64_t pause_end;        /* it sends nothing before then */
+    uint32_t number_to_repeat; /* of a sent message, which the next Publish gets; or 0 */
+
     id_table items;
     uint32_t item_count;
     uint32_t event_item_count;
@@ -105,6 +109,9 @@ void subscription_unreserve(subscription *owner, size_t size);
 
 /* Answers all of a Session's Publish requests with `reason`. */
 void publish_refuse_all(session *user, uas_status reason);
+
+/* Holds back each Subscription until Republish has found nothing more in it, or for a while. */
+void publish_await_republish(session *user);
 
 /* Answers those whose TimeoutHint has passed. */
 void publish_expire_requests(session *user);

@@ -275,6 +275,8 @@ public class MiloClient {
   private void createItem(OpcUaMonitoredItem item) throws UaException {
     if (subscription == null) {
       subscription = new OpcUaSubscription(client, 50);
+      // The usual lifetime of 50 cycles would make the tests depend on the machine's load.
+      subscription.setLifetimeCount(uint(1200));
       subscription.setSubscriptionListener(
           new OpcUaSubscription.SubscriptionListener() {
             // Milo leaves it to the program to replace a Subscription that the server has lost.

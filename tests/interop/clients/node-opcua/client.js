@@ -38,7 +38,10 @@ async function write(nodeId, value) {
 }
 
 async function createItem(target, parameters, report) {
-  subscription ??= await session.createSubscription2({ requestedPublishingInterval: 50, publishingEnabled: true });
+  // The usual lifetime of 60 cycles would make the tests depend on the machine's load. And after a
+  // keep-alive, node-opcua does not ask for the next message again if that is lost.
+  const patience = { requestedMaxKeepAliveCount: 400, requestedLifetimeCount: 1200 };
+  subscription ??= await session.createSubscription2({ requestedPublishingInterval: 50, publishingEnabled: true, ...patience });
   const item = opcua.ClientMonitoredItem.create(subscription, target, parameters, TimestampsToReturn.Both);
   item.on("changed", report);
   await new Promise((resolve, reject) => item.on("initialized", resolve).on("err", reject));
