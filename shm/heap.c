@@ -14,6 +14,7 @@
 
 enum {
     LEAST_RESERVE = (512 << 10) / SHM_UNIT,
+    LAST_RESERVE = LEAST_RESERVE / 8,
     RESERVE_SHARE = 16,
     NEAR_THE_LIMIT = 4 * PAGE_UNITS,
     LEAST_RIPE = (64 << 10) / SHM_UNIT, /* is freed, if there is that much, before growing */
@@ -207,6 +208,13 @@ bool shm_has_plenty(const shm *segment)
 bool shm_can_spare(const shm *segment)
 {
     return heap_peek(&segment->state->heap.large_units) >= reserve_of(segment) / 2;
+}
+
+bool shm_is_low(const shm *segment)
+{
+    const struct shm_heap *heap = &segment->state->heap;
+    return heap_peek(&heap->large_units) < LAST_RESERVE ||
+           heap_free_units(heap) + heap_peek(&heap->retired_units) < reserve_of(segment) / 2;
 }
 
 shm_result shm_free(shm *segment, shm_ref ref)

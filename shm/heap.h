@@ -48,6 +48,10 @@ bool shm_has_plenty(const shm *segment);
 /* Whether it may still take from the reserve for what it could do without. */
 bool shm_can_spare(const shm *segment);
 
+/* Whether so little is left of it, even with all that is retired, that only work which does leave
+ * the heap smaller may go on. */
+bool shm_is_low(const shm *segment);
+
 /* A region is shared mutable state that lasts as long as the segment, zero at first: `ref_count`
  * words that own blocks (see shm_alloc()), then, aligned to a cache line, `size` other bytes. */
 typedef struct shm_region {

@@ -158,6 +158,25 @@ shm_savepoint shm_txn_save(const shm *segment)
                            {txn->doomed[SHM_PLAIN], txn->doomed[SHM_DATED]}};
 }
 
+int64_t shm_txn_growth(const shm *segment, const shm_savepoint *since)
+{
+    const struct shm_txn *txn = &segment->state->txn;
+    int64_t units = 0;
+    for (int i = 0; i < SHM_DOOMED_LISTS; i++)
+        units -= txn->doomed[i].units - since->doomed[i].units;
+    for (shm_ref ref = txn->last_log;; ref = log_at(segment, ref)->previous) {
+        const struct shm_log *log = log_at(segment, ref);
+        for (uint64_t i = ref == since->log ? since->count : 0; i < log->count; i++) {
+            const struct shm_log_entry *entry = &log->entries[i];
+            shm_ref block = atomic_load_explicit(&entry->block, memory_order_relaxed);
+            if (entry->what >> KIND_SHIFT == ALLOCATED && block)
+                units += block_units(segment, block);
+        }
+        if (ref == since->log)
+            return units * SHM_UNIT;
+    }
+}
+
 static shm_result undo_entry(shm *segment, struct shm_log_entry *entry)
 {
     uint32_t kind = (uint32_t)(entry->what >> KIND_SHIFT);

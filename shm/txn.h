@@ -73,6 +73,9 @@ shm_result shm_txn_note(shm *segment, uint32_t kind, uint32_t argument);
 
 shm_savepoint shm_txn_save(const shm *segment);
 
+/* How many bytes the work since the savepoint has allocated, less those that it has doomed. */
+int64_t shm_txn_growth(const shm *segment, const shm_savepoint *since);
+
 /* Undoes all since the savepoint. If this fails, the transaction can only be aborted. */
 shm_result shm_txn_undo_to(shm *segment, const shm_savepoint *savepoint);
 

@@ -29,6 +29,7 @@ typedef struct request {
     uint64_t number;
     uint32_t waits;  /* how often it has had to let go of the lock for a value's writer */
     uas_handle busy; /* the Variable for whose writer it must do so now, or 0 */
+    bool is_futile;  /* a deletion that check_gain() has refused */
     bool is_done;    /* under the mutex */
 } request;
 
@@ -63,16 +64,25 @@ static bool only_deletes(const uas_batch *batch)
     return true;
 }
 
-/* Deleting References alone may take more than it frees, so it leaves enough for deleting nodes. */
-static bool deserves_reserve(const uas_batch *batch)
+/* A deletion can take more of the heap than it frees, for the nodes that it changes. Enough of
+ * those would leave no room for the deletions that help, nor for burials. */
+static uas_status check_gain(request *request, const shm_savepoint *start, uint64_t gaps_before)
 {
-    if (!only_deletes(batch))
-        return false;
-    for (size_t i = 0; i < batch->list.count; i++) {
-        if (batch->list.ops[i].kind == OP_DELETE_NODE)
-            return true;
-    }
-    return shm_can_spare(&batch->space->segment);
+    const work *work = batch_of(request)->work;
+    if (LIKELY(!work->segment->may_use_reserve) || !shm_is_low(work->segment))
+        return UAS_GOOD;
+    const struct root *before = work->before.root, *after = work->root;
+    uint64_t slots = (after->grave_count - before->grave_count) * sizeof(struct node);
+    uint64_t gaps = store_state_of(work->segment)->sweep.gap_count - gaps_before;
+    uint64_t to_come =
+        after->grave_bytes - before->grave_bytes - slots + gaps * sizeof(struct link);
+    request->is_futile = shm_txn_growth(work->segment, start) > (int64_t)to_come;
+    if (!request->is_futile)
+        return UAS_GOOD;
+    return fail(UAS_BAD_OUT_OF_MEMORY,
+                "%s is full, and this deletion would take more room than it frees; first delete "
+                "whole branches, many nodes in a batch",
+                work->commit.space->name);
 }
 
 /* A transaction's commits so far. */
@@ -96,13 +106,15 @@ static uas_status prepare(const uas_snapshot *pinned, group *group, request *req
         return UAS_GOOD;
     }
     shm_savepoint savepoint = shm_txn_save(&space->segment);
-    space->segment.may_use_reserve = deserves_reserve(batch);
+    space->segment.may_use_reserve = only_deletes(batch);
+    const uint64_t gaps = store_state_of(&space->segment)->sweep.gap_count;
     space->committers->waits = request->waits;
     space->committers->busy = 0;
     shm_ref root;
     uas_status status =
         work_begin(batch, pinned, group->root, group->number + 1, WORK_CHECKED, &root);
     if (status || (status = space->hooks->prepare(&batch->work->commit)) ||
+        (status = check_gain(request, &savepoint, gaps)) ||
         (status = feed_write_commit(batch->work))) {
         reject(request, status);
         request->busy = space->committers->busy;
@@ -304,7 +316,7 @@ uas_status uas_batch_commit(uas_batch *batch, uint64_t *commit)
         error_set("%s", batch->message);
         if (request.status != UAS_BAD_OUT_OF_MEMORY || tries++ == TRIES_FOR_ROOM ||
             !store_make_room(space))
-            return give_up(batch, request.status);
+            return request.is_futile ? request.status : give_up(batch, request.status);
     }
     if (!request.number)
         TRY(latest_commit(space, &request.number));

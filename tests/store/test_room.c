@@ -75,10 +75,10 @@ Test(room, one_batch_can_delete_all_over_a_full_space)
     cr_assert_eq(crowd_count_now(), kept + later);
 }
 
-static uas_status delete_even(uint32_t first, uint32_t end)
+static uas_status delete_every(uint32_t step, uint32_t first, uint32_t end)
 {
     uas_batch_clear(batch);
-    for (uint32_t number = first; number < end; number += 2)
+    for (uint32_t number = first; number < end; number += step)
         must(uas_batch_delete_node(batch, NUMBERED(number)));
     return uas_batch_commit(batch, NULL);
 }
@@ -96,10 +96,68 @@ Test(room, deletion_that_changes_too_many_nodes_says_so_and_works_in_parts)
         }
         status = uas_batch_commit(batch, NULL);
     }
-    assert_status(delete_even(2, end), UAS_BAD_OUT_OF_MEMORY);
+    assert_status(delete_every(2, 2, end), UAS_BAD_OUT_OF_MEMORY);
     assert_error_mentions("several batches");
     for (uint32_t first = 2; first < end; first += 4000)
-        assert_good(delete_even(first, first + 4000 < end ? first + 4000 : end));
+        assert_good(delete_every(2, first, first + 4000 < end ? first + 4000 : end));
+}
+
+/* Fills the space with Variables of two parts each, from number 3 on. Gives the first number left.
+ */
+static uint32_t fill_with_threes(void)
+{
+    static const char *const names[] = {"Whole", "Low", "High"};
+    for (uint32_t end = 3;; end += 300) {
+        for (uint32_t number = end; number < end + 300; number++) {
+            uas_new_node node =
+                variable_node(NUMBERED(number), names[number % 3],
+                              number % 3 ? NUMBERED(number / 3 * 3) : ID("Crowd"), uas_double(1));
+            must(uas_batch_add_node(batch, &node));
+        }
+        if (uas_batch_commit(batch, NULL) != UAS_GOOD)
+            return end;
+    }
+}
+
+/* A Variable that loses one part gets a revision, and all that is freed is a slot between two
+ * others. Does that until it is refused, and gives the first Variable that is left whole. */
+static uint32_t take_one_part_of_each(uint32_t end)
+{
+    uint32_t next = 3;
+    for (uint32_t some = 3 * 256; some >= 3; some /= 4) {
+        while (next + some < end && delete_every(3, next + 1, next + some) == UAS_GOOD)
+            next += some;
+    }
+    cr_assert_lt(next + 3, end, "none was refused");
+    return next;
+}
+
+static void assert_room_comes_back(uint32_t first, uint32_t end)
+{
+    for (; end > first + 300; end -= 300)
+        assert_good(delete_every(1, end - 300, end));
+    assert_good(delete_every(3, first + 1, first + 3));
+    cr_assert(crowd_add(LATER, 10, LARGE));
+}
+
+Test(room, is_not_used_up_by_deletions_that_take_more_than_they_free)
+{
+    uint32_t end = fill_with_threes(), first = take_one_part_of_each(end);
+    char *message = test_format("%s", uas_last_error());
+    assert_room_comes_back(first, end);
+    cr_assert(strstr(message, "whole branches"), "%s", message);
+}
+
+Test(room, comes_back_after_deletions_under_a_snapshot_took_all_of_it)
+{
+    uint32_t end = fill_with_threes(), first = take_one_part_of_each(end);
+    uas_snapshot *held;
+    must(uas_snapshot_begin(fixture.space, &held));
+    while (end > first + 3000 && delete_every(1, end - 6, end) == UAS_GOOD)
+        end -= 6;
+    cr_assert_gt(end, first + 3000, "none was refused");
+    uas_snapshot_end(held);
+    assert_room_comes_back(first, end);
 }
 
 Test(room, deletion_works_however_often_its_gain_is_filled_up)
