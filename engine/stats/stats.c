@@ -108,9 +108,11 @@ static void sample_memory(const shm *segment, const shm_usage *usage, const slot
         now->is_file_system_limit = room < growth;
         growth = at_most(growth, room);
     }
-    /* Small holes take only what happens to fit them, so they do not count. */
-    shown->bytes_left =
-        shm_room_beside(shown->bytes_used, less(shown->bytes_free, usage->small) + growth);
+    /* Small holes take only what happens to fit them, so they do not count. But those that lie
+     * beside garbage will grow when that is freed, and are taken to be in proportion to it. */
+    double staying = taken ? (double)shown->bytes_used / (double)taken : 1;
+    uint64_t holes = (uint64_t)((double)usage->small * staying);
+    shown->bytes_left = shm_room_beside(shown->bytes_used, less(shown->bytes_free, holes) + growth);
 }
 
 /* The upper bound of the bucket that holds a quantile of the commits counted since `old`. */
