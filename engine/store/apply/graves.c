@@ -150,8 +150,9 @@ static uas_status bury_some(const uas_snapshot *view, struct root *root)
         const struct slot_list *grave = block_of(view, root->first_grave);
         for (uint32_t i = 0; i < grave->count; i++) {
             const struct node *node = node_at(view, grave->slots[i]);
-            /* Its NodeId may have come back since, and even have died again. */
-            if (LOAD(&node->born) == NEVER_BORN ||
+            /* Its NodeId may have come back since, and even have died again. If that was in one
+             * commit, the slot is in two graves, and may be heap by the time of the second. */
+            if (!is_slot(view, grave->slots[i]) || LOAD(&node->born) == NEVER_BORN ||
                 LOAD(&node->head) >> 32 != death_stamp(grave->died) >> 32)
                 continue;
             TRY(bury(view, root, grave->slots[i]));
