@@ -112,12 +112,19 @@ HOT uas_variant value_in_block(const struct value_block *block)
                          .as.data = block->is_null ? NULL : block->bytes, block->size};
 }
 
+static_assert(offsetof(uas_variant, as) == 8 && sizeof(uas_variant) == 24, "see unpack_value()");
+
 HOT void unpack_value(const uas_snapshot *snapshot, const cell_value *value, uas_data_value *out)
 {
-    if (UNLIKELY(value->type == CELL_IN_BLOCK))
+    if (UNLIKELY(value->type == CELL_IN_BLOCK)) {
         out->value = value_in_block(block_of(snapshot, (shm_ref)value->payload));
-    else
-        out->value = (uas_variant){(uint8_t)(value->type >> 16), .as.uint64 = value->payload};
+    } else {
+        /* The type, no rank and no count, then the scalar, and no size: in three stores. */
+        const uint64_t type = value->type >> 16, size = 0;
+        memcpy(&out->value, &type, sizeof type);
+        out->value.as.uint64 = value->payload;
+        memcpy((char *)&out->value + offsetof(uas_variant, size), &size, sizeof size);
+    }
     out->source_time = value->source_time;
     out->server_time = value->server_time;
     out->status = value->status;
@@ -135,8 +142,9 @@ HOT cell_value pack_value(const uas_data_value *value, uint64_t type, uint64_t p
 /* The payload of an inline scalar, with the bytes past its size cleared. */
 HOT uint64_t scalar_payload(const uas_variant *value)
 {
-    size_t size = uas_type_size(value->type);
-    return size ? value->as.uint64 & (UINT64_MAX >> (64 - 8 * size)) : 0;
+    static const uint64_t masks[] = {
+        [1] = UINT8_MAX, [2] = UINT16_MAX, [4] = UINT32_MAX, [8] = UINT64_MAX};
+    return value->as.uint64 & masks[uas_type_size(value->type)];
 }
 
 /* The size of a value's block, and filling it. */
