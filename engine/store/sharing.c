@@ -132,6 +132,14 @@ static uas_status conclude(uas_space *space, sync_share *share, uas_status statu
     return status ? status : space->hooks->journal->failure(space);
 }
 
+/* Under the lock, after a failure: whoever ended the stages may not have got at the journal. Stages
+ * that are there by now have been written over the dropped entries. */
+static void take_back(uas_space *space)
+{
+    if (!shm_txn_tip(&space->segment))
+        space->hooks->journal->keep(space, 0, 0);
+}
+
 uas_status sharing_submit(uas_space *space, const commit *first, shm_ref root, uint64_t last,
                           bool may_wait, sync_share *share)
 {
@@ -144,10 +152,11 @@ uas_status sharing_submit(uas_space *space, const commit *first, shm_ref root, u
         return status;
     }
     share->stage = shm_txn_stage(segment, root, last, share->entry.end);
-    if (!may_wait || !share->entry.may_wait || !others_are_coming(segment))
-        return conclude(space, share, settle(space, share->entry.descriptor));
-    share->sync_nanoseconds = store_state_of(segment)->pace.nanoseconds;
-    return UAS_GOOD;
+    if (may_wait && share->entry.may_wait && others_are_coming(segment))
+        share->sync_nanoseconds = store_state_of(segment)->pace.nanoseconds;
+    else if ((status = conclude(space, share, settle(space, share->entry.descriptor))))
+        take_back(space);
+    return status;
 }
 
 /* Waits for another to sync. It takes the lock back if nobody came after all, and syncs without the
@@ -184,8 +193,10 @@ static void await_take_back(uas_space *space)
 {
     char message[SHM_MESSAGE_SIZE];
     (void)snprintf(message, sizeof message, "%s", uas_last_error());
-    if (take_lock(space) == UAS_GOOD)
+    if (take_lock(space) == UAS_GOOD) {
+        take_back(space);
         store_unlock(space);
+    }
     error_set("%s", message);
 }
 

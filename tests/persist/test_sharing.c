@@ -3,6 +3,7 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -156,6 +157,30 @@ Test(sharing, a_commit_succeeds_although_the_process_that_syncs_for_it_is_stoppe
     cr_assert(named_handle("First") && !named_handle("Second"));
     assert_good(uas_check_store(fixture.space));
     assert_restores_the_same();
+}
+
+/* Until the descriptor that is being synced is closed, the process can open no other. */
+static int use_up_descriptors_and_fail(const char *name)
+{
+    struct rlimit limit;
+    int first_free = dup(STDERR_FILENO);
+    close(first_free);
+    getrlimit(RLIMIT_NOFILE, &limit);
+    setrlimit(RLIMIT_NOFILE, &(struct rlimit){(rlim_t)first_free, limit.rlim_max});
+    return fail_once(name);
+}
+
+static int add_with_the_last_descriptor(void *name)
+{
+    on_sync = use_up_descriptors_and_fail;
+    return add_and_say_if_good(name);
+}
+
+Test(sharing, a_failed_commit_stays_away_even_if_it_could_not_be_taken_back_at_once)
+{
+    cr_assert_eq(test_wait(test_fork(add_with_the_last_descriptor, "Failed")), 1);
+    restore();
+    cr_assert_not(named_handle("Failed"));
 }
 
 #ifdef UASPACE_FAULT_POINTS
