@@ -178,6 +178,7 @@ uas_status edit_leave(claim_edit *edit, uas_handle node)
 {
     uas_data_value last;
     TRY(set_source(edit, node, uas_null()));
+    TRY(commit_hold_value(edit->commit, node));
     if (node_value(edit->commit->after, node, &last) != UAS_GOOD || uas_is_bad(last.status))
         return UAS_GOOD;
     last.status = UAS_UNCERTAIN_LAST_USABLE_VALUE;

@@ -72,6 +72,10 @@ op_list *commit_list(commit *commit);
 /* What the commit has done to `node`, a handle of either snapshot, or NULL. */
 node_change *commit_change_of(commit *commit, uas_handle node);
 
+/* Live writes take no lock. This keeps them from a Variable until the commit ends, so a stage calls
+ * it before it reads a value on which it bases a new one. Setting a value does the same. */
+uas_status commit_hold_value(commit *commit, uas_handle variable);
+
 /* Blames batch item `item` for a failure whose message is set, and returns `status`. */
 uas_status commit_blame(commit *commit, uint32_t item, uas_status status);
 

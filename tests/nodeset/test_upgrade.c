@@ -5,6 +5,8 @@
 
 #include <uaspace/uaspace.h>
 
+#include "engine/store/space.h"
+#include "shm/lock.h"
 #include "tests/nodeset/versions.h"
 
 TestSuite(upgrade, .init = fixture_setup, .fini = fixture_teardown);
@@ -306,6 +308,68 @@ Test(upgrade, what_was_done_at_run_time_to_the_models_own_nodes_stays)
     assert_text(steps, "delete /Objects/Gone\nchange /Objects/Unwritten: Value\n");
     assert_text(value_of("/Objects/Unwritten"), "2");
     assert_text(children_of("/Objects/Pumps"), "Same Mine");
+}
+
+static int change_both_defaults(void *unused)
+{
+    (void)unused;
+    return go_on_to(setting(2, "Written", "2"), setting(3, "Unwritten", "2")) != UAS_GOOD;
+}
+
+Test(upgrade, value_that_is_written_while_it_waits_for_the_lock_stays)
+{
+    start_with(setting(2, "Written", "1"), setting(3, "Unwritten", "1"));
+    const uas_node_id written = id_of("/Objects/Written");
+    assert_good(store_lock(fixture.space));
+    const pid_t upgrader = test_fork(change_both_defaults, NULL);
+    test_await(shm_lock_is_wanted(&fixture.space->segment.control->header.txn_lock));
+    assert_good(uas_write(fixture.space, &written, &(uas_data_value){.value = uas_int32(5)}));
+    store_unlock(fixture.space);
+    cr_assert_eq(test_wait(upgrader), 0);
+    assert_text(value_of("/Objects/Written"), "5");
+    assert_text(value_of("/Objects/Unwritten"), "2");
+}
+
+enum {
+    COUNTERS = 300
+};
+
+typedef struct counting {
+    _Atomic unsigned last[COUNTERS]; /* that was written with success */
+} counting;
+
+/* Counts in each Variable until it takes no Float any more. */
+static int count_in_floats(void *context)
+{
+    counting *counts = context;
+    uas_handle nodes[COUNTERS];
+    for (int i = 0; i < COUNTERS; i++)
+        nodes[i] = named_handle(test_format("P%d.Count", i));
+    for (unsigned step = 0;; step++) {
+        const unsigned i = step % COUNTERS, count = step / COUNTERS % 1000000 + 1;
+        const uas_data_value value = {.value = uas_float((float)count)};
+        const uas_status status = uas_write_handle(fixture.space, nodes[i], &value);
+        if (status != UAS_GOOD)
+            return status != UAS_BAD_TYPE_MISMATCH;
+        counts->last[i] = count;
+    }
+}
+
+Test(upgrade, number_that_is_widened_is_the_last_that_was_written)
+{
+    start_with(PART(2, "Count", .attributes = "DataType='i=10'"));
+    for (int i = 0; i < COUNTERS; i++)
+        add_instance(test_format("P%d", i), "nsu=urn:test;i=1");
+    counting *counts =
+        mmap(NULL, sizeof *counts, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    const pid_t writer = test_fork(count_in_floats, counts);
+    test_await(counts->last[COUNTERS - 1]);
+    assert_good(go_on_to(PART(2, "Count", .attributes = "DataType='i=11'")));
+    cr_assert_eq(test_wait(writer), 0);
+    for (int i = 0; i < COUNTERS; i++)
+        cr_assert_eq(named_read(test_format("P%d.Count", i)).value.as.float64, counts->last[i]);
+    assert_text(findings(), "");
+    munmap(counts, sizeof *counts);
 }
 
 Test(upgrade, permissions_of_the_plant_outlast_a_change_of_the_node)

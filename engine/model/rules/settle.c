@@ -65,6 +65,9 @@ static uas_status await_first_value(settler *settler, uas_handle variable, uint3
 {
     if (!has_forbidden_null(settler->commit->after, variable))
         return UAS_GOOD;
+    TRY(commit_hold_value(settler->commit, variable));
+    if (!has_forbidden_null(settler->commit->after, variable))
+        return UAS_GOOD; /* the first value has just come */
     return set(settler, variable, (uas_data_value){.status = UAS_BAD_WAITING_FOR_INITIAL_DATA},
                item);
 }

@@ -115,6 +115,7 @@ static uas_status reform(heir *work, uas_handle node, const shape *wanted, const
     const uas_snapshot *after = work->commit->after;
     const value_form form = value_form_of(after, wanted);
     uas_data_value held = {0};
+    TRY(commit_hold_value(work->commit, node));
     node_value(after, node, &held);
     uas_data_value value = held;
     const unsigned type = form.data_type ? uas_builtin_type_of(after, form.data_type) : 0;
@@ -150,8 +151,11 @@ static uas_status follow_description(heir *work, const inheritance *part)
         return UAS_GOOD;
     const uas_variant had = value_in(work->commit->before, part->old->node);
     const uas_variant next = value_in(work->commit->after, part->next->node);
+    if (uas_variant_equal(&had, &next))
+        return UAS_GOOD;
+    TRY(commit_hold_value(work->commit, part->child));
     const uas_variant own = value_in(work->commit->after, part->child);
-    if (!uas_variant_equal(&own, &had) || uas_variant_equal(&had, &next))
+    if (!uas_variant_equal(&own, &had))
         return UAS_GOOD;
     return set_value(work, part->child, (uas_data_value){.value = next});
 }

@@ -219,6 +219,22 @@ static bool is_in_files(const void *job, const uas_node_id *id)
     return plan_find(job, id) != NULL;
 }
 
+/* The commit has set them, so `before` has the last values that any writer gave them. */
+static uas_status check_still_unwritten(const commit *commit, const succession *plan)
+{
+    for (size_t i = 0; i < plan->unwritten.count; i++) {
+        const unwritten_variable *variable = &plan->unwritten.items[i];
+        uas_data_value held;
+        if (node_value(commit->before, variable->node, &held) != UAS_GOOD ||
+            digest_of_value(&held.value) == variable->digest)
+            continue;
+        const uas_node_id id = uas_node_id_of(commit->before, variable->node);
+        return fail(UAS_BAD_REQUEST_INTERRUPTED, "%s has been written meanwhile",
+                    id_text(&id).text);
+    }
+    return UAS_GOOD;
+}
+
 static uas_status run_succession(commit *commit, const op *deferred)
 {
     load *job = (load *)(uintptr_t)deferred->as.custom.argument;
@@ -229,6 +245,7 @@ static uas_status run_succession(commit *commit, const op *deferred)
             return fail(UAS_BAD_REQUEST_INTERRUPTED, "another load has changed %s meanwhile",
                         excerpt(model->edition.uri).text);
     }
+    TRY(check_still_unwritten(commit, &job->plan.succession));
     return succession_run(commit, &job->plan.succession);
 }
 

@@ -67,19 +67,16 @@ static uint64_t attributes_to_follow(const shape *held, const shape *given, cons
     return differing;
 }
 
-static bool value_follows(const difference *work, uas_handle node, const uas_variant *given,
-                          const node_digest *old, bool changes_form)
+static bool value_follows(const difference *work, uas_handle node, const uas_variant *held,
+                          const uas_variant *given, const node_digest *old, bool changes_form)
 {
-    uas_data_value held = {0};
-    node_value(work->snapshot, node, &held);
-    if (uas_variant_equal(&held.value, given))
+    if (uas_variant_equal(held, given))
         return false;
     if (old)
         return old->value != digest_of_value(given) &&
-               (old->value == digest_of_value(&held.value) ||
-                node_is_definition(work->snapshot, node));
-    return held.value.type == UAS_TYPE_NULL || ((given->type != UAS_TYPE_NULL || changes_form) &&
-                                                node_is_definition(work->snapshot, node));
+               (old->value == digest_of_value(held) || node_is_definition(work->snapshot, node));
+    return held->type == UAS_TYPE_NULL || ((given->type != UAS_TYPE_NULL || changes_form) &&
+                                           node_is_definition(work->snapshot, node));
 }
 
 /* Takes from `*attributes` those that must wait until it is known whether the value still fits. */
@@ -88,10 +85,15 @@ static uas_status differ_in_value(difference *work, const op *added, uas_handle 
 {
     const uas_data_value given = added->as.node.value ? *added->as.node.value : (uas_data_value){0};
     const bool changes_form = *attributes & FORM_ATTRIBUTES;
-    if (value_follows(work, node, &given.value, old, changes_form)) {
+    uas_data_value held = {0};
+    node_value(work->snapshot, node, &held);
+    if (value_follows(work, node, &held.value, &given.value, old, changes_form)) {
         op *set = NULL;
         TRY(difference_push(work, OP_SET_VALUE, added->item, &added->id, &set));
         set->as.value = given;
+        if (!node_is_definition(work->snapshot, node))
+            VECTOR_PUSH(&work->job->plan.succession.unwritten,
+                        (unwritten_variable){node, digest_of_value(&held.value)});
     } else if (changes_form && !node_is_definition(work->snapshot, node)) {
         *attributes &= ~FORM_ATTRIBUTES;
         upgrade_at(work, &added->id)->has_changes = true;

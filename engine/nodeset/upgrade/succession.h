@@ -24,10 +24,17 @@ typedef struct reformed_variable {
     const shape *shape;
 } reformed_variable;
 
+/* A Variable of the model that gets its new default, since nobody had written to it. */
+typedef struct unwritten_variable {
+    uas_handle node;
+    uint32_t digest; /* of the value that the plan found */
+} unwritten_variable;
+
 /* Zero it, and set the first group. */
 typedef struct succession {
     VECTOR(uas_node_id) removed; /* the model's nodes that the files lack */
     VECTOR(reformed_variable) reformed;
+    VECTOR(unwritten_variable) unwritten;
     bool (*is_in_files)(const void *context, const uas_node_id *id);
     const void *context;
     uint32_t item;

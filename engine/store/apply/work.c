@@ -5,6 +5,8 @@
 #include <stdlib.h>
 
 #include "engine/store/apply/graves.h"
+#include "engine/store/cell.h"
+#include "engine/store/query.h"
 #include "engine/store/snapshot.h"
 
 /* A workspace that a commit of more changes has grown is not kept. */
@@ -106,6 +108,15 @@ node_change *commit_change_of(commit *commit, uas_handle node)
     uint32_t position =
         is_slot(&work->after, slot_of(node)) ? touch_find(work, slot_of(node)) : NO_POSITION;
     return position == NO_POSITION ? NULL : &work->changes.items[position];
+}
+
+uas_status commit_hold_value(commit *commit, uas_handle variable)
+{
+    /* No writer knows of one that the commit has added. */
+    if (!(node_class_of(commit->before, variable) & node_class_of(commit->after, variable) &
+          VALUE_CLASSES))
+        return UAS_GOOD;
+    return cell_hold(commit->after, slot_of(variable));
 }
 
 uas_status commit_blame(commit *commit, uint32_t item, uas_status status)
