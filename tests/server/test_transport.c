@@ -166,6 +166,40 @@ Test(transport, wrong_channel_token_or_sequence_number_ends_the_connection)
     }
 }
 
+/* The client's next chunk has the number after `last`. */
+static void start_after(client *other, uint32_t last)
+{
+    assert_good(client_connect(other, served.url));
+    other->sequence_number = last;
+    assert_good(client_begin_session(other, NULL));
+}
+
+/* Part 6, 6.7.2.4. */
+Test(transport, sequence_numbers_wrap_from_the_last_thousand_to_the_first)
+{
+    start_usual_server();
+    client other;
+    start_after(&other, UINT32_MAX - 5);
+    for (int i = 0; i < 10; i++)
+        assert_served(&other);
+    cr_assert_lt(other.sequence_number, 20);
+    client_close(&other);
+
+    start_after(&other, UINT32_MAX - 1000);
+    other.sequence_number = 1022;
+    assert_served(&other);
+    assert_served(&other);
+    client_close(&other);
+
+    const uint32_t wrong[][2] = {{UINT32_MAX - 1000, 1023}, {UINT32_MAX - 1100, 0}};
+    for (size_t i = 0; i < COUNT_OF(wrong); i++) {
+        start_after(&other, wrong[i][0]);
+        other.sequence_number = wrong[i][1];
+        assert_good(post_read(&other, ID("A")));
+        assert_thrown_out(&other, UAS_BAD_SEQUENCE_NUMBER_INVALID);
+    }
+}
+
 Test(transport, old_token_works_until_the_renewed_one_is_used)
 {
     start_usual_server();
