@@ -20,6 +20,7 @@ include(cmake/Library.cmake)
 
 if(UASPACE_TOOLS)
   include(cmake/Tools.cmake)
+  include(cmake/Python.cmake)
 endif()
 if(UASPACE_TESTS OR UASPACE_FUZZ)
   enable_testing()

@@ -43,6 +43,8 @@ const Row ROWS[] = {
     {"wire_read", "read_batch", 1, 0.2, 0.4},
     {"wire_notify", "wire_read", 1, 0.8, 0.8},
     {"mirror_value", "wire_notify", 1, 0.7, 0.7},
+    {"python_batch", "write_handles", 1, 0.6, 0.6},
+    {"python_one", "asyncua_write", 1, 20, 20},
     {"bytes_per_variable", nullptr, 0, 320, 200},
 };
 

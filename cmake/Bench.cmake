@@ -24,6 +24,8 @@ list(REMOVE_ITEM sources ${common} ${PROJECT_SOURCE_DIR}/bench/guard.cc)
 add_executable(bench_program EXCLUDE_FROM_ALL ${sources})
 set_target_properties(bench_program PROPERTIES OUTPUT_NAME bench)
 target_compile_definitions(bench_program PRIVATE BENCH_NODESET_DIR="${UASPACE_NODESET_DIR}"
+                           BENCH_SOURCE_DIR="${PROJECT_SOURCE_DIR}"
+                           BENCH_BUILD_DIR="${PROJECT_BINARY_DIR}"
                            BENCH_PROGRAM="$<TARGET_PROPERTY:uaspace_program,BINARY_DIR>/bin/uaspace")
 target_link_libraries(bench_program PRIVATE bench_common benchmark::benchmark)
 uaspace_link_packages(bench_program lmdb liburcu-memb liburcu-cds expat libxxhash)

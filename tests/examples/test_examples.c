@@ -86,18 +86,3 @@ Test(examples, event_subscriber_prints_changes_and_ends_with_the_space)
     assert_contains(printed, "  ns=1;s=Pumps -reference\n");
     assert_contains(printed, "Dry\\x1B[2J\n");
 }
-
-/* A sanitized library cannot be loaded into a program that is not. */
-#ifndef UASPACE_SANITIZED
-#define run_python(...)                                                                            \
-    run_program("env", "LD_LIBRARY_PATH=" TEST_BUILD_DIR "/lib",                                   \
-                TEST_SOURCE_DIR "/tools/examples/python_client.py", fixture.name, __VA_ARGS__)
-
-Test(examples, python_reads_and_writes_through_ctypes)
-{
-    cr_assert_str_eq(assert_exit(run_python("ns=1;s=Pump1.RatedSpeed"), 0).out, "1450.0\n");
-    assert_exit(run_python("/Objects/Pumps/Pump2/Speed", "-2.25"), 0);
-    cr_assert_eq(number_at("Pump2.Speed"), -2.25);
-    assert_contains(assert_exit(run_python("/Objects/Pumps/Pump9"), 1).err, "BadNoMatch");
-}
-#endif

@@ -13,6 +13,13 @@ tally() {
     awk -v status="$2" '
         /Synthesis: Tested: / { passed += $7; failed += $10; counted = 1 }
         /^[0-9]+ passed, [0-9]+ failed$/ { passed += $1; failed += $3; counted = 1 }
+        /^[0-9]+ [a-z]+(, [0-9]+ [a-z]+)* in [0-9.]+s/ { # pytest
+            for (i = 1; $i != "in"; i += 2) {
+                if ($(i + 1) ~ /^passed/) passed += $i
+                if ($(i + 1) ~ /^(failed|error)/) failed += $i
+            }
+            counted = 1
+        }
         /^(#|ℹ) pass [0-9]+$/ { passed += $3; counted = 1 }
         /^(#|ℹ) (fail|cancelled) [0-9]+$/ { failed += $3 }
         # A leak, or a report from a child process, need not fail the test that caused it.

@@ -29,7 +29,7 @@ check_tidy() {
 
 # python_files FOLDER...
 python_files() {
-    find "$@" -name node_modules -prune -o -name '*.py' -print0
+    find "$@" -name node_modules -prune -o \( -name '*.py' -o -name '*.pyi' \) -print0
 }
 
 check_types() {

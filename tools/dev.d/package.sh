@@ -35,6 +35,9 @@ dev_package() {
     need "${PACKAGING_PACKAGES[@]}"
     build release uaspace_constants
     make_packages
+    need_wheel_tools
+    say "Making the wheel"
+    make_wheel "$PACKAGES"
     ls "$PACKAGES"/*
 }
 

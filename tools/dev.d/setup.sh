@@ -18,7 +18,7 @@ PACKAGING_PACKAGES=(git:git dpkg-dev debhelper lintian file:file abigail-tools:a
 ARM64_PACKAGES=(gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user:qemu-aarch64)
 LINT_PACKAGES=(
     git:git clang-format:clang-format clang-tidy:clang-tidy mypy:mypy shellcheck:shellcheck
-    python3-venv
+    python3-venv python3-dev
 )
 
 CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/uaspace

@@ -2,8 +2,8 @@
 # one stage run beside the build of the next.
 
 # A plain `tools/dev test` runs the first list, and CI both.
-QUICK_STAGES=(unit interop)
-OTHER_STAGES=(browser clients spin guard growth asan fuzz tsan package upgrade arm64)
+QUICK_STAGES=(unit python interop)
+OTHER_STAGES=(browser clients spin guard growth asan fuzz tsan package pip upgrade arm64)
 
 # No check may hang a run. A background job would ignore Ctrl-C, and pass that on to its children.
 LIMIT=(env '--default-signal=INT,QUIT' timeout --foreground --kill-after=10 900)

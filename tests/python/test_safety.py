@@ -1,0 +1,203 @@
+"""No order of closing, collecting, forking or interrupting crashes a process or harms the space."""
+
+import copy
+import gc
+import itertools
+import multiprocessing
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import uaspace
+from uaspace import errors
+
+
+def open_one_of_each(space, pump):
+    """Things that live in `space`, each with a use of it."""
+    speed = space[pump / "Speed"]
+    return [
+        (space.snapshot(), lambda it: it.read(speed)),
+        (space.batch(), lambda it: it.add_namespace("urn:test:never")),
+        (space.events(), lambda it: it.get(0)),
+        (space.changes(speed), lambda it: it.get(0)),
+        (space.driver(pump.name, speed), lambda it: it.keep_alive()),
+    ]
+
+
+def test_what_is_closed_refuses_use(space, pump):
+    for thing, use in open_one_of_each(space, pump):
+        thing.close()
+        thing.close()
+        with pytest.raises(errors.BadInvalidState, match="is closed"):
+            use(thing)
+        assert repr(thing).endswith(", closed>")
+
+
+def test_closing_a_space_closes_all_in_it(space, pump):
+    speed = pump / "Speed"
+    things = open_one_of_each(space, pump)
+    things += [(speed, lambda it: it.write(1.0)), (speed, lambda it: it.value)]
+    things += [
+        (space.group([speed]), use) for use in (lambda it: it.read(), lambda g: g.write([1]))
+    ]
+    space.close()
+    for thing, use in things:
+        with pytest.raises(errors.BadInvalidState, match="is closed"):
+            use(thing)
+        assert repr(thing)
+
+
+def test_a_batch_whose_space_was_closed_does_not_seem_committed(space, pump):
+    with pytest.raises(errors.BadInvalidState), space.batch() as batch:
+        batch.delete(pump)
+        space.close()
+
+
+def test_nothing_but_a_space_and_its_nodes_can_be_copied(space, pump):
+    for thing, _ in open_one_of_each(space, pump):
+        with pytest.raises(TypeError, match="cannot be copied"):
+            copy.copy(thing)
+
+
+def test_a_snapshot_refuses_other_threads_even_after_its_own_has_ended(space, pump):
+    with ThreadPoolExecutor(1) as other:
+        snapshot = other.submit(space.snapshot).result()
+        for use in (snapshot.close, lambda: snapshot.read(pump / "Speed")):
+            with pytest.raises(errors.BadInvalidState, match="belongs to the thread"):
+                use()
+        assert other.submit(snapshot.read, pump / "Speed").result().value == 1450
+    with ThreadPoolExecutor(1) as heir, pytest.raises(errors.BadInvalidState):
+        heir.submit(snapshot.read, pump / "Speed").result()
+
+
+def test_snapshots_that_are_dropped_on_any_thread_end(space):
+    with ThreadPoolExecutor(1) as other:
+        for _ in range(40):  # a thread may hold 16
+            space.snapshot()
+            other.submit([space.snapshot()].clear).result()
+
+
+def test_the_order_and_the_thread_of_collection_do_not_matter(name, pump):
+    with ThreadPoolExecutor(1) as other:
+        for round in range(18):
+            own = uaspace.attach(name)
+            things = [own, *(thing for thing, _ in open_one_of_each(own, pump))]
+            del own
+            things = things[round % 6 :] + things[: round % 6]
+            if round < 6:
+                things.append(things)
+                del things
+                other.submit(gc.collect).result()
+            elif round < 12:
+                things.clear()
+            else:
+                other.submit(things.clear).result()
+
+
+def test_a_space_may_be_closed_under_threads_that_use_it(name, pump):
+    def use(work, started):
+        with pytest.raises(errors.BadInvalidState):
+            for number in itertools.count():
+                work(number)
+                started.set()
+
+    for _ in range(5):
+        own = uaspace.attach(name)
+        speed, group = own[pump / "Speed"], own.group([pump / "Speed"])
+        works = [
+            speed.write,
+            lambda x, group=group: group.write([x]),
+            lambda _, s=own: s.snapshot(),
+        ]
+        events = [threading.Event() for _ in works]
+        with ThreadPoolExecutor(3) as pool:
+            results = pool.map(use, works, events)
+            assert all(event.wait(120) for event in events)
+            own.close()
+            assert list(results) == [None] * 3
+
+
+def test_a_forked_child_keeps_the_space_and_leaves_the_rest_to_its_parent(start):
+    child = start("""
+        import os, sys, warnings
+        warnings.simplefilter("ignore", DeprecationWarning)
+        speed = pump / "Speed"
+        handler = space.method(pump / "Scale")(lambda value, by: value * by)
+        driver = space.driver(pump.name, speed, lambda node, value: None)
+        snapshot, batch, changes = space.snapshot(), space.batch(), space.changes(speed)
+        if os.fork() == 0:
+            speed.write(pump.call("Scale", 2, 3, timeout=120))
+            for use in (lambda: snapshot.commit, batch.commit, changes.get, driver.keep_alive):
+                try:
+                    use()
+                except uaspace.errors.BadInvalidState as error:
+                    print("parent process" in error.message)
+            space.close()
+            sys.exit()
+        print(os.wait()[1], snapshot.read(speed).value, pump.call("Scale", 1, 2, timeout=120))
+    """)
+    assert child.communicate() == ("True\n" * 4 + "0 6.0 2.0\n", "")
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_nodes_can_be_sent_to_a_pool_of_processes(pump, method):
+    with multiprocessing.get_context(method).Pool(1) as pool:
+        pool.apply(uaspace.Node.write, (pump / "Speed", 3))
+        with pytest.raises(errors.BadTypeMismatch):
+            pool.apply(uaspace.Node.write, (pump / "Speed", "three"))
+    assert (pump / "Speed").value == 3
+
+
+def test_a_function_may_close_the_space_and_a_process_may_exit_with_all_open(start, pump):
+    child = start("""
+        import threading
+        other = uaspace.attach(space.name)
+        other.method(pump / "Scale")(lambda value, by: other.close())
+        try:
+            pump.call("Scale", 1, 1, timeout=120)
+        except uaspace.errors.BadShutdown:
+            print("shut down")
+        asked = threading.Event()
+        def on_write(node, value):
+            asked.set()
+            threading.Event().wait()
+        kept = space.driver(pump.name, pump, on_write), space.snapshot(), space.batch()
+        for work in (lambda: list(space.events()), lambda: (pump / "Speed").write(1)):
+            threading.Thread(target=work, daemon=True).start()
+        asked.wait()
+    """)
+    assert (*child.communicate(), child.returncode) == ("shut down\n", "", 0)
+
+
+@pytest.mark.parametrize(
+    "wait",
+    [
+        "next(space.events())",
+        "pump.call('Scale', 1, 1, timeout=600)",
+        "(pump / 'Speed').write(1)",
+        "space.driver(pump.name, pump, standby=None)",
+    ],
+)
+def test_a_wait_lets_threads_run_and_heeds_ctrl_c(space, pump, start, wait):
+    over = threading.Event()
+    space.method(pump / "Scale")(lambda *_: over.wait() and 1)
+    space.driver(pump.name, pump, lambda *_: over.wait() and None)
+    child = start(f"""
+        import signal, threading
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            with space:
+                threading.Timer(0.2, print, ["waiting"]).start()
+                {wait}
+        except KeyboardInterrupt:
+            print("interrupted")
+    """)
+    try:
+        assert child.stdout.readline() == "waiting\n"
+        child.send_signal(signal.SIGINT)
+        assert child.communicate(timeout=120) == ("interrupted\n", "")
+    finally:
+        over.set()

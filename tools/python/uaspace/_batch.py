@@ -1,0 +1,538 @@
+"""Changing the model, all or nothing."""
+
+from __future__ import annotations
+
+import dataclasses
+import enum
+import re
+import types
+import typing
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from . import _core, errors
+from ._binary import Decoder, Encoder
+from ._codec import Codec, flatten, natural_type, number_buffer
+from ._data_types import (
+    ANYTHING,
+    DECIMAL,
+    ENUMERATION,
+    NATURAL_TYPES,
+    SCALAR,
+    STRUCTURE,
+    UNION,
+    WITH_OPTIONAL_FIELDS,
+    DataType,
+    Declared,
+    with_members,
+)
+from ._nodes import Node, NodeLike, attribute_named
+from ._values import (
+    NULL_ID,
+    NodeClass,
+    NodeId,
+    QualifiedName,
+    Structure,
+    Type,
+    Variant,
+    data_value,
+)
+from ._waiting import Closeable, interruptibly
+from .errors import StatusError
+
+if TYPE_CHECKING:
+    from ._space import Space
+
+#: A DataType: its name, NodeId or Node, a Type, or one of Python's, such as float or list[str].
+#: A name may end in "[]" for each dimension, as in "Float[]".
+TypeLike: TypeAlias = Any
+Name: TypeAlias = "str | QualifiedName"
+
+_ROOT, _FOLDER_TYPE, _PROPERTY_TYPE = NodeId(84), NodeId(61), NodeId(68)
+_DATA_VARIABLE_TYPE, _ANALOG_UNIT_TYPE, _BASE_OBJECT_TYPE = NodeId(63), NodeId(17497), NodeId(58)
+_MANDATORY, _OPTIONAL, _OPTIONAL_PLACEHOLDER = NodeId(78), NodeId(80), NodeId(11508)
+_INSTANCE_TYPES = NodeClass.ObjectType | NodeClass.VariableType
+_LAST_STEP = re.compile(r"(?P<parent>(?:/(?:&.|[^/&])+)*)/(?:\d+:)?(?P<name>(?:&.|[^/&])+)", re.S)
+
+
+@dataclasses.dataclass(slots=True)
+class _Added:
+    """What later items need to know of a node that the batch adds."""
+
+    declared: Declared = ANYTHING
+    type: NodeId = NULL_ID  # its type definition or supertype
+    is_in_type: bool = False
+
+
+def _optional(annotation: Any) -> tuple[Any, bool]:
+    """Takes `| None` off a type."""
+    if typing.get_origin(annotation) in (types.UnionType, typing.Union):
+        others = [each for each in typing.get_args(annotation) if each is not type(None)]
+        if len(others) == 1:
+            return others[0], True
+    return annotation, False
+
+
+class Batch(Closeable):
+    """Changes that are committed as one at the end of a `with`, or not at all if it raises.
+
+    Each call that adds a node gives its NodeId. Later items may name it by that, or by its path. A
+    name given as text is in the namespace `namespace`, which starts as 1. Keywords that a call does
+    not list are Attributes, such as description="Inlet pump" or access_level=1. A batch is for one
+    thread at a time.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.namespace = 1
+        self._held = _core.open(space._held, "batch", b"")
+        self._forget()
+
+    def _forget(self) -> None:
+        self._codec = Codec(self.space._held)
+        self._added: dict[NodeId, _Added] = {}
+        self._children: dict[tuple[NodeId, str], NodeId] = {}
+        self._types: dict[str, NodeId] = {}
+
+    def _do(self, operation: str, arguments: Encoder) -> Decoder:
+        return Decoder(_core.request(self._held, operation, bytes(arguments)))
+
+    # Naming what may not exist yet
+
+    def _id(self, node: NodeLike) -> NodeId:
+        if isinstance(node, NodeId):
+            return node
+        if isinstance(node, Node):
+            return node.id
+        if not isinstance(node, str):
+            raise TypeError(f"expected a Node, a NodeId or text, not {type(node).__name__}")
+        if not node.startswith("/"):
+            return self.space._ask("resolve_node_id", Encoder().text(node)).node_id()
+        try:
+            return self.space.find(node).id
+        except errors.BadNoMatch:
+            step = _LAST_STEP.fullmatch(node)
+            parent = self._id(step["parent"]) if step and step["parent"] else _ROOT
+            name = re.sub("&(.)", r"\1", step["name"], flags=re.S) if step else ""
+            if (parent, name) in self._children:
+                return self._children[parent, name]
+            if parent not in self._added:
+                raise
+        # A child that the type of a new instance will bring.
+        child, type_id = self._child_id(parent, name), self._added[parent].type
+        self._added.setdefault(child, self._declaration(type_id, name))
+        return child
+
+    @staticmethod
+    def _child_id(parent: NodeId, name: str) -> NodeId:
+        wanted = bytes(Encoder().node_id(parent).text(name))
+        return Decoder(_core.request(None, "child_id", wanted)).node_id()
+
+    def _type_id(self, type: NodeLike, node_class: NodeClass) -> NodeId:
+        if not isinstance(type, str):
+            return self._id(type)
+        if type in self._types:
+            return self._types[type]
+        try:
+            return self.space.find_type(type, node_class).id
+        except LookupError:
+            if (type.startswith("/") or "=" in type) and self._id(type) in self._added:
+                return self._id(type)
+            raise
+
+    def _declaration(self, type_id: NodeId, path: str) -> _Added:
+        """What a type, which may be new, declares at a path."""
+        first, _, rest = path.partition("/")
+        seen = set()
+        while type_id in self._added and type_id not in seen:
+            seen.add(type_id)
+            if child := self._children.get((type_id, re.sub(r"^\d+:", "", first))):
+                found = self._added[child]
+                return self._declaration(child, rest) if rest else _Added(found.declared, child)
+            type_id = self._added[type_id].type
+        if type_id == NULL_ID or type_id in seen:
+            return _Added()
+        path = re.sub("&(.)", r"\1", re.sub(r"(^|/)\d+:", r"\1", path))
+        return _Added(self.space._declarations(type_id).get(path, ([], ANYTHING))[1])
+
+    def _declared(self, type: TypeLike) -> Declared:
+        if typing.get_origin(type) is list:
+            data_type, rank = self._declared(typing.get_args(type)[0])
+            return Declared(data_type, max(rank, 0) + 1)
+        if isinstance(type, str) and type.endswith("[]"):
+            return self._declared(types.GenericAlias(list, (type[:-2],)))
+        if isinstance(type, Type):
+            return Declared(NodeId(int(type)), SCALAR)
+        if isinstance(type, str | NodeId | Node):
+            return Declared(self._type_id(type, NodeClass.DataType), SCALAR)
+        if type is Decimal:
+            return Declared(DECIMAL, SCALAR)
+        if type in (object, Any) or type in NATURAL_TYPES:
+            return self._declared(NATURAL_TYPES.get(type, Type.Variant))
+        if not hasattr(type, "__name__"):
+            raise TypeError(f"{type!r} is not a DataType")
+        return self._declared(type.__name__)  # an Enum or dataclass, which has been added
+
+    def _declared_by(self, value: Any) -> Declared:
+        """The DataType and ValueRank that suit a value."""
+        if buffer := number_buffer(value):
+            return Declared(NodeId(int(buffer[1])), buffer[0].ndim or SCALAR)
+        elements, shape = flatten(value.value if isinstance(value, Variant) else value)
+        first = elements[0] if elements else None
+        builtin = value.type if isinstance(value, Variant) else natural_type(elements)
+        kind: TypeLike = builtin
+        if isinstance(value, Variant):
+            pass
+        elif isinstance(first, Structure):
+            kind = first._data_type
+        elif isinstance(first, enum.Enum | Decimal):
+            kind = type(first)
+        elif builtin == Type.Variant and dataclasses.is_dataclass(first):
+            kind = Type.Variant if isinstance(first, Variant) else type(first)
+        elif builtin == Type.Int32:
+            kind = int
+        return Declared(self._declared(kind).data_type, len(shape) if shape else SCALAR)
+
+    def _head(self, parent: NodeId, name: Name, id: NodeLike | None) -> tuple[NodeId, Encoder]:
+        """A new node's NodeId, and the encoding of that and its name."""
+        name = name if isinstance(name, QualifiedName) else QualifiedName(name, self.namespace)
+        if id is not None:
+            own = self._id(id)
+        elif parent.namespace == 0 or not name.name:
+            own = NodeId(name.name, self.namespace)
+        else:
+            own = NodeId(self._child_id(parent, name.name).identifier, self.namespace)
+        return own, Encoder().node_id(own).name(name)
+
+    def _attributes(self, attributes: Mapping[str, Any]) -> bytes:
+        out = Encoder().pack("i", len(attributes))
+        for name, value in attributes.items():
+            number, declared = attribute_named(name)
+            out.pack("I", number).raw(self._codec.encode(value, declared))
+        return bytes(out)
+
+    def _is_in_type(self, node: NodeId) -> bool:
+        if node in self._added:
+            return self._added[node].is_in_type
+        if node not in self.space:
+            return False
+        is_type = bool(self.space.describe(node).node_class & _INSTANCE_TYPES)
+        return is_type or bool(self.space.browse(node, NodeId(37)))  # HasModellingRule
+
+    def _add_instance(
+        self,
+        parent: NodeLike,
+        name: Name,
+        id: NodeLike | None,
+        type_id: NodeId,
+        *,
+        reference: NodeLike | None = None,
+        optional: bool = False,
+        versioned: bool = False,
+        declared: Declared = ANYTHING,
+        value: Any = None,
+        attributes: Mapping[str, Any],
+        children: Iterable[tuple[str, QualifiedName, bytes]] = (),
+    ) -> NodeId:
+        parent_id = self._id(parent)
+        own, out = self._head(parent_id, name, id)
+        is_in_type = self._is_in_type(parent_id)
+        rule = _OPTIONAL if optional else _MANDATORY
+        rule = _OPTIONAL_PLACEHOLDER if re.fullmatch("<.*>", str(name)) else rule
+        out.node_id(parent_id)
+        out.node_id(self._type_id(reference, NodeClass.ReferenceType) if reference else NULL_ID)
+        out.node_id(type_id).node_id(rule if is_in_type else NULL_ID).pack("?", versioned)
+        out.node_id(declared.data_type).raw(self._codec.encode(value, declared))
+        children = list(children)
+        out.raw(self._attributes(attributes)).pack("i", len(children))
+        for path, child_name, encoded in children:
+            out.text(path).name(child_name).raw(encoded)
+        self._do("add_instance", out)
+        self._added[own] = _Added(declared, type_id, is_in_type)
+        self._children[parent_id, str(name)] = own
+        return own
+
+    # Adding
+
+    def add_folder(
+        self, parent: NodeLike, name: Name, *, id: NodeLike | None = None, **attributes: Any
+    ) -> NodeId:
+        """Adds an Object of FolderType."""
+        return self._add_instance(parent, name, id, _FOLDER_TYPE, attributes=attributes)
+
+    def add_object(
+        self,
+        parent: NodeLike,
+        name: Name,
+        type: NodeLike = _BASE_OBJECT_TYPE,
+        *,
+        values: Mapping[str, Any] | None = None,
+        include: Iterable[str] = (),
+        placeholders: Mapping[str, Iterable[str]] | None = None,
+        id: NodeLike | None = None,
+        reference: NodeLike | None = None,
+        optional: bool = False,
+        versioned: bool = False,
+        **attributes: Any,
+    ) -> NodeId:
+        """Adds an instance of a type, with all the Mandatory children that the type declares.
+
+        `values` has first values by their paths, such as {"ParameterSet/Speed": 0}. `include` has
+        the paths of Optional children to add, or "*" for all. `placeholders` has the names for each
+        placeholder, such as {"<Valve>": ["V1", "V2"]}. `versioned` makes its changes raise Events.
+        Below a type, the node is a declaration: Mandatory, unless it is `optional`.
+        """
+        type_id = self._type_id(type, NodeClass.ObjectType)
+        unnamed = QualifiedName("")
+        children = [
+            (path, QualifiedName(each, self.namespace), b"\0")
+            for path, names in (placeholders or {}).items()
+            for each in ([names] if isinstance(names, str) else names)
+        ]
+        paths = [include] if isinstance(include, str) else include
+        children += [(path, unnamed, b"\0") for path in paths if path not in (values or {})]
+        for path, value in (values or {}).items():
+            declared = self._declaration(type_id, path).declared
+            children.append((path, unnamed, self._codec.encode(value, declared)))
+        return self._add_instance(
+            parent, name, id, type_id, reference=reference, optional=optional, versioned=versioned,
+            attributes=attributes, children=children,
+        )  # fmt: skip
+
+    def add_variable(
+        self,
+        parent: NodeLike,
+        name: Name,
+        value: Any = None,
+        data_type: TypeLike = None,
+        *,
+        unit: str | None = None,
+        type: NodeLike | None = None,
+        id: NodeLike | None = None,
+        reference: NodeLike | None = None,
+        optional: bool = False,
+        **attributes: Any,
+    ) -> NodeId:
+        """Adds a Variable. Without a `data_type`, it has that of `value`: Double for a float, Int64
+        for an int, and so on. A `unit`, such as "m³/h", gives it EngineeringUnits."""
+        declared = self._declared_by(value) if data_type is None else self._declared(data_type)
+        if data_type is not None and declared.rank == SCALAR and (shape := flatten(value)[1]):
+            declared = Declared(declared.data_type, len(shape))
+        declared = Declared(declared.data_type, attributes.setdefault("value_rank", declared.rank))
+        children = []
+        if unit is not None:
+            encoded = _core.request(None, "parse_unit", bytes(Encoder().text(unit)))
+            children.append(("EngineeringUnits", QualifiedName(""), encoded))
+        usual = _ANALOG_UNIT_TYPE if children else _DATA_VARIABLE_TYPE
+        return self._add_instance(
+            parent, name, id, self._type_id(type or usual, NodeClass.VariableType),
+            reference=reference, optional=optional, declared=declared, value=value,
+            attributes=attributes, children=children,
+        )  # fmt: skip
+
+    def add_property(
+        self,
+        parent: NodeLike,
+        name: Name,
+        value: Any = None,
+        data_type: TypeLike = None,
+        **more: Any,
+    ) -> NodeId:
+        """As add_variable(), for a Property."""
+        return self.add_variable(parent, name, value, data_type, type=_PROPERTY_TYPE, **more)
+
+    def add_method(
+        self,
+        parent: NodeLike,
+        name: Name,
+        inputs: Mapping[str, TypeLike] | None = None,
+        outputs: Mapping[str, TypeLike] | None = None,
+        *,
+        id: NodeLike | None = None,
+    ) -> NodeId:
+        """Adds a Method, with arguments such as {"speed": float}. Space.method() serves it."""
+        parent_id = self._id(parent)
+        own, out = self._head(parent_id, name, id)
+        out.node_id(parent_id)
+        for arguments in (inputs or {}, outputs or {}):
+            out.pack("i", len(arguments))
+            for argument, kind in arguments.items():
+                data_type, rank = self._declared(kind)
+                out.text(argument).node_id(data_type).pack("i", rank)
+        self._do("add_method", out)
+        self._added[own] = _Added()
+        self._children[parent_id, str(name)] = own
+        if self._is_in_type(parent_id):
+            given = [("InputArguments", inputs), ("OutputArguments", outputs)]
+            for node in (own, *(self._child_id(own, each) for each, has_any in given if has_any)):
+                self.add_reference(node, NodeId(37), _MANDATORY)
+        return own
+
+    def add_object_type(
+        self,
+        name: Name,
+        supertype: NodeLike = _BASE_OBJECT_TYPE,
+        *,
+        id: NodeLike | None = None,
+        **attributes: Any,
+    ) -> NodeId:
+        """Adds an ObjectType, or with the `supertype` "BaseEventType", an EventType. What you add
+        below it, each instance gets."""
+        parent = self._type_id(supertype, NodeClass.ObjectType)
+        own, out = self._head(NULL_ID, name, id)
+        out.node_id(parent).pack("I", NodeClass.ObjectType).raw(self._attributes(attributes))
+        self._do("add_node", out)
+        self._added[own] = _Added(type=parent, is_in_type=True)
+        self._types[str(name)] = self._children[parent, str(name)] = own
+        return own
+
+    def _add_data_type(
+        self, name: Name, id: NodeLike | None, supertype: NodeId, kind: int, fields: list[Encoder]
+    ) -> NodeId:
+        own, out = self._head(NULL_ID, name, id)
+        out.node_id(supertype).pack("Ii", kind, len(fields)).raw(b"".join(map(bytes, fields)))
+        self._do("add_data_type", out)
+        self._added[own] = _Added()
+        self._types[str(name)] = own
+        return own
+
+    def add_enumeration(
+        self,
+        name: Name | type[enum.Enum],
+        members: Mapping[str, int] | Iterable[str] = (),
+        *,
+        id: NodeLike | None = None,
+    ) -> NodeId:
+        """Adds an enumeration: an Enum class, or a name with members that count from 0 or have
+        numbers of their own."""
+        if isinstance(name, type):
+            members = {key: each.value for key, each in name.__members__.items()}
+            name = name.__name__
+        if not isinstance(members, Mapping):
+            members = {member: number for number, member in enumerate(members)}
+        fields = [
+            Encoder().text(member).node_id(NULL_ID).pack("iq?", SCALAR, number, False)
+            for member, number in members.items()
+        ]
+        own = self._add_data_type(name, id, NULL_ID, ENUMERATION, fields)
+        self._codec.added[own] = with_members(own, str(name), Type.Int32, dict(members))
+        return own
+
+    def add_structure(
+        self,
+        name: Name | type,
+        fields: Mapping[str, TypeLike] | None = None,
+        *,
+        supertype: NodeLike | None = None,
+        union: bool = False,
+        id: NodeLike | None = None,
+    ) -> NodeId:
+        """Adds a structure: a dataclass, or a name with fields such as {"X": float}. A field whose
+        type is `... | None` is optional. Values of it can be made once the batch is committed."""
+        if isinstance(name, type):
+            name, fields = name.__name__, typing.get_type_hints(name)
+        encoded, kind = [], UNION if union else STRUCTURE
+        for field, annotation in (fields or {}).items():
+            annotation, is_optional = _optional(annotation)
+            is_optional &= not union
+            kind = WITH_OPTIONAL_FIELDS if is_optional else kind
+            data_type, rank = self._declared(annotation)
+            encoded.append(
+                Encoder().text(field).node_id(data_type).pack("iq?", rank, 0, is_optional)
+            )
+        base = self._type_id(supertype, NodeClass.DataType) if supertype else NULL_ID
+        own = self._add_data_type(name, id, base, kind, encoded)
+        self._codec.added[own] = DataType(own, str(name), Type.ExtensionObject)
+        return own
+
+    def add_namespace(self, uri: str) -> int:
+        """The index of a namespace, which is added if it is new. Assign it to `namespace`."""
+        return self._do("add_namespace", Encoder().text(uri)).integer("H")
+
+    # Changing and deleting
+
+    def _change_reference(self, add: bool, source: NodeLike, type: NodeLike, to: NodeLike) -> None:
+        out = Encoder().pack("?", add).node_id(self._id(source))
+        out.node_id(self._type_id(type, NodeClass.ReferenceType)).node_id(self._id(to))
+        self._do("change_reference", out)
+
+    def add_reference(self, source: NodeLike, type: NodeLike, target: NodeLike) -> None:
+        """Adds a Reference of a type such as "Organizes"."""
+        self._change_reference(True, source, type, target)
+
+    def delete_reference(self, source: NodeLike, type: NodeLike, target: NodeLike) -> None:
+        """Deletes a Reference."""
+        self._change_reference(False, source, type, target)
+
+    def delete(self, node: NodeLike) -> None:
+        """Deletes a node, the nodes that it owns, and all References to and from them."""
+        self._do("delete_node", Encoder().node_id(self._id(node)))
+
+    def set(self, node: NodeLike, **attributes: Any) -> None:
+        """Sets Attributes: set(pump, display_name="Inlet pump")."""
+        own = self._id(node)
+        for name, value in attributes.items():
+            number, declared = attribute_named(name)
+            if number == attribute_named("Value")[0]:
+                continue
+            if number == attribute_named("DataType")[0]:
+                value = self._declared(value).data_type
+                added = self._added.setdefault(own, _Added(is_in_type=self._is_in_type(own)))
+                added.declared = Declared(value)
+            out = Encoder().node_id(own).pack("I", number).raw(self._codec.encode(value, declared))
+            self._do("set_attribute", out)
+        for name, value in attributes.items():  # last, so that it takes a new DataType
+            if name.lower() == "value":
+                self.write(own, value)
+
+    def write(
+        self,
+        node: NodeLike,
+        value: Any,
+        status: int | str | None = None,
+        source_time: datetime | None = None,
+    ) -> None:
+        """As Space.write(), but the value appears together with the rest of the batch."""
+        own = self._id(node)
+        declared = self._added[own].declared if own in self._added else ANYTHING
+        if declared == ANYTHING and own in self.space:
+            declared = self.space._variable(own)[1]
+        encoded = self._codec.encode_data_value(data_value(value, status, source_time), declared)
+        self._do("set_value", Encoder().node_id(own).raw(encoded))
+
+    def require_version(self, node: NodeLike, version: int) -> None:
+        """Lets the commit fail with BadInvalidState unless the node still has that `version`, which
+        its NodeInfo gave."""
+        self._do("require_version", Encoder().node_id(self._id(node)).pack("Q", version))
+
+    # Ending
+
+    def check(self) -> list[StatusError]:
+        """Tries the batch without changing anything, and gives the error of each failing item."""
+        found = Decoder(interruptibly(_core.request, self._held, "check_batch", b""))
+        failures = []
+        while found:
+            failures.append(errors.error_for(found.integer("I"), found.text()))
+        return failures
+
+    def commit(self) -> int:
+        """Applies all the changes or none, and gives the commit's number. It empties the batch."""
+        number = Decoder(interruptibly(_core.request, self._held, "commit", b"")).integer("Q")
+        self._forget()
+        return number
+
+    def __exit__(self, *exception: object) -> None:
+        try:
+            if exception[0] is None and not (self.closed and not self.space.closed):
+                self.commit()
+        finally:
+            self.close()
+
+    def __repr__(self) -> str:
+        try:
+            size = f"of {self._do('batch_size', Encoder()).integer('Q')} items "
+        except StatusError:
+            size = ""
+        return self._repr(f"{size}for {self.space.name!r}")
