@@ -541,6 +541,25 @@ Test(takeover, gopcua_gets_lost_messages_by_publish_and_its_mistaken_close_delet
     }
 }
 
+Test(takeover, client_that_publishes_early_gets_its_message_after_it_has_republished)
+{
+    start_two();
+    begin_as("urn:freeopcua.github.io:client");
+    uint32_t id = create_subscription();
+    watch_value(id, "A");
+    (void)await_message();
+    just_cut();
+    double start = test_seconds();
+    assert_good(client_post(&user, &ua_publish_request_type, &(ua_publish_request){0}));
+    usleep(5 * MIN_INTERVAL_MS * 1000);
+    assert_good(client_post(&user, &ua_republish_request_type, &(ua_republish_request){id, 2}));
+    uas_decoder body;
+    uas_status first = client_receive(&user, &body);
+    cr_assert(first == UAS_BAD_MESSAGE_NOT_AVAILABLE || test_seconds() - start > 1);
+    uas_status second = client_receive(&user, &body);
+    cr_assert(first == UAS_GOOD || second == UAS_GOOD);
+}
+
 static int compare_doubles(const void *a, const void *b)
 {
     return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);

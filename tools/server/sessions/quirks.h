@@ -6,6 +6,7 @@
 #include "tools/server/sessions/session.h"
 
 #define NODE_OPCUA_URI "NodeOPCUA-Client"
+#define ASYNCUA_URI    "urn:freeopcua.github.io:client"
 #define GOPCUA_URI     "urn:gopcua"
 
 static inline bool is_product(const session *user, const char *uri)
@@ -13,12 +14,11 @@ static inline bool is_product(const session *user, const char *uri)
     return uas_string_equal(user->diagnostics.known.client_description.product_uri, uas_str(uri));
 }
 
-/* node-opcua sends Publish while it still calls Republish (Part 4, 6.7), and then takes a message
- * twice or skips one. Its messages wait until it has been told that there is no more to republish.
- */
+/* These send Publish while they still call Republish (Part 4, 6.7), and then take a message twice
+ * or skip one. Their messages wait until they have been told that there is no more to republish. */
 static inline bool publishes_while_it_republishes(const session *user)
 {
-    return is_product(user, NODE_OPCUA_URI);
+    return is_product(user, NODE_OPCUA_URI) || is_product(user, ASYNCUA_URI);
 }
 
 /* gopcua closes the Session that it has just taken to a new channel, with its Subscriptions, and
