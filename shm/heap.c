@@ -57,8 +57,7 @@ static shm_result at_the_limit(const shm *segment)
                     segment->path, bytes_of(total_units(segment)) >> 20);
 }
 
-/* Adds to the message of a full segment who, if anyone, keeps memory from being reused. */
-static shm_result blame_reader(shm *segment, shm_result result)
+shm_result shm_blame_reader(shm *segment, shm_result result)
 {
     atomic_store(&segment->frees_when_full, heap_peek(&segment->state->heap.frees));
     shm_owner owner;
@@ -175,7 +174,7 @@ static shm_result allocate(shm *segment, size_t size, bool may_use_reserve, _Ato
     heap_unlock(segment);
     if (is_time)
         (void)shm_reclaim_some(segment); /* the block is taken either way */
-    return result ? blame_reader(segment, result) : SHM_OK;
+    return result ? shm_blame_reader(segment, result) : SHM_OK;
 }
 
 shm_result shm_alloc(shm *segment, size_t size, _Atomic shm_ref *owner)
@@ -252,7 +251,7 @@ shm_result heap_yield_pieces(shm *segment, bool may_use_reserve, shm_pieces *pie
         return result;
     result = yield_pieces(segment, may_use_reserve, pieces);
     heap_unlock(segment);
-    return result ? blame_reader(segment, result) : SHM_OK;
+    return result ? shm_blame_reader(segment, result) : SHM_OK;
 }
 
 /* A region's block: the count of its refs, the refs, and then the bytes. */
@@ -298,7 +297,7 @@ shm_result shm_region_open(shm *segment, uint32_t id, uint32_t ref_count, uint32
     }
     heap_unlock(segment);
     shm_region_find(segment, id, region);
-    return result ? blame_reader(segment, result) : SHM_OK;
+    return result ? shm_blame_reader(segment, result) : SHM_OK;
 }
 
 shm_usage shm_heap_usage(const shm *segment)

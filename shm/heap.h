@@ -21,6 +21,9 @@ shm_result shm_reclaim_some(shm *segment);
 /* Frees a block that nobody else has seen, and that no log names. A death here leaks it. */
 shm_result shm_free(shm *segment, shm_ref ref);
 
+/* Passes on a failure. To SHM_FULL it adds who, if anyone, keeps memory from being reused. */
+shm_result shm_blame_reader(shm *segment, shm_result result);
+
 /* After SHM_FULL, and while not pinned: clears up after the dead, gives readers a moment to move
  * on, and reclaims. Says whether anything has been freed since that failure. */
 bool shm_make_room(shm *segment);

@@ -79,10 +79,12 @@ static uas_status check_gain(request *request, const shm_savepoint *start, uint6
     request->is_futile = shm_txn_growth(work->segment, start) > (int64_t)to_come;
     if (!request->is_futile)
         return UAS_GOOD;
-    return fail(UAS_BAD_OUT_OF_MEMORY,
-                "%s is full, and this deletion would take more room than it frees; first delete "
-                "whole branches, many nodes in a batch",
-                work->commit.space->name);
+    shm_result full =
+        shm_fail(SHM_FULL,
+                 "%s is full, and this deletion would take more room than it frees; first delete "
+                 "whole branches, many nodes in a batch",
+                 work->commit.space->name);
+    return status_of(shm_blame_reader(work->segment, full));
 }
 
 /* A transaction's commits so far. */

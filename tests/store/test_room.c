@@ -156,6 +156,8 @@ Test(room, comes_back_after_deletions_under_a_snapshot_took_all_of_it)
     while (end > first + 3000 && delete_every(1, end - 6, end) == UAS_GOOD)
         end -= 6;
     cr_assert_gt(end, first + 3000, "none was refused");
+    assert_status(delete_every(3, first + 1, first + 3), UAS_BAD_OUT_OF_MEMORY);
+    assert_error_mentions("old snapshot");
     uas_snapshot_end(held);
     assert_room_comes_back(first, end);
 }
