@@ -95,6 +95,7 @@ for (const name of CLIENTS.filter((client) => client in SERVERS)) {
       await h.until(() => shown(space, own("B", "Speed")) === "7.25");
       assert.match(h.uaspace("call", space, own("A", "Plc"), own("A", "Twice"), "21"), /\b42\b/);
       await h.until(() => events.some((event) => event.Message?.text === "Doubled"));
+      assert.doesNotMatch(mirrors[0].errors(), /without its own fields/);
     });
 
     if (name === "node-opcua") {
@@ -131,7 +132,6 @@ for (const name of CLIENTS.filter((client) => client in SERVERS)) {
       await assertCrawlsAgree(t);
       assert.deepEqual(nodes(), counted);
       for (const mirror of mirrors) assert.equal(await mirror.stop(), 0, mirror.errors());
-      t.diagnostic(mirrors[0].errors());
       await source.stop("SIGKILL");
     });
   });

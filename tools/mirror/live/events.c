@@ -263,15 +263,23 @@ static uas_handle node_in(const mapping *map, const uas_variant *value)
                : 0;
 }
 
-/* A server may fill in a field that another type declares. */
-static bool declares(const uas_snapshot *snapshot, uas_handle type, const selected_field *field)
+/* A server may fill in a field that another type declares, or give it a value of another type. */
+static bool takes_field(const uas_snapshot *snapshot, uas_handle type, const selected_field *field,
+                        const uas_variant *value)
 {
     if (field->length == 0)
         return derives_from(snapshot, type, UAS_ID_ConditionType);
     for (unsigned depth = 0; type && depth < MAX_DEPTH; depth++) {
-        if (uas_child(snapshot, type, field->path[0]))
-            return true;
-        type = info_of(snapshot, type).supertype;
+        uas_handle declared = uas_child(snapshot, type, field->path[0]);
+        if (!declared) {
+            type = info_of(snapshot, type).supertype;
+            continue;
+        }
+        for (uint32_t step = 1; declared && step < field->length; step++)
+            declared = uas_child(snapshot, declared, field->path[step]);
+        const uas_node_id data_type = info_of(snapshot, declared).data_type;
+        const uas_type expected = uas_builtin_type_of(snapshot, find_node(snapshot, &data_type));
+        return !declared || expected == value->type || expected == UAS_TYPE_VARIANT;
     }
     return false;
 }
@@ -289,7 +297,7 @@ static size_t list_fields(mirror *self, const mapping *map, uas_handle type,
             value.type == UAS_TYPE_NULL || (value.type == UAS_TYPE_STATUS_CODE && !value.rank &&
                                             (value.as.status_code == UAS_BAD_NODE_ID_UNKNOWN ||
                                              value.as.status_code == UAS_BAD_NO_DATA));
-        if (!is_missing && declares(map->snapshot, type, field) &&
+        if (!is_missing && takes_field(map->snapshot, type, field, &value) &&
             map_value_in(map, &value, &all->scratch) == UAS_GOOD)
             fields[count++] = (uas_event_field){field->path, field->length, value};
     }

@@ -231,7 +231,7 @@ static uas_status read_all(fetching *work, uint8_t ask, const source_nodes *node
     const size_t reads = ask == ASK_VALUE ? 1 : ask == ASK_NAME ? 2 : 8;
     for (size_t done = 0, size = 0; done < nodes->count; done += size) {
         size = sooner(nodes->count - done,
-                      clamp((double)(work->mirror->source.sizes.read / reads), 1, NODES_PER_ROUND));
+                      clamp(work->mirror->source.sizes.read / (double)reads, 1, NODES_PER_ROUND));
         CHECK(read_some(work, ask, nodes->items + done, size));
     }
     return UAS_GOOD;
