@@ -17,6 +17,15 @@ enum layer {
     LAYER_COUNT
 };
 
+/* The regions that the store itself has. */
+enum {
+    REGION_RECORDERS = LAYER_COUNT,
+    REGION_TRACKERS,
+    REGION_COUNT
+};
+
+static_assert((int)REGION_COUNT <= SHM_REGIONS, "each region has one user");
+
 /* The meaning of shm_thread.counters. When a thread leaves, they go into the gauges of the same
  * number. GAUGE_FEED_COMMIT is the last commit that a feed of the attachment gave out, or 0. */
 enum {

@@ -9,7 +9,7 @@
 #define ENGINE_STORE_RECORDING_INTEREST_H
 
 #include "engine/store/layout.h"
-#include "engine/store/recording/regions.h"
+#include "engine/store/space.h"
 
 typedef struct interest {
     shm *segment;

@@ -8,7 +8,7 @@
 
 #include "engine/store/containers.h"
 #include "engine/store/layout.h"
-#include "engine/store/recording/regions.h"
+#include "engine/store/space.h"
 
 enum {
     MARK_LEVELS = 3
