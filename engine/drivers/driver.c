@@ -92,7 +92,9 @@ void uas_driver_set_status(uas_driver *driver, uas_status status)
         return;
     show_life(driver);
     status = status >> 30 ? status : UAS_GOOD;
-    if (atomic_exchange(&driver->taken.slot->status, status) != status)
+    const bool has_changed = atomic_exchange(&driver->taken.slot->status, status) != status;
+    source_show(driver->taken.table, driver->taken.slot);
+    if (has_changed)
         keeper_wake(driver->space);
 }
 
@@ -151,11 +153,23 @@ uas_status driver_exchange(uas_driver *driver, uas_parameter_function *function,
     return status;
 }
 
+/* The rest of the value may have changed while the write waited for its turn. */
+static uas_status renew_the_rest(const uas_snapshot *snapshot, uas_string range,
+                                 uas_parameter *parameter)
+{
+    uas_variant part, *whole = &parameter->value.value;
+    uas_data_value present;
+    TRY(uas_variant_slice(whole, range, parameter->arena, &part));
+    TRY(node_value(snapshot, parameter->node, &present));
+    TRY(uas_variant_splice(&present.value, range, &part, parameter->arena, whole));
+    return uas_arena_keep_variant(parameter->arena, whole);
+}
+
 static uas_status serve_write(uas_driver *driver, const uas_invocation *call,
                               uas_parameter *parameter)
 {
     uas_scalar value;
-    if (call->input_count != 3 || !uas_variant_get(&call->inputs[2], UAS_TYPE_DATA_VALUE, &value))
+    if (call->input_count != 4 || !uas_variant_get(&call->inputs[2], UAS_TYPE_DATA_VALUE, &value))
         return UAS_BAD_INVALID_ARGUMENT;
     parameter->node = call->inputs[1].as.uint64;
     parameter->value = value.as.data_value;
@@ -166,6 +180,9 @@ static uas_status serve_write(uas_driver *driver, const uas_invocation *call,
     const bool is_claimed = uas_string_equal(source_in(snapshot, parameter->node), driver->source);
     parameter->browse_name = node_name(snapshot, parameter->node);
     uas_status status = uas_arena_keep_string(call->arena, &parameter->browse_name.name);
+    const uas_string range = {call->inputs[3].as.data, call->inputs[3].size};
+    if (status == UAS_GOOD && is_claimed && range.length)
+        status = renew_the_rest(snapshot, range, parameter);
     uas_snapshot_end(snapshot);
     TRY(status);
     if (!is_claimed || !driver->options.write) {
@@ -244,6 +261,7 @@ static uas_status run(uas_driver *driver, bool keeps_values)
     atomic_store(&slot->told, keeps_values ? UAS_BAD_WAITING_FOR_INITIAL_DATA : UAS_GOOD);
     driver->is_running = true;
     atomic_store(&slot->holder, source_holder(driver->owner, SOURCE_RUNNING));
+    source_show(driver->taken.table, slot);
     return UAS_GOOD;
 }
 
@@ -306,8 +324,10 @@ void uas_driver_stop(uas_driver *driver)
         return;
     const bool was_running = driver->is_running && is_own(driver);
     driver->is_stopping = true;
-    if (was_running)
+    if (was_running) {
         atomic_store(&driver->taken.slot->holder, source_holder(0, SOURCE_STOPPED));
+        source_show(driver->taken.table, driver->taken.slot);
+    }
     uas_handler_remove(driver->handler);
     if (was_running && driver->kind)
         driver->kind->stopped(driver);

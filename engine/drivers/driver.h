@@ -8,8 +8,9 @@
 
 #include "engine/drivers/slots.h"
 
-/* The first input of a call to a driver: this, then a handle and a DataValue; or any other number,
- * which is its kind's. The outputs are a StatusCode, and the reason for a Bad one or else a result.
+/* The first input of a call to a driver: this, then a handle, the whole DataValue and the
+ * IndexRange that was written; or any other number, which is its kind's. The outputs are a
+ * StatusCode, and the reason for a Bad one or else a result.
  */
 enum {
     REQUEST_WRITE = 0

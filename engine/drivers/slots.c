@@ -25,6 +25,7 @@ static struct source_slot *make_slot(struct source_table *table, uint64_t key)
         return NULL;
     struct source_slot *slot = &table->slots[index];
     atomic_store(&slot->holder, source_holder(0, SOURCE_STOPPED));
+    atomic_store(&slot->sign, SHM_NO_SIGN);
     atomic_store(&slot->told, UAS_BAD_NOT_CONNECTED);
     atomic_store(&table->used, index < used ? used : used + 1);
     atomic_store(&table->hints[key % SOURCE_HINTS], (uint16_t)index);

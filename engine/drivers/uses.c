@@ -77,12 +77,13 @@ uas_status call_driver(uas_space *space, uas_call_request request, int64_t deadl
 
 static uas_status send_write(const uas_snapshot *snapshot, const uas_node_id *source,
                              uas_handle variable, const uas_data_value *value,
-                             const uas_caller *caller, uas_arena *arena)
+                             const uas_write_options *options, uas_arena *arena)
 {
-    uas_variant inputs[] = {uas_byte(REQUEST_WRITE), uas_uint64(variable), uas_null()};
+    uas_variant inputs[] = {uas_byte(REQUEST_WRITE), uas_uint64(variable), uas_null(),
+                            uas_bytes(UAS_TYPE_STRING, options->index_range)};
     TRY(uas_variant_make(UAS_TYPE_DATA_VALUE, value, arena, &inputs[2]));
     const uas_call_request request = {
-        .object = *source, .inputs = inputs, .input_count = 3, .caller = caller};
+        .object = *source, .inputs = inputs, .input_count = 4, .caller = options->caller};
     uas_call_result result;
     TRY(call_driver(snapshot->space, request, INT64_MAX, arena, &result));
     uas_status status = result.outputs[0].as.status_code;
@@ -115,7 +116,7 @@ uas_status drivers_intercept_write(const uas_snapshot *snapshot, uas_handle node
     uint64_t buffer[64];
     uas_arena arena;
     uas_arena_init(&arena, buffer, sizeof buffer);
-    uas_status status = send_write(snapshot, &id, node, value, options->caller, &arena);
+    uas_status status = send_write(snapshot, &id, node, value, options, &arena);
     uas_arena_free(&arena);
     return status;
 }

@@ -37,8 +37,9 @@ bool node_value_is_kept(const uas_snapshot *snapshot, uas_handle variable);
 uas_status node_value(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value);
 
 /* Makes a stored value of `node`, which the snapshot has, what a read gives. This one does heed the
- * snapshot's caller, and sets no message. */
-uas_status value_as_read(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value);
+ * snapshot's caller, and sets no message. Without `may_intercept`, it does nothing else. */
+uas_status value_as_read(const uas_snapshot *snapshot, uas_handle node, bool may_intercept,
+                         uas_data_value *value);
 
 /* The target of a forward Reference of `type` or a subtype with that name, or 0. No scan. */
 uas_handle node_child(const uas_snapshot *snapshot, uas_handle node, uas_handle type,

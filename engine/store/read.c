@@ -10,17 +10,12 @@ enum {
     HANDLE_LEAD = 32
 };
 
-/* Reads a cell whose gate passes. Success also shows that the slot belongs to
- * the snapshot: one that was deleted or reused has GATE_DELETED or a later `since`. A driver is
- * found alive while the control word stands still, so the value is that driver's. */
-HOT bool read_quickly(const uas_snapshot *snapshot, const struct cell *cell, uint64_t generation,
-                      gate_pass *pass, uas_data_value *out)
+/* Reads a cell whose gate has passed. Success also shows that the slot belongs to the snapshot: one
+ * that was deleted or reused has GATE_DELETED or a later `since`. A driver is found alive while the
+ * control word stands still, so the value is that driver's. */
+HOT bool read_if_idle(const uas_snapshot *snapshot, const struct cell *cell, uint64_t control,
+                      uas_data_value *out)
 {
-    uint64_t control = cell_control(cell);
-    /* Acquire: a new node's gate is opened last, so who sees it open sees its `since`. */
-    uint64_t gate = atomic_load_explicit(&cell->gate, memory_order_acquire);
-    if (UNLIKELY(!gate_passes(snapshot, gate, generation, pass)))
-        return false;
     uint64_t since = LOAD(&cell->since);
     cell_value value = cell_load(cell, control);
     if (UNLIKELY(!cell_is_unchanged(cell, control) || (control & CELL_WRITER) ||
@@ -28,6 +23,38 @@ HOT bool read_quickly(const uas_snapshot *snapshot, const struct cell *cell, uin
         return false;
     unpack_value(snapshot, &value, out);
     return true;
+}
+
+/* Acquire: a new node's gate is opened last, so who sees it open sees its `since`. */
+HOT uint64_t cell_gate(const struct cell *cell)
+{
+    return atomic_load_explicit(&cell->gate, memory_order_acquire);
+}
+
+HOT bool read_quickly(const uas_snapshot *snapshot, const struct cell *cell, uint64_t generation,
+                      gate_pass *pass, uas_data_value *out)
+{
+    uint64_t control = cell_control(cell);
+    return LIKELY(gate_passes(snapshot, cell_gate(cell), generation, pass)) &&
+           read_if_idle(snapshot, cell, control, out);
+}
+
+/* The same for a single read, which has no earlier one to go by, and calls nothing. If this sets
+ * `*deadline`, the value holds only before that. */
+HOT bool read_alone(const uas_snapshot *snapshot, const struct cell *cell, uint64_t mask,
+                    uint64_t generation, int64_t *deadline, uas_data_value *out)
+{
+    const uint64_t control = cell_control(cell), gate = cell_gate(cell);
+    const uint64_t unusual = (gate & (mask | GATE_DRIVEN)) ^ (generation | GATE_HAS_VALUE);
+    if (LIKELY(!unusual))
+        return read_if_idle(snapshot, cell, control, out);
+    if (UNLIKELY(unusual != (GATE_SOURCED | GATE_DRIVEN)))
+        return false;
+    const uint64_t doubt = source_doubt(snapshot, gate);
+    if (LIKELY(!doubt))
+        return read_if_idle(snapshot, cell, control, out);
+    return doubt == SOURCE_TIMED && (*deadline = source_deadline(snapshot, gate)) &&
+           read_if_idle(snapshot, cell, control, out);
 }
 
 HOT bool read_slot_quickly(const uas_snapshot *snapshot, gate_pass *pass, uint32_t slot, id_key key,
@@ -95,11 +122,29 @@ static uas_status filter(const uas_snapshot *snapshot, uas_handle node, uas_data
     return status ? no_value(value, status) : UAS_GOOD;
 }
 
-uas_status value_as_read(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value)
+uas_status value_as_read(const uas_snapshot *snapshot, uas_handle node, bool may_intercept,
+                         uas_data_value *value)
 {
-    if (is_intercepted(snapshot, node))
+    if (may_intercept && is_intercepted(snapshot, node))
         snapshot->space->hooks->intercept_read(snapshot, node, value);
     return snapshot->caller ? filter(snapshot, node, value) : UAS_GOOD;
+}
+
+/* A driver replaces its forerunner's values before it runs. So if no write has come between reading
+ * the value and asking about the driver, the two belong together. */
+static void read_driven(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value)
+{
+    const struct cell *cell = &node_at(snapshot, slot_of(node))->cell;
+    for (;;) {
+        cell_value packed;
+        const uint64_t control = cell_read(snapshot, cell, &packed), gate = cell_gate(cell);
+        unpack_value(snapshot, &packed, value);
+        if ((gate & (GATE_DRIVEN | GATE_HOOK_READS)) != GATE_DRIVEN ||
+            !source_is_sound(snapshot, gate))
+            snapshot->space->hooks->intercept_read(snapshot, node, value);
+        if (uas_is_bad(value->status) || sequence_of(cell_control(cell)) == sequence_of(control))
+            return;
+    }
 }
 
 /* Sets no message: in a read of many values nobody would see it. */
@@ -110,7 +155,10 @@ __attribute__((noinline)) static uas_status read_slowly(const uas_snapshot *snap
     if (status == UAS_BAD_ATTRIBUTE_ID_INVALID && !is_visible(snapshot, node))
         return no_value(value, UAS_BAD_NODE_ID_UNKNOWN);
     TRY(status);
-    return value_as_read(snapshot, node, value);
+    const bool is_driven = cell_gate(&node_at(snapshot, slot_of(node))->cell) & GATE_DRIVEN;
+    if (is_driven)
+        read_driven(snapshot, node, value);
+    return value_as_read(snapshot, node, !is_driven, value);
 }
 
 static uas_status explain(uas_status status, const uas_node_id *id)
@@ -129,22 +177,41 @@ uas_status uas_read(const uas_snapshot *snapshot, const uas_node_id *id, uas_dat
     uint32_t slot = probe_next(&probe);
     __builtin_prefetch(node_at(snapshot, slot));
     count_reads(snapshot, 1);
-    gate_pass pass = pass_plain(GATE_READ_FLAGS);
-    if (LIKELY(!snapshot->caller && read_slot_quickly(snapshot, &pass, slot, key, value)))
+    const struct node *node = node_at(snapshot, slot);
+    int64_t deadline = 0;
+    if (LIKELY(!snapshot->caller && slot &&
+               read_alone(snapshot, &node->cell, GATE_READ_FLAGS, 0, &deadline, value) &&
+               key_matches(snapshot, &node->key, key) && (!deadline || coarse_clock() < deadline)))
         return UAS_GOOD;
     return explain(read_slowly(snapshot, find_id(snapshot, id).handle, value), id);
+}
+
+/* These two are apart, so that uas_read_handle() has no call to return from. */
+__attribute__((noinline)) static uas_status
+read_handle_slowly(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value)
+{
+    uas_status status = read_slowly(snapshot, node, value);
+    uas_node_id id = uas_node_id_of(snapshot, status == UAS_BAD_NODE_ID_UNKNOWN ? 0 : node);
+    return explain(status, &id);
+}
+
+__attribute__((noinline)) static uas_status check_deadline(const uas_snapshot *snapshot,
+                                                           uas_handle node, uas_data_value *value,
+                                                           int64_t deadline)
+{
+    return LIKELY(coarse_clock() < deadline) ? UAS_GOOD : read_handle_slowly(snapshot, node, value);
 }
 
 uas_status uas_read_handle(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value)
 {
     count_reads(snapshot, 1);
-    gate_pass pass = pass_plain(GATE_GENERATION | GATE_READ_FLAGS);
-    if (LIKELY(!snapshot->caller &&
-               read_handle_quickly(snapshot, &pass, snapshot->root->slot_limit, node, value)))
-        return UAS_GOOD;
-    uas_status status = read_slowly(snapshot, node, value);
-    uas_node_id id = uas_node_id_of(snapshot, status == UAS_BAD_NODE_ID_UNKNOWN ? 0 : node);
-    return explain(status, &id);
+    int64_t deadline = 0;
+    if (UNLIKELY(snapshot->caller || !is_slot(snapshot, slot_of(node)) ||
+                 !read_alone(snapshot, &node_at(snapshot, slot_of(node))->cell,
+                             GATE_GENERATION | GATE_READ_FLAGS, node & GATE_GENERATION, &deadline,
+                             value)))
+        return read_handle_slowly(snapshot, node, value);
+    return UNLIKELY(deadline) ? check_deadline(snapshot, node, value, deadline) : UAS_GOOD;
 }
 
 size_t uas_read_many(const uas_snapshot *snapshot, const uas_node_id *ids, size_t count,

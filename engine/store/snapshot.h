@@ -18,7 +18,6 @@ struct reader {
     uas_snapshot snapshots[READER_SNAPSHOTS];
     uint32_t standard_slots[STANDARD_HINTS]; /* where a node of namespace 0 was last found */
     const struct source_table *sources;      /* once a read has found it */
-    uint32_t last_source; /* the slot of the driver that a read last asked about */
 };
 
 HOT shm_local *local_of(const uas_snapshot *snapshot)

@@ -1,7 +1,5 @@
 #include "engine/store/sources.h"
 
-#include <time.h>
-
 #include "engine/store/fit.h"
 #include "engine/store/node.h"
 #include "engine/store/query.h"
@@ -59,14 +57,6 @@ bool source_is_held(const shm *segment, const struct source_table *table, uint64
     return holder >> 32 >= phase && shm_beacon_is_lit(segment, &table->beacons, (shm_owner)holder);
 }
 
-/* As shm_clock(), some milliseconds behind. Reading that one would stall a run of reads. */
-static int64_t coarse_clock(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
-    return now.tv_sec * 1000 * SHM_MILLISECOND + now.tv_nsec;
-}
-
 HOT uas_status condition_of(const shm *segment, const struct source_table *table,
                             const struct source_slot *slot, int64_t *now)
 {
@@ -100,29 +90,34 @@ uint64_t sources_activity(const shm *segment)
     return mix;
 }
 
-__attribute__((noinline)) static bool turn_to(const uas_snapshot *snapshot, uint32_t source)
+static uint64_t sign_for(const struct source_table *table, const struct source_slot *slot)
 {
-    struct reader *reader = snapshot->reader;
-    const shm *segment = &snapshot->space->segment;
-    reader->last_source = source;
-    if (!reader->sources && !(reader->sources = sources_find(segment)))
-        return false;
-    return !source_condition(segment, reader->sources, &reader->sources->slots[source],
-                             &(int64_t){0});
+    const uint64_t holder = atomic_load(&slot->holder);
+    if (holder >> 32 != SOURCE_RUNNING || atomic_load(&slot->status) != UAS_GOOD)
+        return SHM_NO_SIGN;
+    return shm_beacon_sign(&table->beacons, (shm_owner)holder) |
+           (atomic_load(&slot->deadline) == INT64_MAX ? 0 : SOURCE_TIMED);
 }
 
-/* The gate has often just missed the cache. By the slot that the thread asked about last, the
- * processor can do all this while it waits, and go on to the next read. */
+/* Of several threads that change the slot at once, the last to store has seen all changes. */
+void source_show(const struct source_table *table, struct source_slot *slot)
+{
+    uint64_t sign;
+    do {
+        sign = sign_for(table, slot);
+        atomic_store(&slot->sign, sign);
+    } while (sign != sign_for(table, slot));
+}
+
 bool source_is_sound(const uas_snapshot *snapshot, uint64_t gate)
 {
-    const struct reader *reader = snapshot->reader;
-    const struct source_table *table = reader->sources;
-    const uint32_t last = reader->last_source;
-    if (UNLIKELY(!table))
-        return turn_to(snapshot, gate & GATE_SOURCE);
-    const bool is_sound =
-        !condition_of(&snapshot->space->segment, table, &table->slots[last], &(int64_t){0});
-    return LIKELY(last == (gate & GATE_SOURCE)) ? is_sound : turn_to(snapshot, gate & GATE_SOURCE);
+    const uint64_t doubt = source_doubt(snapshot, gate);
+    if (LIKELY(!(doubt & ~SOURCE_TIMED)))
+        return !doubt || coarse_clock() < source_deadline(snapshot, gate);
+    int64_t now = 0;
+    const shm *segment = &snapshot->space->segment;
+    const struct source_table *table = snapshot->reader->sources = sources_find(segment);
+    return table && !condition_of(segment, table, &table->slots[gate & GATE_SOURCE], &now);
 }
 
 struct source_slot *source_of_variable(const uas_snapshot *snapshot, uas_handle variable)

@@ -7,6 +7,8 @@
 #ifndef ENGINE_STORE_SOURCES_H
 #define ENGINE_STORE_SOURCES_H
 
+#include <time.h>
+
 #include "engine/store/cell.h"
 #include "shm/beacon.h"
 #include "shm/lock.h"
@@ -36,6 +38,7 @@ typedef enum source_phase {
 struct source_slot {
     _Atomic uint64_t key; /* a hash of the ValueSource */
     _Atomic uint64_t holder;
+    _Atomic uint64_t sign;    /* see source_show() */
     _Atomic int64_t deadline; /* by shm_clock(): it is silent from then on; or INT64_MAX */
     _Atomic uint32_t status;  /* what the driver says of all its values */
     _Atomic uint32_t told; /* the source_condition() that those who follow writes have heard of */
@@ -49,7 +52,9 @@ struct source_table {
     _Atomic uint16_t hints[SOURCE_HINTS]; /* where the last key with such a hash was put */
 };
 
-static_assert(sizeof(struct source_slot) == 32, "layout");
+static_assert(sizeof(struct source_slot) == 40, "layout");
+
+#define SOURCE_TIMED SHM_SIGN_SPARE /* in a sign: the slot has a deadline */
 
 /* NULL if nothing has ever been driven or locked. Never blocks. */
 struct source_table *sources_find(const shm *segment);
@@ -77,10 +82,38 @@ bool source_is_held(const shm *segment, const struct source_table *table, uint64
 uas_status source_condition(const shm *segment, const struct source_table *table,
                             const struct source_slot *slot, int64_t *now);
 
+/* For the holder, after it has changed its phase or its status. While the driver runs without a
+ * fault, its slot has the sign of its beacon, which is all that a read needs to compare. */
+void source_show(const struct source_table *table, struct source_slot *slot);
+
 /* Changes with the condition of any source. */
 uint64_t sources_activity(const shm *segment);
 
 /* Reading */
+
+/* For a gate with GATE_DRIVEN: 0 if its driver is sound, and SOURCE_TIMED if it is sound until
+ * source_deadline(). Anything else leaves the answer to source_is_sound(). */
+HOT uint64_t source_doubt(const uas_snapshot *snapshot, uint64_t gate)
+{
+    const struct source_table *table = snapshot->reader->sources;
+    if (UNLIKELY(!table))
+        return SHM_NO_SIGN;
+    const uint64_t sign = atomic_load(&table->slots[gate & GATE_SOURCE].sign);
+    return sign ^ shm_beacon_shows(&table->beacons, sign);
+}
+
+HOT int64_t source_deadline(const uas_snapshot *snapshot, uint64_t gate)
+{
+    return atomic_load(&snapshot->reader->sources->slots[gate & GATE_SOURCE].deadline);
+}
+
+/* As shm_clock(), some milliseconds behind. Reading that one would stall a run of reads. */
+HOT int64_t coarse_clock(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    return now.tv_sec * 1000 * SHM_MILLISECOND + now.tv_nsec;
+}
 
 /* Whether the values of the source that a gate with GATE_DRIVEN names hold as published. */
 bool source_is_sound(const uas_snapshot *snapshot, uint64_t gate);

@@ -221,6 +221,17 @@ Test(deaths, a_writer_that_is_stopped_for_a_whole_lap_owns_up_to_what_it_overwri
     assert_recorded(test_format("B=2! A=%g!", number));
 }
 
+Test(deaths, a_stopped_writer_does_not_hold_back_the_news_of_an_overrun)
+{
+    follow_a_and_b();
+    pid_t child = stop_with_a_place();
+    const uas_handle b = named_handle("B");
+    for (unsigned i = 0; i <= tape_capacity(); i++)
+        must(uas_write_handle(fixture.space, b, &(uas_data_value){.value = uas_double(1)}));
+    assert_contains(recorded_by(recorder), test_format("A=%g", number));
+    kill_child(child);
+}
+
 static void record_for_a_moment(void)
 {
     uas_recorder *own = NULL;

@@ -6,6 +6,7 @@
 #include <uaspace/check.h>
 #include <uaspace/node_ids.h>
 
+#include "engine/store/recording/recorder.h"
 #include "tests/recording/recorded.h"
 
 TestSuite(recorder, .init = recording_setup, .fini = recording_teardown);
@@ -199,6 +200,36 @@ Test(recorder, a_caller_gets_only_what_it_may_read)
     assert_same(awaited(), "A=2");
     uas_recorder_set_caller(recorder, NULL);
     assert_recorded("B=1");
+    uas_caller_free(caller);
+}
+
+Test(recorder, a_caller_gets_no_value_that_is_newer_than_its_permissions)
+{
+    uas_caller *caller = named_caller("guest", 0);
+    uas_recorder_set_caller(recorder, caller);
+    uas_snapshot *snapshot = NULL; /* as uas_recorder_add() begins it, just before the commit */
+    must(uas_snapshot_begin(fixture.space, &snapshot));
+    uas_snapshot_set_caller(snapshot, caller);
+    named_set("A", UAS_ATTR_VALUE, uas_double(42));
+    set_access("A", 0);
+    assert_good(recorder_follow(recorder, snapshot, named_handle("A"), (void *)(uintptr_t) "A"));
+    uas_snapshot_end(snapshot);
+    assert_recorded("A=BadNotReadable");
+    uas_recorder_set_caller(recorder, NULL);
+    uas_caller_free(caller);
+}
+
+Test(recorder, a_caller_is_told_of_writes_that_a_deletion_has_kept_from_it)
+{
+    uas_caller *caller = named_caller("guest", 0);
+    uas_recorder_set_caller(recorder, caller);
+    follow(recorder, "A");
+    assert_recorded("A=0");
+    write_number("A", 1);
+    named_delete("A");
+    named_commit();
+    assert_same(awaited(), "A=BadNodeIdUnknown!");
+    uas_recorder_set_caller(recorder, NULL);
     uas_caller_free(caller);
 }
 

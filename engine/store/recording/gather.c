@@ -40,10 +40,10 @@ static bool is_intercepted(const uas_snapshot *snapshot, uas_handle node)
 /* Makes a stored value what a read would give. Returns the digest for `followed.overlay`, which is
  * odd if the read is refused. */
 static uint32_t overlay(uas_recorder *recorder, const uas_snapshot *snapshot, uas_handle node,
-                        uas_data_value *value)
+                        bool may_intercept, uas_data_value *value)
 {
     const uas_data_value stored = *value;
-    uas_status status = value_as_read(snapshot, node, value);
+    uas_status status = value_as_read(snapshot, node, may_intercept, value);
     recorder->has_intercepted |= is_intercepted(snapshot, node);
     if (!status && value->status == stored.status &&
         value->value.as.uint64 == stored.value.as.uint64)
@@ -66,16 +66,18 @@ static uas_status push_write(uas_recorder *recorder, followed *variable,
     return UAS_GOOD;
 }
 
-/* A refusal is given once, so that a caller does not learn when the Variable is written. */
+/* `record` is NULL for a value from the cell. A refusal is given once, so that a caller does not
+ * learn when the Variable is written. */
 static uas_status give(uas_recorder *recorder, const uas_snapshot *snapshot, followed *variable,
-                       uas_data_value *value, bool is_kept)
+                       uas_data_value *value, const shm_tape_record *record)
 {
-    uint32_t digest = overlay(recorder, snapshot, variable->node, value);
+    const bool may_intercept = !record || (record->fields[RECORD_FORM] & RECORD_INTERCEPTED);
+    uint32_t digest = overlay(recorder, snapshot, variable->node, may_intercept, value);
     bool is_refused = is_refusal(digest);
     variable->has_loss &= !is_refused;
     if (is_refused && digest == variable->overlay)
         return UAS_GOOD;
-    if (!is_kept || digest) {
+    if (!record || digest) {
         recorder->value_bytes += value->value.size;
         TRY(uas_arena_keep_variant(&recorder->values, &value->value));
     }
@@ -102,23 +104,21 @@ static void make_due(uas_recorder *recorder, followed *variable)
     variable->is_due = true;
 }
 
-/* Reads an idle cell, and with `must_arm` sets its flag in the same step. False if it stays busy.
- */
+/* Reads a cell. With `must_arm` it sets its flag in the same step, which needs it idle. False if it
+ * stays busy, or has a value that the snapshot's permissions are too old for. */
 static bool read_cell(const uas_snapshot *snapshot, struct cell *cell, bool must_arm,
                       cell_value *value, uint64_t *control)
 {
     shm_backoff backoff = {0};
     do {
-        *control = cell->control;
+        *control = cell_read(snapshot, cell, value);
         if ((*control & CELL_WRITER) == CELL_COMMIT)
             return false;
-        if (*control & CELL_WRITER)
-            continue;
-        *value = cell_load(cell, *control);
-        if (!must_arm && cell_is_unchanged(cell, *control))
+        if (!must_arm)
             return true;
         uint64_t armed = (*control + CELL_SEQUENCE) | CELL_RECORDED;
-        if (must_arm && atomic_compare_exchange_strong(&cell->control, control, armed)) {
+        if (!(*control & CELL_WRITER) &&
+            atomic_compare_exchange_strong(&cell->control, control, armed)) {
             *control = armed;
             return true;
         }
@@ -145,7 +145,7 @@ static uas_status give_present(uas_recorder *recorder, const uas_snapshot *snaps
     if (steps > 0 || variable->must_give || variable->has_loss) {
         uas_data_value value;
         unpack_value(snapshot, &packed, &value);
-        TRY(give(recorder, snapshot, variable, &value, false));
+        TRY(give(recorder, snapshot, variable, &value, NULL));
     }
     variable->order = control | (CELL_SEQUENCE - 1);
     variable->is_armed = true;
@@ -221,9 +221,12 @@ static uas_status give_record(uas_recorder *recorder, const uas_snapshot *snapsh
     if (LIKELY(!snapshot->caller && !(form & RECORD_INTERCEPTED))) {
         TRY(push_write(recorder, variable, &value));
         variable->overlay = 0;
-    } else if (!is_refusal(variable->overlay) && record_of(snapshot, variable->node)) {
-        TRY(give(recorder, snapshot, variable, &value, true));
-    } /* else it was written while it was refused, or is gone; a review sees to both */
+    } else if (!is_refusal(variable->overlay)) { /* else a review sees to it */
+        if (record_of(snapshot, variable->node))
+            TRY(give(recorder, snapshot, variable, &value, record));
+        else /* what a read would have given went with the node */
+            variable->has_loss = true;
+    }
     variable->order = fields[RECORD_ORDER];
     return UAS_GOOD;
 }
@@ -256,7 +259,7 @@ static uas_status review(uas_recorder *recorder, const uas_snapshot *snapshot, i
         uas_data_value value;
         if (node_value(snapshot, variable->node, &value) != UAS_GOOD) {
             TRY(give_the_end(recorder, snapshot, variable));
-        } else if (overlay(recorder, snapshot, variable->node, &value) != variable->overlay) {
+        } else if (overlay(recorder, snapshot, variable->node, true, &value) != variable->overlay) {
             variable->must_give = true;
             make_due(recorder, variable);
         }

@@ -28,12 +28,24 @@ uint64_t checksum_of_value(const void *block, size_t size)
     return XXH3_64bits(block, size);
 }
 
+static bool is_intercepted(const shm *segment, uint64_t gate)
+{
+    if ((gate & (GATE_DRIVEN | GATE_HOOK_READS)) != GATE_DRIVEN)
+        return gate & (GATE_SOURCED | GATE_HOOK_READS);
+    const struct source_table *table = sources_find(segment);
+    int64_t now = 0;
+    return source_condition(segment, table, &table->slots[gate & GATE_SOURCE], &now) != UAS_GOOD;
+}
+
 /* Returns the flags of shm_tape_append(). */
 static unsigned record(const shm *segment, _Atomic uint64_t *memo, uint32_t slot, uint64_t order,
                        const cell_value *value)
 {
     const shm_tape tape = tape_of(segment);
-    record_fields fields = fields_for(LOAD(&node_in(segment, slot)->cell.gate), slot, order, value);
+    /* Acquire: a driver's slot was taken before any gate named it. */
+    const uint64_t gate =
+        atomic_load_explicit(&node_in(segment, slot)->cell.gate, memory_order_acquire);
+    record_fields fields = fields_for(gate, slot, order, value, is_intercepted(segment, gate));
     const struct value_block *block = NULL;
     size_t size = 0;
     if (UNLIKELY(value->type == CELL_IN_BLOCK)) {

@@ -5,7 +5,7 @@
 #ifndef ENGINE_STORE_RECORDING_TELL_H
 #define ENGINE_STORE_RECORDING_TELL_H
 
-#include "engine/store/cell.h"
+#include "engine/store/sources.h"
 #include "shm/tape_write.h"
 
 /* The fields of a record. Its bytes are a value_block, if the value has one that fits the tape. */
@@ -18,6 +18,8 @@ enum {
     RECORD_FORM /* the status:32; RECORD_INTERCEPTED, and the cell's type in its place:32 */
 };
 
+/* A read just after the write would not have given the value as it is. The writer decides that, so
+ * that what a driver has published outlasts the driver. */
 #define RECORD_INTERCEPTED UINT64_C(1)
 
 /* The tape's part of the recorders' region comes after this many bytes; see interest.c. */
@@ -40,7 +42,8 @@ typedef struct record_fields {
     uint64_t of[SHM_TAPE_FIELDS];
 } record_fields;
 
-HOT record_fields fields_for(uint64_t gate, uint32_t slot, uint64_t order, const cell_value *value)
+HOT record_fields fields_for(uint64_t gate, uint32_t slot, uint64_t order, const cell_value *value,
+                             bool is_intercepted)
 {
     return (record_fields){{
         [RECORD_NODE] = (gate & GATE_GENERATION) | slot,
@@ -48,8 +51,8 @@ HOT record_fields fields_for(uint64_t gate, uint32_t slot, uint64_t order, const
         [RECORD_PAYLOAD] = value->payload,
         [RECORD_SOURCE_TIME] = (uint64_t)value->source_time,
         [RECORD_SERVER_TIME] = (uint64_t)value->server_time,
-        [RECORD_FORM] = (uint64_t)value->status << 32 | value->type |
-                        (gate & (GATE_SOURCED | GATE_HOOK_READS) ? RECORD_INTERCEPTED : 0),
+        [RECORD_FORM] =
+            (uint64_t)value->status << 32 | value->type | (is_intercepted ? RECORD_INTERCEPTED : 0),
     }};
 }
 
@@ -62,10 +65,16 @@ HOT bool cell_write_recorded(const uas_snapshot *snapshot, shm_local *local, con
                              struct cell *cell, uint32_t slot, uint64_t control, uint64_t gate,
                              const cell_value *value)
 {
+    /* Only its driver gets here for a driven cell, and that one is not silent. */
+    const bool is_intercepted =
+        UNLIKELY(gate & (GATE_SOURCED | GATE_HOOK_READS)) &&
+        ((gate & (GATE_DRIVEN | GATE_HOOK_READS)) != GATE_DRIVEN ||
+         ((source_doubt(snapshot, gate) & ~SOURCE_TIMED) && !source_is_sound(snapshot, gate)));
     uint64_t written = next_control(control, value->type) | CELL_RECORDED;
     if (UNLIKELY(!cell_take(local, cell, slot, control, written, 0, value)))
         return false;
-    const record_fields fields = fields_for(gate, slot, sequence_of(written), value);
+    const record_fields fields =
+        fields_for(gate, slot, sequence_of(written), value, is_intercepted);
     unsigned chores = shm_tape_append_small(tape, &local->slot->intent[INTENT_TAPE], fields.of);
     FAULT_POINT("value.told");
     cell_give(local, cell, written, 0, value);
