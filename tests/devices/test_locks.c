@@ -235,6 +235,37 @@ Test(locks, a_lock_ends_with_its_session)
     cr_assert_eq(init_lock("Apart", bob), 0);
 }
 
+static uas_caller *in_lasting_session(uint64_t number)
+{
+    uas_identity identity = *uas_caller_identity(ann);
+    uas_caller *caller = NULL;
+    identity.lasting_session = number;
+    must(uas_caller_new(fixture.space, &identity, &caller));
+    return caller;
+}
+
+static int lock_and_die(void *unused)
+{
+    (void)unused;
+    return init_lock("Head", in_lasting_session(7)) == 0 ? raise(SIGKILL) : 1;
+}
+
+Test(locks, a_lasting_session_keeps_its_lock_until_it_is_ended)
+{
+    cr_assert_eq(test_wait(test_fork(lock_and_die, NULL)), 128 + SIGKILL);
+    uas_caller *other = in_lasting_session(8);
+    assert_status(write_speed("Head", 1, other), UAS_BAD_LOCKED);
+    uas_caller_free(other);
+    for (int round = 0; round < 2; round++) {
+        uas_caller *heir = in_lasting_session(7);
+        cr_assert_eq(renew_lock("Head", heir), 0);
+        if (round == 1)
+            uas_caller_end_session(heir);
+        uas_caller_free(heir);
+    }
+    assert_good(write_speed("Head", 1, bob));
+}
+
 Test(locks, only_an_administrator_breaks_a_lock)
 {
     cr_assert_eq(break_lock("Head", admin), -1);

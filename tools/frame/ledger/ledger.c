@@ -235,14 +235,18 @@ bool ledger_commit(ledger *self)
     return true;
 }
 
-void ledger_post(const ledger *self, uint64_t deadline, const uint64_t notes[SLOT_NOTES])
+static void write_notes(const ledger *self, uint64_t deadline, const uint64_t notes[SLOT_NOTES])
 {
-    if (!ledger_is_held(self))
-        return;
     board_slot *slot = &self->board->shared->slots[self->slot];
     atomic_store_explicit(&slot->deadline, deadline, memory_order_relaxed);
     for (size_t i = 0; i < SLOT_NOTES; i++)
         atomic_store_explicit(&slot->notes[i], notes[i], memory_order_relaxed);
+}
+
+void ledger_post(const ledger *self, uint64_t deadline, const uint64_t notes[SLOT_NOTES])
+{
+    if (ledger_is_held(self))
+        write_notes(self, deadline, notes);
 }
 
 /* Life */
@@ -256,10 +260,9 @@ uas_status ledger_create(board *at, unsigned kind, ledger *made)
     uas_status status = board_claim_slot(at, made->state, &made->slot);
     if (status != UAS_GOOD)
         return status;
-    if (resize(made, PAGE)) {
-        ledger_post(made, NEVER, (const uint64_t[SLOT_NOTES]){0});
+    write_notes(made, NEVER, (const uint64_t[SLOT_NOTES]){0}); /* over those of the one before */
+    if (resize(made, PAGE))
         return UAS_GOOD;
-    }
     (void)ledger_discard(at, &(ledger_view){.slot = made->slot, .state = made->state});
     return UAS_BAD_OUT_OF_MEMORY;
 }

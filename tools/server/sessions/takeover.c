@@ -281,8 +281,12 @@ static void discard_if_hopeless(server *host, uint32_t slot)
     uas_arena arena = {0};
     ledger_view seen;
     uas_status status = ledger_peek(&host->board, slot, &arena, &seen);
-    if (seen.state.word && census_is_abandoned(host, slot, seen.state) &&
-        (status == UAS_BAD_INVALID_STATE || census_time_left(host, slot, 1) == 0))
+    /* Without a head, the deadline may still be that of the slot's last ledger. */
+    bool is_hopeless = status == UAS_BAD_INVALID_STATE
+                           ? seen.state.holder == 0
+                           : seen.state.word && census_is_abandoned(host, slot, seen.state) &&
+                                 census_time_left(host, slot, 1) == 0;
+    if (is_hopeless)
         (void)ledger_discard(&host->board, &seen);
     uas_arena_free(&arena);
 }
