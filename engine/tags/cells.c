@@ -1,5 +1,9 @@
 /* Numbers, truth values and NodeIds as they stand in cells. A number is read by its own marks where
  * those tell, and otherwise by the marks of the other numbers in the file. */
+#include <math.h>
+
+#include <uaspace/node_ids.h>
+
 #include "engine/tags/import.h"
 
 enum {
@@ -280,6 +284,79 @@ uas_status read_limit(import *job, uas_string text, double *number)
     return UAS_GOOD;
 }
 
+/* Takes a number such as 1_000 or 1.5. */
+static bool take_amount(uas_string *text, double *amount)
+{
+    double scale = 0; /* 0 before the point */
+    take_prefix(text, "_");
+    if (!text->length || !is_digit(text->data[0]))
+        return false;
+    for (*amount = 0; text->length; *text = string_from(*text, 1)) {
+        const char c = text->data[0];
+        if (is_digit(c)) {
+            *amount = 10 * *amount + (c - '0');
+            scale *= 10;
+        } else if (c == '.' && scale == 0) {
+            scale = 1;
+        } else if (c != '_') {
+            break;
+        }
+    }
+    *amount /= scale == 0 ? 1 : scale;
+    return isfinite(*amount);
+}
+
+/* What follows the T# of a duration of IEC 61131-3, such as 1h_30m, in milliseconds. */
+static bool parse_duration(uas_string text, double *milliseconds)
+{
+    static const struct {
+        const char *name;
+        double nanoseconds;
+    } units[] = {{"d", 864e11}, {"h", 36e11}, {"m", 6e10}, {"s", 1e9},
+                 {"ms", 1e6},   {"us", 1e3},  {"ns", 1}};
+    const size_t count = sizeof units / sizeof *units;
+    const double sign = take_sign(&text) ? -1 : 1;
+    double sum = 0;
+    size_t unit = 0;
+    do {
+        double amount = 0;
+        if (!take_amount(&text, &amount))
+            return false;
+        uas_string name = {text.data, 0};
+        while (name.length < text.length && !is_digit(text.data[name.length]) &&
+               text.data[name.length] != '_')
+            name.length++;
+        while (unit < count && !string_is_word(name, units[unit].name))
+            unit++;
+        if (unit == count)
+            return false;
+        sum += amount * units[unit++].nanoseconds;
+        text = string_from(text, name.length);
+    } while (text.length);
+    *milliseconds = sign * sum / 1e6;
+    return true;
+}
+
+static bool take_duration_mark(uas_string *text)
+{
+    uas_string rest = *text;
+    uas_string mark;
+    if (!take_until(&rest, '#', &mark) ||
+        !IS_ONE_OF(mark, "t", "time", "lt", "ltime", "s5t", "s5time"))
+        return false;
+    *text = rest;
+    return true;
+}
+
+static uas_status read_duration(uas_string text, uas_variant *value)
+{
+    *value = uas_double(0);
+    return parse_duration(text, &value->as.float64)
+               ? UAS_GOOD
+               : fail(UAS_BAD_TYPE_MISMATCH, "\"T#%s\" is no duration, such as T#1h30m or T#250ms",
+                      excerpt(text).text);
+}
+
 uas_status read_value(import *job, const tag_type *type, uas_string text, uas_variant *value)
 {
     char buffer[LONGEST_NUMBER];
@@ -292,6 +369,8 @@ uas_status read_value(import *job, const tag_type *type, uas_string text, uas_va
     if (is_scalar && (type->builtin == UAS_TYPE_FLOAT || type->builtin == UAS_TYPE_DOUBLE) &&
         read_short_real(text, type->builtin, value))
         return UAS_GOOD;
+    if (is_scalar && uas_node_id_is(&type->id, UAS_ID_Duration) && take_duration_mark(&text))
+        return read_duration(text, value);
     if (is_scalar && type->is_number)
         TRY(normalise_number(job, &text, type, &out));
     if (is_scalar && type->is_number && uas_node_id_is(&type->id, type->builtin)) {

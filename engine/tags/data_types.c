@@ -23,7 +23,8 @@ static const struct {
                    {"LTIME", UAS_ID_Duration},   {"TOD", UAS_TYPE_UINT32},
                    {"DATE", UAS_TYPE_DATE_TIME}, {"TIME_OF_DAY", UAS_TYPE_UINT32},
                    {"DT", UAS_TYPE_DATE_TIME},   {"DATE_AND_TIME", UAS_TYPE_DATE_TIME},
-                   {"LDT", UAS_TYPE_DATE_TIME},  {"DTL", UAS_TYPE_DATE_TIME}};
+                   {"LDT", UAS_TYPE_DATE_TIME},  {"DTL", UAS_TYPE_DATE_TIME},
+                   {"S5TIME", UAS_ID_Duration}};
 
 typedef struct dimensions {
     uint32_t lengths[UAS_MAX_DIMENSIONS]; /* 0 for any */

@@ -79,6 +79,12 @@ CUSTOMARY = {
     "ampere": "A amp amps",
     "volt": "V VAC VDC",
     "pound": "lb lbs",
+    "conventional centimetre of water": "cmH₂O cmWC",
+    "conventional metre of water": "mH₂O mWC mWS",
+    "megavolt ampere reactive hour": "Mvarh",
+    "micrometre (micron)": "µm micron",
+    "Decibel-milliwatts": "dBm",
+    "Nephelometric turbidity unit": "NTU",
     "piece": "pcs pc",
     "kilobyte": "kB",
     "megabyte": "MB",
@@ -115,7 +121,7 @@ def product(words: list[str]) -> list[str] | None:
 
 
 def bare(name: str) -> str:
-    return re.sub(r" \[unit of .*\]| \(metric ton\)", "", name)
+    return re.sub(r" \[unit of .*\]| \((metric ton|1000\skW\.h|micron)\)", "", name)
 
 
 def derive_symbol(name: str) -> str:

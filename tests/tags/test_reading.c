@@ -159,3 +159,24 @@ Test(reading, types_of_a_plc)
     assert_contains(try_import("Name;Type\nA;ARRAY[3..1] OF INT", 0).steps, "is not an array");
     assert_contains(try_import("Name;Type;Value\nA;INT[2];[1,2,3]", 0).steps, "2 Value:");
 }
+
+Test(reading, a_duration_may_be_written_as_in_a_plc)
+{
+    static const char *const times[][2] = {{"T#5s", "5000"},
+                                           {"t#1h_30m", "5400000"},
+                                           {"TIME#-1.5S", "-1500"},
+                                           {"S5T#2m10ms", "120010"},
+                                           {"LT#1d250us", "86400000.25"},
+                                           {"T#1_000ms", "1000"},
+                                           {"250", "250"}};
+    for (size_t i = 0; i < sizeof times / sizeof *times; i++) {
+        import(test_format("Name,Type,Value\nT%zu,%s,%s\n", i, i == 3 ? "S5TIME" : "TIME",
+                           times[i][0]),
+               0);
+        assert_equal_text(value_at(test_format("/Objects/T%zu", i)), times[i][1]);
+    }
+    static const char *const wrong[] = {"T#", "T#5", "T#s", "T#5s1h", "T#5s5s", "T#5x", "T#1.2.3s"};
+    for (size_t i = 0; i < sizeof wrong / sizeof *wrong; i++)
+        assert_contains(try_import(test_format("Name,Type,Value\nW,TIME,%s\n", wrong[i]), 0).steps,
+                        "such as T#1h30m");
+}

@@ -42,6 +42,12 @@ Test(units, each_spelling_gives_the_code_of_the_table)
         {"PS", "psi", "PSI"},
         {"G42", "µS/cm", "uS/cm", "μS/cm"},
         {"KWH", "kWh"},
+        {"MWH", "MWh", "megawatt hour"},
+        {"4H", "µm", "um", "micron"},
+        {"DBM", "dBm"},
+        {"MAR", "Mvar"},
+        {"N23", "mH2O", "mWS"},
+        {"H78", "cmH2O"},
         {"MPA", "MPa"},
         {"P1", "%", "percent"},
         {"HTZ", "Hz", "HZ"}};
@@ -49,6 +55,7 @@ Test(units, each_spelling_gives_the_code_of_the_table)
         for (size_t j = 0; j < 8 && units[i][j]; j++)
             cr_expect(strcmp(code_of(units[i][j]), units[i][0]) == 0, "%s: %s", units[i][j],
                       code_of(units[i][j]));
+    assert_equal_text(code_of("Mvarh"), "MAH");
 }
 
 Test(units, doubt_is_refused)
