@@ -106,8 +106,12 @@ static void note_failure(void *context, const uas_batch_failure *failure)
             high = middle;
     }
     const uint32_t row = low ? job->changes.items[low - 1].row : 0;
+    const char *cure = "";
+    if (row && failure->status == UAS_BAD_NODE_ID_EXISTS)
+        cure = job->changes.items[low - 1].is_folder ? "; give the folder another name"
+                                                     : "; give this row a NodeId of its own";
     if (!row || !job->refusals.count || job->refusals.items[job->refusals.count - 1].row != row)
-        import_accepts(job, row, NO_COLUMN, fail(failure->status, "%s", failure->message));
+        import_accepts(job, row, NO_COLUMN, fail(failure->status, "%s%s", failure->message, cure));
 }
 
 static uas_status plan(import *job)
@@ -146,7 +150,7 @@ static uas_status attempt(import *job, uas_space *space, bool *may_retry)
     TRY(uas_batch_new(space, &job->batch));
     uas_batch_set_caller(job->batch, job->options.caller);
     TRY(uas_snapshot_begin(space, &job->snapshot));
-    const uint64_t seen = uas_snapshot_commit(job->snapshot);
+    job->seen = uas_snapshot_commit(job->snapshot);
     uas_status status = plan(job);
     uas_snapshot_end(job->snapshot);
     if (status || !job->changes.count)
@@ -154,7 +158,7 @@ static uas_status attempt(import *job, uas_space *space, bool *may_retry)
 
     status = job->options.dry_run ? uas_batch_check(job->batch, note_failure, job)
                                   : uas_batch_commit(job->batch, &job->result.commit);
-    *may_retry = status && !is_last && has_lost_race(space, seen, status);
+    *may_retry = status && !is_last && has_lost_race(space, job->seen, status);
     if (status && !*may_retry && !job->options.dry_run && status != UAS_BAD_OUT_OF_MEMORY &&
         uas_batch_failed_item(job->batch) != SIZE_MAX)
         (void)uas_batch_check(job->batch, note_failure, job);
@@ -176,7 +180,7 @@ static uas_status import_text(uas_space *space, uas_string text, uas_import_opti
     uas_status status = UAS_GOOD;
     bool may_retry = true;
     for (int i = 1; may_retry; i++) {
-import job = {.options = options, .text = text };
+        struct import job = {.options = options, .text = text};
         job.memory.arena = &job.arena;
         may_retry = i < MOST_ATTEMPTS;
         status = attempt(&job, space, &may_retry);

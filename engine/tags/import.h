@@ -99,6 +99,7 @@ typedef struct import {
     uas_import_options options;
     uas_string text;
     uas_snapshot *snapshot;
+    uint64_t seen; /* the commit of the snapshot */
     uas_batch *batch;
     uas_arena arena;
     scratch memory; /* in `arena`, as are the tables and the vectors without a note */
@@ -141,6 +142,13 @@ static inline bool has_column(const import *job, column which)
 static inline uint64_t list_of(const uas_snapshot *snapshot, uas_handle node)
 {
     return shape_get(node_shape(snapshot, node), UAS_ATTR_TAG_LIST).as.uint64;
+}
+
+/* Whether the tags that a row names leave their list for this one. Were that so for any file, an
+ * export that is imported again would make all lists one, and the next pruning delete the rest. */
+static inline bool takes_over_tags(const import *job)
+{
+    return job->options.list != NULL;
 }
 
 /* import.c */

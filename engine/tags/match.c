@@ -169,10 +169,35 @@ static void choose_list(import *job)
     if (common && common != own && !count_tags_of(job, own)) {
         const size_t shared = count_tags_of(job, common);
         take_list(job, common);
-        if (2 * shared >= job->tags.count || shared >= job->result.left_over)
+        if (2 * shared >= job->tags.count || shared >= job->result.left_over) {
+            if (job->result.left_over)
+                import_warn(job,
+                            "the file is taken for a new edition of the list that has %zu of its "
+                            "tags; if it is a list of its own, give it a name",
+                            shared);
             return;
+        }
     }
     take_list(job, own);
+}
+
+static void warn_of_other_lists(const import *job)
+{
+    size_t count = 0;
+    uint32_t first = 0;
+    for (size_t i = 0; i < job->tags.count; i++) {
+        const tag *row = &job->tags.items[i];
+        const uint64_t list = row->node ? list_of(job->snapshot, row->node) : 0;
+        if (list && list != job->list && count++ == 0)
+            first = row->row;
+    }
+    const char *ending = count == 1 ? "s" : "";
+    if (count)
+        import_warn(job, "%zu tag%s, as in row %u, came from another list, and %s%s %s", count,
+                    count == 1 ? "" : "s", first, takes_over_tags(job) ? "move" : "stay", ending,
+                    takes_over_tags(job)
+                        ? "to this one"
+                        : "in it; only a list that is given a name takes tags over");
 }
 
 /* Places */
@@ -232,6 +257,7 @@ uas_status match_tags(import *job)
             row->type = NULL;
     }
     choose_list(job);
+    warn_of_other_lists(job);
     check_places(job);
     return scratch_status(&job->memory);
 }

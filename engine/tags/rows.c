@@ -231,12 +231,7 @@ static size_t likely_rows(uas_string text)
 
 static uas_status make_room(import *job, size_t rows)
 {
-    size_t capacity = 64;
-    while (capacity <= 2 * rows)
-        capacity *= 2;
-    if (!(job->places.pairs = calloc(capacity, sizeof *job->places.pairs)))
-        return fail_no_memory();
-    job->places.capacity = capacity;
+    map_expect(&job->places, rows);
     return vector_reserve(&job->tags, rows);
 }
 

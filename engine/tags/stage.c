@@ -3,6 +3,7 @@
  * in place, so that its handle and its live value go on. */
 #include <uaspace/node_ids.h>
 
+#include "engine/store/commit.h"
 #include "engine/tags/import.h"
 
 enum {
@@ -327,8 +328,9 @@ static uas_status revise(tag_edit *edit)
                 "Access"));
     if (has_column(job, COLUMN_RETAINED))
         TRY(set(edit, UAS_ATTR_RETAINED, uas_boolean(row->is_retained), "Retained"));
-    return is_listed ? set(edit, UAS_ATTR_TAG_LIST, uas_uint64(job->list), "from another list")
-                     : UAS_GOOD;
+    return is_listed && takes_over_tags(job)
+               ? set(edit, UAS_ATTR_TAG_LIST, uas_uint64(job->list), "from another list")
+               : UAS_GOOD;
 }
 
 static uas_status change_tag(import *job, const tag *row)
@@ -367,12 +369,46 @@ static uas_status delete_leaver(import *job, const leaver *gone)
     return uas_batch_delete_node(job->batch, id);
 }
 
+/* Racing */
+
+/* A place was free in the snapshot, but the store lets a folder have two children of one name. So
+ * the commit looks again if another came between. A new folder is guarded by its NodeId. */
+static uas_status check_places_again(commit *commit, const op *guard)
+{
+    const import *job = guard->as.custom.argument;
+    for (size_t i = 0; commit->number != job->seen + 1 && i < job->changes.count; i++) {
+        const change *step = &job->changes.items[i];
+        if (!step->parent || !step->parent->node)
+            continue;
+        const uas_path_step path = {.name.name = *step->name, .any_namespace = true};
+        uas_handle parent = 0;
+        uas_handle found[2];
+        size_t count = 0;
+        if (uas_find_many(commit->after, &step->parent->id, 1, &parent) &&
+            !uas_translate(commit->after, parent, &path, 1, found, 2, &count) && count > 1)
+            return fail(UAS_BAD_BROWSE_NAME_DUPLICATED,
+                        "%s has been given another \"%s\" meanwhile",
+                        id_text(&step->parent->id).text, excerpt(*step->name).text);
+    }
+    return UAS_GOOD;
+}
+
+static uas_status guard_places(import *job)
+{
+    op *guard = NULL;
+    batch_begin_item(job->batch);
+    TRY(batch_push(job->batch, OP_DEFERRED, NULL, &guard));
+    guard->as.custom.run = check_places_again;
+    guard->as.custom.argument = job;
+    return UAS_GOOD;
+}
+
 /* For the additions, at once: growing by steps would copy a long list several times. */
 static uas_status make_room(import *job)
 {
     op_list *list = &job->batch->list;
     size_t steps = job->new_folders.count;
-    size_t nodes = steps;
+    size_t nodes = steps + 1; /* and the guard */
     for (size_t i = 0; i < job->tags.count; i++) {
         const tag *row = &job->tags.items[i];
         steps += !row->node;
@@ -395,6 +431,8 @@ uas_status stage_changes(import *job)
             return status;
         import_accepts(job, row->row, NO_COLUMN, status);
     }
+    if (job->changes.count) /* a batch that only deletes may use the reserve of a full space */
+        TRY(guard_places(job));
     if (!job->options.prune)
         return UAS_GOOD;
     job->result.left_over = 0;

@@ -39,7 +39,8 @@ typedef struct uas_import_options {
     const char *source; /**< where the bytes come from, such as the file's full path */
 
     /** Says which list this is an edition of. If NULL, that is the list with the same `source`, or
-     *  else the one that it shares most of its tags with, or else a new one. */
+     *  else the one that it shares most of its tags with, or else a new one. Only a list that is
+     *  named here takes over the tags of other lists that its rows name. */
     const char *list;
 
     const char *encoding;       /**< as iconv names it; NULL for Unicode or Windows-1252 */
@@ -81,7 +82,7 @@ UAS_API uas_status uas_export_tags(const uas_snapshot *snapshot, const char *at,
                                    uas_export_sink *sink, void *sink_context);
 
 /** Makes the EUInformation of a unit of UNECE Recommendation 20, from its symbol ("m³/h", "m3/h"),
- *  name ("cubic metre per hour") or code ("MQH"). Text in braces, such as "{NTU}", is a unit of
+ *  name ("cubic metre per hour") or code ("MQH"). Text in braces, such as "{FTU}", is a unit of
  *  your own, whose UnitId is -1. The result is wholly in `arena`.
  *  @retval UAS_BAD_NOT_FOUND         there is no such unit
  *  @retval UAS_BAD_TOO_MANY_MATCHES  it is ambiguous; the message has the choices */

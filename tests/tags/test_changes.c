@@ -184,3 +184,87 @@ Test(changes, an_export_has_no_formula_and_reads_back)
     assert_equal_text(exported(NULL), text);
     assert_equal_text(value_at("/Objects/+F/=A"), "'=B");
 }
+
+Test(changes, an_export_of_two_lists_does_not_make_them_one)
+{
+    import("Name,Type\nA,INT\nB,INT\n", .source = "one");
+    import("Name,Type\nX,INT\nY,INT\nZ,INT\n", .source = "two");
+    const outcome both = import(exported(NULL), .source = "export");
+    assert_equal_text(both.steps, "");
+    assert_contains(both.warnings, "2 tags, as in row 2, came from another list, and stay");
+    assert_equal_text(import("Name,Type\nA,INT\n", .source = "one", .prune = true).steps,
+                      "delete B\n");
+}
+
+Test(changes, only_a_named_list_takes_over_a_tag)
+{
+    import("Name,Type\nA,INT\n", .source = "one");
+    import("Name,Type\nX,INT\n", .source = "two");
+    assert_equal_text(import("Name,Type,Access\nX,INT\nA,INT,RW\n", .source = "two").steps,
+                      "change A: Access\n");
+    assert_equal_text(import("Name,Type\nX,INT\n", .source = "two", .prune = true).steps, "");
+
+    const outcome named = import("Name,Type\nA,INT\n", .list = "plc");
+    assert_equal_text(named.steps, "change A: Access, from another list\n");
+    assert_contains(named.warnings, "1 tag, as in row 2, came from another list");
+    assert_equal_text(import("Name,Type\n", .source = "one", .prune = true).steps, "");
+}
+
+Test(changes, a_guess_at_the_list_is_told)
+{
+    import("Name,Type\nA,INT\nB,INT\n", .source = "one");
+    assert_equal_text(
+        import("Name,Type\nA,INT\nC,INT\n", .source = "one", .dry_run = true).warnings, "");
+    assert_contains(import("Name,Type\nA,INT\nC,INT\n", .source = "two").warnings,
+                    "taken for a new edition");
+}
+
+Test(changes, a_name_that_a_renamed_tag_left_is_refused_with_the_cure)
+{
+    import("Name,Type\nOld,INT\n", 0);
+    import("Name,Type,NodeId\nNew,INT,Old\n", 0);
+    assert_contains(try_import("Name,Type\nNew,INT\nOld,INT\n", 0).steps,
+                    "give this row a NodeId of its own");
+    import("Name,Type,NodeId\nNew,INT\nOld,INT,Old2\n", 0);
+}
+
+Test(changes, a_tag_and_a_folder_replace_each_other)
+{
+    import("Name,Folder,Type,Unit\nMotor,L,INT,bar\n", 0);
+    import("Name,Folder,Type\nSpeed,L/Motor,INT\n", .prune = true);
+    assert_equal_text(type_at("/Objects/L/Motor"), "FolderType");
+    import("Name,Folder,Type,Unit\nMotor,L,INT,bar\n", .prune = true);
+    assert_equal_text(type_at("/Objects/L/Motor"), "AnalogUnitType");
+    assert_keeps_the_rules();
+}
+
+static void import_rival(void *csv, const char *warning)
+{
+    (void)warning;
+    import(csv, .list = "rival");
+}
+
+/* The warning about the last column comes between the import's snapshot and its commit. */
+static uas_status import_against(const char *row, const char *rival_row)
+{
+    const uas_import_options options = {.struct_size = sizeof options,
+                                        .context =
+                                            test_format("Name,Folder,Type,NodeId\n%s\n", rival_row),
+                                        .warning = import_rival};
+    return uas_import_tags(fixture.space,
+                           uas_str(test_format("Name,Folder,Type,NodeId,Wire\n%s,7\n", row)),
+                           &options, NULL);
+}
+
+Test(changes, two_imports_at_once_give_a_path_one_node)
+{
+    import("Name,Folder,Type\nOld,L,INT\n", 0);
+    assert_status(import_against("A,L,INT,i=1", "A,L,INT,i=2"), UAS_BAD_INVALID_ARGUMENT);
+    assert_contains(uas_last_error(), "is called \"A\" there already");
+    assert_status(import_against("B,L,INT,L.Old", "B,L,INT,i=3"), UAS_BAD_INVALID_ARGUMENT);
+    assert_status(import_against("X,L/C,INT,", "C,L,INT,i=4"), UAS_BAD_INVALID_ARGUMENT);
+    must(import_against("D,L,INT,", "D,L,INT,i=5"));
+    cr_assert(node_at("/Objects/L/D") == node_at("ns=1;i=5") && !node_at("ns=1;s=L.D"));
+    must(import_against("E,L,INT,", "F,L,INT,"));
+    cr_assert(node_at("/Objects/L/E") && node_at("/Objects/L/F"));
+}
