@@ -82,12 +82,21 @@ def test_a_batch_names_what_it_adds_by_path(space, pump):
     assert folder.children(NodeClass.Object) == []
 
 
+def test_namesakes_below_numbered_nodes_get_node_ids_of_their_own(space, pump):
+    with space.batch() as batch:
+        first, second = (batch.add_folder(pump, f"Line{n}", id=NodeId(n, 1)) for n in (1, 2))
+    with space.batch() as batch:
+        made = [batch.add_variable(line, "Rate", 0.0) for line in (first, second)]
+    assert made == [NodeId("Rate", 1), NodeId("Line2.Rate", 1)]
+
+
 def test_instances_get_what_their_type_declares(space, pump):
     with space.batch() as batch:
         kind = batch.add_object_type("ValveType")
         batch.add_variable(kind, "Position", 0, "Float")
         batch.add_property(kind, "Serial", "", optional=True)
         batch.add_variable(kind, "<Sensor>", 0.0)
+        batch.add_variable(batch.add_object(kind, "Motor"), "Amps", 0, "Float")
         batch.add_method(kind, "Open", {"by": float})
         batch.add_object(pump, "Inlet", "ValveType", values={"Position": 50})
     with space.batch() as batch:
@@ -95,7 +104,9 @@ def test_instances_get_what_their_type_declares(space, pump):
             pump, "Outlet", "ValveType", include=["Serial"], placeholders={"<Sensor>": ["T1", "T2"]}
         )
         batch.write(f"/Objects/{pump.name}/Outlet/Position", 25)
-    assert {each.name for each in (pump / "Inlet").children()} == {"Position", "Open"}
+        batch.write(f"/Objects/{pump.name}/Outlet/Motor/Amps", 2)
+    assert (pump / "Outlet" / "Motor" / "Amps").value == 2
+    assert {each.name for each in (pump / "Inlet").children()} == {"Position", "Motor", "Open"}
     assert {each.name for each in (pump / "Outlet").children()} > {"Serial", "T1", "T2"}
     assert [(pump / each / "Position").value for each in ("Inlet", "Outlet")] == [50, 25]
     assert (pump / "Inlet").info.type_definition == space.find_type("ValveType")

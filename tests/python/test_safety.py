@@ -1,5 +1,7 @@
 """No order of closing, collecting, forking or interrupting crashes a process or harms the space."""
 
+import array
+import contextlib
 import copy
 import gc
 import itertools
@@ -9,6 +11,8 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import uaspace
 from uaspace import errors
@@ -59,6 +63,22 @@ def test_nothing_but_a_space_and_its_nodes_can_be_copied(space, pump):
     for thing, _ in open_one_of_each(space, pump):
         with pytest.raises(TypeError, match="cannot be copied"):
             copy.copy(thing)
+
+
+def test_a_made_up_handle_is_refused_or_is_a_node(name, pump):
+    with uaspace.attach(name, read_only=True) as space:
+        near = st.integers(0, 63).map(lambda bit: pump.handle ^ 1 << bit)
+
+        @given(st.lists(st.integers(0, 2**64 - 1) | near, min_size=8, max_size=8))
+        def use(handles):
+            group = space.group(array.array("Q", handles))
+            group.read_into(array.array("d", handles), array.array("I", [0] * 8))
+            for node in group:
+                with contextlib.suppress(errors.BadNodeIdUnknown):
+                    space.browse(node, direction="both")
+                    assert space.find(node.id) == node
+
+        use()
 
 
 def test_a_snapshot_refuses_other_threads_even_after_its_own_has_ended(space, pump):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import enum
+import functools
 import re
 import types
 import typing
@@ -53,6 +54,7 @@ Name: TypeAlias = "str | QualifiedName"
 _ROOT, _FOLDER_TYPE, _PROPERTY_TYPE = NodeId(84), NodeId(61), NodeId(68)
 _DATA_VARIABLE_TYPE, _ANALOG_UNIT_TYPE, _BASE_OBJECT_TYPE = NodeId(63), NodeId(17497), NodeId(58)
 _MANDATORY, _OPTIONAL, _OPTIONAL_PLACEHOLDER = NodeId(78), NodeId(80), NodeId(11508)
+_HAS_MODELLING_RULE = NodeId(37)
 _INSTANCE_TYPES = NodeClass.ObjectType | NodeClass.VariableType
 _LAST_STEP = re.compile(r"(?P<parent>(?:/(?:&.|[^/&])+)*)/(?:\d+:)?(?P<name>(?:&.|[^/&])+)", re.S)
 
@@ -64,6 +66,7 @@ class _Added:
     declared: Declared = ANYTHING
     type: NodeId = NULL_ID  # its type definition or supertype
     is_in_type: bool = False
+    path: str = ""  # of a child that its `type` will bring: from the instance down, with a last "/"
 
 
 def _optional(annotation: Any) -> tuple[Any, bool]:
@@ -73,6 +76,14 @@ def _optional(annotation: Any) -> tuple[Any, bool]:
         if len(others) == 1:
             return others[0], True
     return annotation, False
+
+
+def _is_declaration(space: Space, node: NodeId) -> bool:
+    """Whether what is added below a node is part of a type."""
+    if node not in space:
+        return False
+    is_type = bool(space.describe(node).node_class & _INSTANCE_TYPES)
+    return is_type or bool(space.browse(node, _HAS_MODELLING_RULE))
 
 
 class Batch(Closeable):
@@ -95,6 +106,9 @@ class Batch(Closeable):
         self._added: dict[NodeId, _Added] = {}
         self._children: dict[tuple[NodeId, str], NodeId] = {}
         self._types: dict[str, NodeId] = {}
+        # Asked of the space once a batch, and not for each of many thousand items.
+        self._declarations = functools.cache(self.space._declarations)
+        self._is_declaration = functools.cache(functools.partial(_is_declaration, self.space))
 
     def _do(self, operation: str, arguments: Encoder) -> Decoder:
         return Decoder(_core.request(self._held, operation, bytes(arguments)))
@@ -121,8 +135,10 @@ class Batch(Closeable):
             if parent not in self._added:
                 raise
         # A child that the type of a new instance will bring.
-        child, type_id = self._child_id(parent, name), self._added[parent].type
-        self._added.setdefault(child, self._declaration(type_id, name))
+        child, above = self._child_id(parent, name), self._added[parent]
+        declared = self._declaration(above.type, above.path + name)
+        brought = _Added(declared, above.type, above.is_in_type, f"{above.path}{name}/")
+        self._added.setdefault(child, brought)
         return child
 
     @staticmethod
@@ -142,20 +158,19 @@ class Batch(Closeable):
                 return self._id(type)
             raise
 
-    def _declaration(self, type_id: NodeId, path: str) -> _Added:
+    def _declaration(self, type_id: NodeId, path: str) -> Declared:
         """What a type, which may be new, declares at a path."""
         first, _, rest = path.partition("/")
         seen = set()
         while type_id in self._added and type_id not in seen:
             seen.add(type_id)
             if child := self._children.get((type_id, re.sub(r"^\d+:", "", first))):
-                found = self._added[child]
-                return self._declaration(child, rest) if rest else _Added(found.declared, child)
+                return self._declaration(child, rest) if rest else self._added[child].declared
             type_id = self._added[type_id].type
         if type_id == NULL_ID or type_id in seen:
-            return _Added()
+            return ANYTHING
         path = re.sub("&(.)", r"\1", re.sub(r"(^|/)\d+:", r"\1", path))
-        return _Added(self.space._declarations(type_id).get(path, ([], ANYTHING))[1])
+        return self._declarations(type_id).get(path, ([], ANYTHING))[1]
 
     def _declared(self, type: TypeLike) -> Declared:
         if typing.get_origin(type) is list:
@@ -200,11 +215,25 @@ class Batch(Closeable):
         name = name if isinstance(name, QualifiedName) else QualifiedName(name, self.namespace)
         if id is not None:
             own = self._id(id)
-        elif parent.namespace == 0 or not name.name:
-            own = NodeId(name.name, self.namespace)
         else:
-            own = NodeId(self._child_id(parent, name.name).identifier, self.namespace)
+            own = self._choose_id(parent, name.name)
         return own, Encoder().node_id(own).name(name)
+
+    def _choose_id(self, parent: NodeId, name: str) -> NodeId:
+        """As the command line does: "Pump1.Speed" below "Pump1", and below a parent whose NodeId is
+        no string the name alone, unless a node elsewhere has that."""
+        if not isinstance(parent.identifier, str):
+            bare = NodeId(name, self.namespace)
+            if bare in self._added:
+                is_free = self._children.get((parent, name)) == bare
+            else:
+                holder = self.space.describe(bare).parent if bare in self.space else None
+                is_free = holder is None or holder.id == parent
+            if is_free or parent == NULL_ID:
+                return bare
+            if parent in self.space:
+                parent = NodeId(self.space.find(parent).name)
+        return NodeId(self._child_id(parent, name).identifier, self.namespace)
 
     def _attributes(self, attributes: Mapping[str, Any]) -> bytes:
         out = Encoder().pack("i", len(attributes))
@@ -214,12 +243,7 @@ class Batch(Closeable):
         return bytes(out)
 
     def _is_in_type(self, node: NodeId) -> bool:
-        if node in self._added:
-            return self._added[node].is_in_type
-        if node not in self.space:
-            return False
-        is_type = bool(self.space.describe(node).node_class & _INSTANCE_TYPES)
-        return is_type or bool(self.space.browse(node, NodeId(37)))  # HasModellingRule
+        return self._added[node].is_in_type if node in self._added else self._is_declaration(node)
 
     def _add_instance(
         self,
@@ -294,7 +318,7 @@ class Batch(Closeable):
         paths = [include] if isinstance(include, str) else include
         children += [(path, unnamed, b"\0") for path in paths if path not in (values or {})]
         for path, value in (values or {}).items():
-            declared = self._declaration(type_id, path).declared
+            declared = self._declaration(type_id, path)
             children.append((path, unnamed, self._codec.encode(value, declared)))
         return self._add_instance(
             parent, name, id, type_id, reference=reference, optional=optional, versioned=versioned,
@@ -367,7 +391,7 @@ class Batch(Closeable):
         if self._is_in_type(parent_id):
             given = [("InputArguments", inputs), ("OutputArguments", outputs)]
             for node in (own, *(self._child_id(own, each) for each, has_any in given if has_any)):
-                self.add_reference(node, NodeId(37), _MANDATORY)
+                self.add_reference(node, _HAS_MODELLING_RULE, _MANDATORY)
         return own
 
     def add_object_type(

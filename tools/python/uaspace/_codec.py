@@ -171,7 +171,7 @@ def natural_type(elements: Sequence[Any], unsigned: bool = False) -> Type:
 
 def _fields_of(value: Any) -> Mapping[str, Any] | None:
     if isinstance(value, Structure | Mapping):
-        return dict(value)
+        return value._fields if isinstance(value, Structure) else value
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
     return value._asdict() if hasattr(value, "_asdict") else None
