@@ -55,6 +55,8 @@ _ROOT, _FOLDER_TYPE, _PROPERTY_TYPE = NodeId(84), NodeId(61), NodeId(68)
 _DATA_VARIABLE_TYPE, _ANALOG_UNIT_TYPE, _BASE_OBJECT_TYPE = NodeId(63), NodeId(17497), NodeId(58)
 _MANDATORY, _OPTIONAL, _OPTIONAL_PLACEHOLDER = NodeId(78), NodeId(80), NodeId(11508)
 _HAS_MODELLING_RULE = NodeId(37)
+_ACCESS_LEVELS = [attribute_named(each)[0] for each in ("AccessLevel", "AccessLevelEx")]
+_USUAL_ACCESS = 1 | 2 | 64  # read and write, also with a timestamp, which many clients always send
 _INSTANCE_TYPES = NodeClass.ObjectType | NodeClass.VariableType
 _LAST_STEP = re.compile(r"(?P<parent>(?:/(?:&.|[^/&])+)*)/(?:\d+:)?(?P<name>(?:&.|[^/&])+)", re.S)
 
@@ -340,11 +342,14 @@ class Batch(Closeable):
         **attributes: Any,
     ) -> NodeId:
         """Adds a Variable. Without a `data_type`, it has that of `value`: Double for a float, Int64
-        for an int, and so on. A `unit`, such as "m³/h", gives it EngineeringUnits."""
+        for an int, and so on. A `unit`, such as "m³/h", gives it EngineeringUnits. Clients may
+        write it, unless it has access_level=1."""
         declared = self._declared_by(value) if data_type is None else self._declared(data_type)
         if data_type is not None and declared.rank == SCALAR and (shape := flatten(value)[1]):
             declared = Declared(declared.data_type, len(shape))
         declared = Declared(declared.data_type, attributes.setdefault("value_rank", declared.rank))
+        if not any(attribute_named(each)[0] in _ACCESS_LEVELS for each in attributes):
+            attributes["access_level"] = _USUAL_ACCESS
         children = []
         if unit is not None:
             encoded = _core.request(None, "parse_unit", bytes(Encoder().text(unit)))
