@@ -150,7 +150,8 @@ static void gather(const load *job, gathering *all)
         uas_encode_bytes(&gathering_for(all, node)->digests[0], &digest, sizeof digest);
     }
     const op_list *list = &job->plan.batch->list;
-    for (const op *next = list->ops; next < list->ops + list->count; next++) {
+    for (size_t i = 0; i < list->count; i++) {
+        const op *next = &list->ops[i];
         const plan_node *end = next->kind == OP_ADD_REFERENCE ? stating_end(job, next) : NULL;
         if (end)
             uas_encode_uint64(&gathering_for(all, end)->digests[1],

@@ -46,6 +46,7 @@ static long pauses_left = -1;
  */
 static void between_calls(void)
 {
+    FAULT_POINT("test.between_calls");
     if (pauses_left-- == 0)
         (void)raise(SIGSTOP);
 }

@@ -126,7 +126,7 @@ Test(tables, each_attribute_is_found_both_ways_and_has_a_fitting_default)
         cr_assert_eq(info->default_value.type, has_default ? info->type : 0, "%s", info->name);
         assert_good(uas_variant_validate(&info->default_value));
     }
-    cr_assert(count == 33 && write_bits == (1U << 26) - 1);
+    cr_assert(count == 34 && write_bits == (1U << 26) - 1);
     assert_text(shown(NULL, NULL, uas_attribute_by_name("valuerank")->default_value), "-1");
     assert_text(shown(NULL, NULL, uas_attribute_by_name("DataType")->default_value), "i=24");
     assert_text(shown(NULL, NULL, uas_attribute_by_name("AccessLevel")->default_value), "3");
