@@ -187,6 +187,36 @@ Test(batch, a_large_folder_is_added_and_browsed_whole)
     assert_text(member(children, "9999.NodeId"), own_id("F.V10000"));
 }
 
+Test(batch, a_line_that_is_no_verb_hides_no_other_fault)
+{
+    const char *before = latest_commit();
+    const test_result result = assert_exit(run_batch("frob /Objects\n"
+                                                     "write /Objects/Nowhere 1\n"
+                                                     "add /Objects E --type Double\n"
+                                                     "add /Objects B --type BaseEventType\n"
+                                                     "write /Objects/E 'open\n"),
+                                           1);
+    for (int line = 1; line <= 5; line++)
+        cr_assert((strstr(result.err, test_format(":%d: ", line)) != NULL) == (line != 3),
+                  "line %d: %s", line, result.err);
+    assert_exit(run_batch("frob\nadd /Objects E --type Double\n"), 1);
+    assert_text(latest_commit(), before);
+}
+
+/* Each hint costs a pass over the folder. */
+Test(batch, only_the_first_few_mistyped_names_get_a_hint)
+{
+    apply("add /Objects Speed --type Double");
+    static const char *const lines[] = {"write /Objects/Sped 1", "delete /Objects/Sped",
+                                        "require /Objects/Sped 1",
+                                        "unlink /Objects Organizes /Objects/Sped"};
+    for (size_t i = 0; i < sizeof lines / sizeof *lines; i++) {
+        const char *command = test_format(
+            "yes '%s' | head -50 | uaspace batch $SPACE - 2>&1 | grep -c 'did you mean'", lines[i]);
+        assert_text(run_shell(command).out, "10\n");
+    }
+}
+
 Test(batch, every_line_that_is_at_fault_gets_its_error)
 {
     const char *before = latest_commit();
@@ -210,7 +240,7 @@ Test(batch, every_line_that_is_at_fault_gets_its_error)
                                    "uaspace batch $SPACE -"),
                          1);
     cr_assert_eq(count_lines(result.err), 300);
-    cr_assert_eq(count_lines(assert_exit(run_batch("ad x\ndelete i=85\nlnk y\n"), 1).err), 2);
+    cr_assert_eq(count_lines(assert_exit(run_batch("ad x\ndelete i=85\nlnk y\n"), 1).err), 3);
 }
 
 Test(batch, bare_name_finds_a_type_as_it_is_called_at_the_time)

@@ -42,16 +42,20 @@ static int run_script(cli_args *args, const char *file, const char *text)
     for (size_t number = 1; *text;) {
         cli_words words = cli_split_line(&text, &args->arena);
         if (words.count > 0) {
-            cli_line *line = *end = cli_allocate(&args->arena, 1, sizeof *line);
-            end = &line->next;
+            cli_line *line = cli_allocate(&args->arena, 1, sizeof *line);
             line->number = number;
             cli_set_place(file, number);
-            is_understood &= understand(&words, &args->arena, line) == CLI_OK;
+            if (understand(&words, &args->arena, line) == CLI_OK) {
+                *end = line;
+                end = &line->next;
+            } else {
+                is_understood = false;
+            }
             cli_set_place(NULL, 0);
         }
         number += words.line_count;
     }
-    return is_understood ? cli_run_lines(args, file, lines) : CLI_FAILED;
+    return is_understood ? cli_run_lines(args, file, lines) : cli_fault_lines(args, file, lines);
 }
 
 static int run_batch(cli_args *args)

@@ -307,19 +307,30 @@ static int print_json_result(const job *work, uas_space *space, uint64_t commit)
     return cli_json_finish(&json);
 }
 
+static int run_job(job *work, uas_space **space, uint64_t *commit)
+{
+    for (const cli_line *line = work->lines; line; line = line->next)
+        work->line_count++;
+    CLI_TRY(cli_attach(work->args, CLI_READ_WRITE, space));
+    CLI_TRY(cli_check(uas_batch_new(*space, &work->change.batch)));
+    const int code = build_and_commit(work, *space, commit);
+    uas_batch_free(work->change.batch);
+    return code;
+}
+
+int cli_fault_lines(cli_args *args, const char *file, cli_line *lines)
+{
+    job work = {.args = args, .file = file, .lines = lines, .has_failed = true};
+    uas_space *space = NULL;
+    return run_job(&work, &space, NULL);
+}
+
 int cli_run_lines(cli_args *args, const char *file, cli_line *lines)
 {
     job work = {.args = args, .file = file, .lines = lines};
-    for (const cli_line *line = lines; line; line = line->next)
-        work.line_count++;
-
     uas_space *space = NULL;
     uint64_t commit = 0;
-    CLI_TRY(cli_attach(args, CLI_READ_WRITE, &space));
-    CLI_TRY(cli_check(uas_batch_new(space, &work.change.batch)));
-    int code = build_and_commit(&work, space, &commit);
-    uas_batch_free(work.change.batch);
-    CLI_TRY(code);
+    CLI_TRY(run_job(&work, &space, &commit));
     cli_dictionaries_follow(space, lines);
 
     if (args->json)

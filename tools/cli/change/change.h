@@ -48,6 +48,9 @@ int cli_run_change(cli_args *args);
 /** Stages all lines of `file`, and commits them as one. */
 int cli_run_lines(cli_args *args, const char *file, cli_line *lines);
 
+/** Says what is wrong with the lines of a `file` that has other faults already. Commits nothing. */
+int cli_fault_lines(cli_args *args, const char *file, cli_line *lines);
+
 /* For verbs */
 
 /** Finds a node of the space or of the batch, among the NodeClasses of a mask; 0 stands for all. */

@@ -10,7 +10,7 @@ static int find_old_node(cli_change *change, const char *text, uint32_t node_cla
                          uas_node_id *id)
 {
     uas_handle node = 0;
-    CLI_TRY(cli_find_node_of(change->scope.snapshot, text, node_classes, &node));
+    CLI_TRY(cli_scope_find_old(&change->scope, text, node_classes, &node));
     *id = uas_node_id_of(change->scope.snapshot, node);
     return CLI_OK;
 }

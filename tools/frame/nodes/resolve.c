@@ -104,13 +104,13 @@ static const char *suggest_step(cli_scope *scope, uas_string name)
                       "; did you mean %s? A name in a path has && for & and &/ for /", escaped);
 }
 
-/* `path` is what was typed from the step `typed` on. */
 /* A hint costs a pass over all the candidates, so only the first few errors of a file get one. */
 static bool takes_hint(cli_scope *scope)
 {
     return !scope->is_quiet && scope->hint_count++ < MAX_HINTS;
 }
 
+/* `path` is what was typed from the step `typed` on. */
 static const char *suggest_child(cli_scope *scope, const cli_node *parent, uas_string typed,
                                  const char *path)
 {
@@ -270,16 +270,22 @@ uas_status cli_scope_resolve(cli_scope *scope, const char *text, uint32_t node_c
     return status;
 }
 
-int cli_find_node_of(const uas_snapshot *snapshot, const char *text, uint32_t node_classes,
-                     uas_handle *node)
+int cli_scope_find_old(cli_scope *whole, const char *text, uint32_t node_classes, uas_handle *node)
 {
-    cli_scope scope = {.snapshot = snapshot};
+    cli_scope scope = {.snapshot = whole->snapshot, .hint_count = whole->hint_count};
     const cli_node *found = NULL;
     uas_status status = cli_scope_resolve(&scope, text, node_classes, &found);
     *node = status == UAS_GOOD ? found->handle : 0;
     int code = status == UAS_GOOD ? CLI_OK : cli_fail(status, "%s", scope.error);
+    whole->hint_count = scope.hint_count;
     cli_scope_free(&scope);
     return code;
+}
+
+int cli_find_node_of(const uas_snapshot *snapshot, const char *text, uint32_t node_classes,
+                     uas_handle *node)
+{
+    return cli_scope_find_old(&(cli_scope){.snapshot = snapshot}, text, node_classes, node);
 }
 
 int cli_find_node(const uas_snapshot *snapshot, const char *text, uas_handle *node)

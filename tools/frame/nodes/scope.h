@@ -49,6 +49,9 @@ void cli_scope_free(cli_scope *scope);
 uas_status cli_scope_resolve(cli_scope *scope, const char *text, uint32_t node_classes,
                              const cli_node **node);
 
+/** Finds a node of the snapshot, whatever is yet to be added, or prints why there is none. */
+int cli_scope_find_old(cli_scope *whole, const char *text, uint32_t node_classes, uas_handle *node);
+
 /** Takes the first step off a browse path, which has no '/' in front. */
 uas_path_step cli_scope_take_step(cli_scope *scope, const char **path);
 
