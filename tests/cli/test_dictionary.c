@@ -53,6 +53,32 @@ Test(dictionary, says_all_that_the_definitions_say)
                     output_of("read", names[i], "--attribute", "DataTypeDefinition"));
 }
 
+static const char *model_with_field(unsigned number, const char *field)
+{
+    return test_format(
+        "<UANodeSet><NamespaceUris><Uri>urn:lots</Uri></NamespaceUris>"
+        "<Models><Model ModelUri='urn:lots' Version='%u'/></Models>"
+        "<UADataType NodeId='ns=1;i=1' BrowseName='1:Lot'><References>"
+        "<Reference ReferenceType='i=45' IsForward='false'>i=22</Reference></References>"
+        "<Definition Name='Lot'><Field Name='%s' DataType='i=6'/></Definition></UADataType>"
+        "<UAObject NodeId='ns=1;i=2' BrowseName='Default Binary'><References>"
+        "<Reference ReferenceType='i=38' IsForward='false'>ns=1;i=1</Reference>"
+        "<Reference ReferenceType='i=40'>i=76</Reference></References></UAObject></UANodeSet>",
+        number, field);
+}
+
+Test(dictionary, follows_an_upgrade)
+{
+    assert_exit(
+        test_run(model_with_field(1, "Mass"), TEST_ARGV(TEST_PROGRAM, "load", fixture.name, "-")),
+        0);
+    output_of("dictionary", "--namespace", "urn:lots");
+    assert_exit(test_run(model_with_field(2, "Bags"),
+                         TEST_ARGV(TEST_PROGRAM, "load", fixture.name, "-", "--upgrade")),
+                0);
+    assert_contains(text_in("ns=2;s=OPCBinary.TypeDictionary"), "Bags");
+}
+
 Test(dictionary, follows_defining_renaming_and_deleting)
 {
     output_of("define", "Enumeration", "Mode", "--field", "Off");

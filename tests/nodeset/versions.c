@@ -95,3 +95,54 @@ void forget_contents(const char *uri)
     }
     named_commit();
 }
+
+/* Small models */
+
+const char *version(unsigned number, const char *nodes)
+{
+    return test_format("<UANodeSet><NamespaceUris><Uri>urn:test</Uri></NamespaceUris><Models>"
+                       "<Model ModelUri='urn:test' Version='%u'/></Models>\n%s</UANodeSet>",
+                       number, nodes);
+}
+
+const char *type(unsigned number, const char *name)
+{
+    return test_format("<UAObjectType NodeId='ns=1;i=%u' BrowseName='1:%s'><References>"
+                       "<Reference ReferenceType='i=45' IsForward='false'>i=58</Reference>"
+                       "</References></UAObjectType>",
+                       number, name);
+}
+
+static const char *or_else(const char *text, const char *otherwise)
+{
+    return text ? text : otherwise;
+}
+
+const char *part_text(part given)
+{
+    const char *element = given.type ? "UAObject" : "UAVariable";
+    const char *rule = or_else(given.rule, "i=78"), *link = or_else(given.link, "i=47");
+    return test_format("<%s NodeId='ns=1;i=%u' BrowseName='1:%s' %s><References>"
+                       "<Reference ReferenceType='%s' IsForward='false'>%s</Reference>"
+                       "<Reference ReferenceType='i=40'>%s</Reference>%s</References>%s</%s>",
+                       element, given.number, given.name, or_else(given.attributes, ""), link,
+                       or_else(given.parent, "ns=1;i=1"),
+                       or_else(given.type, strcmp(link, "i=46") ? "i=63" : "i=68"),
+                       *rule ? test_format("<Reference ReferenceType='i=37'>%s</Reference>", rule)
+                             : "",
+                       given.value ? test_format("<Value>%s</Value>", given.value) : "", element);
+}
+
+const char *joined(const char *const *parts)
+{
+    const char *all = "";
+    while (*parts)
+        all = test_format("%s%s", all, *parts++);
+    return all;
+}
+
+uas_status upgrade_text(const char *nodes)
+{
+    const uas_load_options options = upgrading();
+    return uas_load_xml(fixture.space, "test.xml", uas_str(version(2, nodes)), &options, NULL);
+}

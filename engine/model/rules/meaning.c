@@ -3,7 +3,9 @@
  * has it as a field, or a Variable of an abstract DataType happens to hold one of its values.
  *
  * Nothing lists the last kind, so a commit that alters a structure reads every Variable, once. This
- * rule binds a lenient batch too. */
+ * rule binds a lenient batch too, but for the Variables whose values that sets. */
+#include "engine/model/rules/meaning.h"
+
 #include <uaspace/node_ids.h>
 
 #include "engine/layers.h"
@@ -32,6 +34,8 @@ typedef struct survey {
     const alteration *lost_encoding; /* one that no definition names, but a value may */
     const alteration *new_definition;
     layout_resolver old_layouts;
+    redefined_visitor *visit; /* if it is set, it hears of Variables in place of a refusal */
+    void *context;
 } survey;
 
 static uas_handle find_type(const uas_snapshot *snapshot, const uas_node_id *id)
@@ -222,7 +226,7 @@ static uas_status examine(survey *survey, uas_handle type, uint32_t item)
     alteration found = {type, "be deleted", item, .is_deleted = !successor};
     if (!successor) {
         mark(survey, type, &found);
-        return check_no_field_dangles(survey, &found);
+        return survey->visit ? UAS_GOOD : check_no_field_dangles(survey, &found);
     }
     uas_definition old, new;
     bool is_reshaped = node_shape(survey->before, type) != node_shape(survey->after, successor);
@@ -334,6 +338,20 @@ static const alteration *cause_in_value(survey *survey, const uas_variant *value
     return cause;
 }
 
+static bool is_set(const survey *survey, uas_handle variable)
+{
+    const node_change *change = commit_change_of(survey->commit, variable);
+    return change && change->verbs & UAS_VERB_VALUE_SET;
+}
+
+static uas_status report_user(const survey *survey, const alteration *cause, uas_handle variable,
+                              const char *use)
+{
+    if (!survey->visit)
+        return refuse(survey, cause, label_of(survey->after, variable).text, use);
+    return cause->is_deleted ? UAS_GOOD : survey->visit(survey->context, variable, cause->type);
+}
+
 /* A value that the commit sets has been checked against the DataTypes as they will be. */
 static uas_status check_kept_value(survey *survey, uas_handle variable)
 {
@@ -343,11 +361,9 @@ static uas_status check_kept_value(survey *survey, uas_handle variable)
     if (!cause && survey->new_definition && stored_value_fits(survey->after, variable) &&
         stored_value_fits(survey->before, variable) == UAS_GOOD)
         cause = survey->new_definition;
-    const node_change *change = cause ? commit_change_of(survey->commit, variable) : NULL;
-    if (!cause || (change && change->verbs & UAS_VERB_VALUE_SET))
+    if (!cause || is_set(survey, variable))
         return UAS_GOOD;
-    return refuse(survey, cause, label_of(survey->after, variable).text,
-                  "has a value that depends on it");
+    return report_user(survey, cause, variable, "has a value that depends on it");
 }
 
 static uas_status check_variables(survey *survey)
@@ -362,20 +378,23 @@ static uas_status check_variables(survey *survey)
             uas_node_id id = shape_data_type(last = shape);
             cause = cause_of(survey, find_type(survey->before, &id));
         }
-        if (cause)
-            return refuse(survey, cause, label_of(survey->after, node).text, "uses it");
-        TRY(check_kept_value(survey, node));
+        if (!cause)
+            TRY(check_kept_value(survey, node));
+        else if (cause->is_deleted || !survey->commit->batch->lenient || !is_set(survey, node))
+            TRY(report_user(survey, cause, node, "uses it"));
     }
     return UAS_GOOD;
 }
 
-uas_status model_keep_meanings(commit *commit)
+uas_status each_redefined_variable(commit *commit, redefined_visitor *visit, void *context)
 {
     const model_layer *layer = commit->space->layers[LAYER_MODEL];
     if (!layer || !types_have_changed(commit))
         return UAS_GOOD;
     scratch memory = {.arena = commit->arena};
-    survey survey = {commit, commit->before, commit->after, &layer->standard, .memory = &memory};
+    survey survey = {
+        commit,         commit->before,    commit->after, &layer->standard, .memory = &memory,
+        .visit = visit, .context = context};
     for (size_t i = 0; i < commit->change_count; i++) {
         const node_change *change = &commit->changes[i];
         if (change->old_node &&
@@ -388,4 +407,9 @@ uas_status model_keep_meanings(commit *commit)
         TRY(check_variables(&survey));
     }
     return scratch_status(&memory);
+}
+
+uas_status model_keep_meanings(commit *commit)
+{
+    return each_redefined_variable(commit, NULL, NULL);
 }

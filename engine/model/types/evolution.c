@@ -35,10 +35,7 @@ static bool was_mandatory(carrier *carrier, uas_handle node, const member *membe
            old->reference_types.count == member->reference_types.count;
 }
 
-/* Whether `declaration` has `member` from the type of an instance, and not merely by overriding a
- * declaration of a supertype, whose children it inherits as they are (6.3.3.2). */
-static bool comes_with_instance(const hierarchy *types, uas_handle declaration,
-                                const member *member)
+bool comes_with_instance(const hierarchy *types, uas_handle declaration, const member *member)
 {
     const uas_handle own_type = declaring_type(types, declaration);
     for (size_t i = 0; i < member->holders.count; i++) {

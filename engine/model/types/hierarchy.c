@@ -435,6 +435,16 @@ static bool is_undeclared(hierarchy *types, uas_handle start)
     return true;
 }
 
+static handle_list interfaces_of(hierarchy *types, uas_handle node)
+{
+    handle_list interfaces = {0};
+    for (reference_walk walk =
+             walk_references(types->snapshot, node, types->standard->has_interface, UAS_FORWARD);
+         walk_next(&walk);)
+        handles_add(types->memory, &interfaces, walk.target);
+    return interfaces;
+}
+
 static place place_below(hierarchy *types, const place *owner, uas_handle node)
 {
     const uas_snapshot *snapshot = types->snapshot;
@@ -451,11 +461,7 @@ static place place_below(hierarchy *types, const place *owner, uas_handle node)
         (member && member->node_class == node_class && !is_placeholder(member->rule)))
         found.member = member;
 
-    handle_list interfaces = {0};
-    for (reference_walk walk =
-             walk_references(snapshot, node, types->standard->has_interface, UAS_FORWARD);
-         walk_next(&walk);)
-        handles_add(types->memory, &interfaces, walk.target);
+    const handle_list interfaces = interfaces_of(types, node);
     found.level = level_of(types, found.member, node_type_definition(snapshot, node), &interfaces);
     return found;
 }
@@ -488,5 +494,22 @@ place place_of(hierarchy *types, uas_handle node)
         place *kept = scratch_copy(types->memory, &above, sizeof above);
         *table_slot(types->memory, &types->places, key_of(path[depth], 0)) = kept;
     }
+    return above;
+}
+
+place inherited_place_of(hierarchy *types, uas_handle node)
+{
+    uas_handle path[MAX_PATH_DEPTH];
+    size_t depth = 0;
+    for (; !(node_class_of(types->snapshot, node) & TYPE_CLASSES); node = owner_of(types, node)) {
+        if (!node || depth == MAX_PATH_DEPTH)
+            return (place){.level = &types->empty};
+        path[depth++] = node;
+    }
+    const handle_list interfaces = interfaces_of(types, node);
+    place above = {level_of(types, NULL, node_supertype(types->snapshot, node), &interfaces),
+                   .context = WHOLE_CONTEXT, .is_in_type = true};
+    while (depth > 0)
+        above = place_below(types, &above, path[--depth]);
     return above;
 }

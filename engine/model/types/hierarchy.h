@@ -146,6 +146,10 @@ const member_list *level_shared(hierarchy *types, level *level);
 
 place place_of(hierarchy *types, uas_handle node);
 
+/* The place that a type, or a node within one, would have if that type declared nothing itself:
+ * what its supertypes, its interfaces and the types of its declarations say. */
+place inherited_place_of(hierarchy *types, uas_handle node);
+
 /* Takes in a Reference that a new declaration came with. Levels, members and places that were found
  * before must be found again. */
 void hierarchy_add_reference(hierarchy *types, uas_handle source, uas_handle type,

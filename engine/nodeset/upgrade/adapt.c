@@ -13,20 +13,6 @@ static uas_status set_attribute(heir *work, uas_handle node, uint32_t attribute,
     return uas_arena_keep_variant(work->commit->arena, &set->as.attribute.value);
 }
 
-static uas_status set_value(heir *work, uas_handle node, uas_data_value value)
-{
-    op *set = NULL;
-    TRY(heir_push(work, OP_SET_VALUE, node, &set));
-    set->as.value = value;
-    return uas_arena_keep_variant(work->commit->arena, &set->as.value.value);
-}
-
-static uas_variant value_in(const uas_snapshot *snapshot, uas_handle node)
-{
-    uas_data_value read;
-    return node_value(snapshot, node, &read) == UAS_GOOD ? read.value : uas_null();
-}
-
 /* Names and types, which decide what the nodes below stand for */
 
 static uas_status rename_child(heir *work, const inheritance *part)
@@ -136,7 +122,8 @@ static uas_status reform(heir *work, uas_handle node, const shape *wanted, const
         if (!uas_variant_equal(&had, &next))
             TRY(set_attribute(work, node, form_attributes[i], next));
     }
-    return uas_variant_equal(&held.value, &value.value) ? UAS_GOOD : set_value(work, node, value);
+    return uas_variant_equal(&held.value, &value.value) ? UAS_GOOD
+                                                        : heir_set_value(work, node, value);
 }
 
 /* These values say what a Method or a Variable is, and instances only repeat them. */
@@ -157,7 +144,7 @@ static uas_status follow_description(heir *work, const inheritance *part)
     const uas_variant own = value_in(work->commit->after, part->child);
     if (!uas_variant_equal(&own, &had))
         return UAS_GOOD;
-    return set_value(work, part->child, (uas_data_value){.value = next});
+    return heir_set_value(work, part->child, (uas_data_value){.value = next});
 }
 
 /* Attributes and References */
@@ -224,7 +211,8 @@ static uas_status follow_references(heir *work, const inheritance *part)
             TRY(heir_link(work, OP_DELETE_REFERENCE, part->parent, had->items[i], part->child));
     }
     for (size_t i = 0; i < next->count; i++) {
-        if (!handles_contain(had, next->items[i]))
+        if (!handles_contain(had, next->items[i]) &&
+            !are_linked(work, part->parent, next->items[i], part->child))
             TRY(heir_link(work, OP_ADD_REFERENCE, part->parent, next->items[i], part->child));
     }
     return UAS_GOOD;
@@ -245,14 +233,8 @@ static uas_status adapt_child(heir *work, const inheritance *part)
 
 uas_status adapt_instances(heir *work)
 {
-    /* Each round uncovers what lies below the nodes that the last one renamed or retyped. */
-    for (int round = 0; round <= MAX_PATH_DEPTH; round++) {
-        TRY(each_inheritance(work, identify_child));
-        if (!work->list)
-            break;
-        TRY(heir_apply(work));
-    }
-    TRY(each_inheritance(work, adapt_child));
+    TRY(settle_inheritances(work, identify_child));
+    TRY(settle_inheritances(work, adapt_child));
     for (size_t i = 0; i < work->plan->reformed.count; i++) {
         const reformed_variable *variable = &work->plan->reformed.items[i];
         uas_handle node = 0;

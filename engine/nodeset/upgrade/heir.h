@@ -19,6 +19,7 @@ typedef struct heir {
     table refused;
     handle_list doomed;
     table is_doomed;
+    table loaded_namespaces; /* for each that was looked at, a bool */
 } heir;
 
 static inline uas_node_id heir_id(heir *work, const uas_snapshot *snapshot, uas_handle node)
@@ -40,6 +41,19 @@ uas_status heir_link(heir *work, op_kind kind, uas_handle source, uas_handle typ
 /* Applies the operations that were pushed. */
 uas_status heir_apply(heir *work);
 
+/* What the types said of a node before the commit. For a declaration that was made at run time,
+ * that is what it overrides or was copied from. */
+place old_place_of(heir *work, uas_handle node);
+place next_place_of(heir *work, uas_handle node);
+
+uas_status heir_set_value(heir *work, uas_handle node, uas_data_value value);
+
+static inline uas_variant value_in(const uas_snapshot *snapshot, uas_handle node)
+{
+    uas_data_value read;
+    return node_value(snapshot, node, &read) == UAS_GOOD ? read.value : uas_null();
+}
+
 /* A child of an instance, with the declarations that it stood for and stands for. */
 typedef struct inheritance {
     uas_handle parent;
@@ -48,14 +62,21 @@ typedef struct inheritance {
     const member *next; /* NULL if there is none */
 } inheritance;
 
-/* Visits each child of a reached instance that was declared, and is not the model's own. */
-uas_status each_inheritance(heir *work, uas_status (*visit)(heir *, const inheritance *));
+/* Visits each child of a reached instance that was declared, and is not the model's own. The types
+ * that were made at run time, and their declarations, count as instances.
+ *
+ * What the visits push is applied, and they are repeated until they push nothing. A round uncovers
+ * what lies below the nodes that the last one changed, and the instances of the declarations among
+ * them. */
+uas_status settle_inheritances(heir *work, uas_status (*visit)(heir *, const inheritance *));
 
 /* Whether exactly that Reference is there, after the commit so far. */
 bool are_linked(const heir *work, uas_handle source, uas_handle type, uas_handle target);
 
 uas_status adapt_instances(heir *work);
 uas_status remove_nodes(heir *work);
+uas_status carry_redefined_values(heir *work);
+uas_status refuse_clashes(heir *work);
 uas_status judge_reached(heir *work);
 uas_status list_steps(heir *work);
 

@@ -94,7 +94,11 @@ static uas_status differ_in_value(difference *work, const op *added, uas_handle 
         if (!node_is_definition(work->snapshot, node))
             VECTOR_PUSH(&work->job->plan.succession.unwritten,
                         (unwritten_variable){node, digest_of_value(&held.value)});
-    } else if (changes_form && !node_is_definition(work->snapshot, node)) {
+        return UAS_GOOD;
+    }
+    if (!uas_variant_equal(&held.value, &given.value))
+        VECTOR_PUSH(&work->job->plan.succession.written, added->id);
+    if (changes_form && !node_is_definition(work->snapshot, node)) {
         *attributes &= ~FORM_ATTRIBUTES;
         upgrade_at(work, &added->id)->has_changes = true;
         VECTOR_PUSH(&work->job->plan.succession.reformed,

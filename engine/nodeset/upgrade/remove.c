@@ -1,5 +1,6 @@
 /* What goes: the nodes that the new files lack, and the children that stood for them. Nothing goes
  * that was made at run time for its own sake: that is refused, for its maker to move or delete. */
+#include "engine/model/types/evolution.h"
 #include "engine/nodeset/upgrade/heir.h"
 
 static bool is_doomed(const heir *work, uas_handle node)
@@ -13,14 +14,33 @@ static void doom(heir *work, uas_handle node)
         handles_add(work->memory, &work->doomed, node);
 }
 
+/* A subtype's overriding declaration was made for its own sake, unlike the copies that an instance
+ * within a type has got. */
+static bool is_an_override(heir *work, const inheritance *part)
+{
+    return place_of(&work->before, part->parent).is_in_type &&
+           ((node_class_of(work->commit->before, part->parent) & TYPE_CLASSES) ||
+            !comes_with_instance(&work->before, part->parent, part->old));
+}
+
+/* Without its ModellingRule a doomed declaration declares nothing, so its instances follow. */
+static uas_status withdraw(heir *work, uas_handle node)
+{
+    const uas_handle link = work->standard->has_modelling_rule;
+    const uas_handle rule = first_reference(work->commit->after, node, link, UAS_FORWARD);
+    return node_class_of(work->commit->after, rule)
+               ? heir_link(work, OP_DELETE_REFERENCE, node, link, rule)
+               : UAS_GOOD;
+}
+
 /* A child that is at home elsewhere loses only its place here. */
 static uas_status lose_child(heir *work, const inheritance *part)
 {
-    if (part->next)
+    if (part->next || is_doomed(work, part->child) || is_an_override(work, part))
         return UAS_GOOD;
     if (owner_of(&work->before, part->child) == part->parent) {
         doom(work, part->child);
-        return UAS_GOOD;
+        return withdraw(work, part->child);
     }
     const handle_list *types = &part->old->reference_types;
     for (size_t i = 0; i < types->count; i++) {
@@ -32,7 +52,7 @@ static uas_status lose_child(heir *work, const inheritance *part)
 
 static bool came_with_its_owner(heir *work, uas_handle node)
 {
-    const member *declared = place_of(&work->before, node).member;
+    const member *declared = old_place_of(work, node).member;
     return (declared &&
             (!is_placeholder(declared->rule) || declared->rule == UAS_RULE_EXPOSES_ITS_ARRAY)) ||
            names_equal(node_name(work->commit->before, node), uas_name(0, "NodeVersion"));
@@ -121,7 +141,7 @@ static uas_status delete_doomed(heir *work, uint32_t node_classes)
 
 uas_status remove_nodes(heir *work)
 {
-    TRY(each_inheritance(work, lose_child));
+    TRY(settle_inheritances(work, lose_child));
     for (size_t i = 0; i < work->doomed.count; i++)
         doom_parts(work, work->doomed.items[i]);
     for (size_t i = 0; i < work->doomed.count; i++)

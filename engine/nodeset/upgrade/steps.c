@@ -102,6 +102,7 @@ void succession_free(succession *plan)
 {
     free(plan->removed.items);
     free(plan->reformed.items);
+    free(plan->written.items);
     free(plan->unwritten.items);
     free(plan->steps.items);
     uas_arena_free(&plan->arena);

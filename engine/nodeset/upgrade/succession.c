@@ -7,6 +7,7 @@
 
 #include "engine/model/access/caller.h"
 #include "engine/model/types/evolution.h"
+#include "engine/nodeset/models.h"
 #include "engine/nodeset/upgrade/heir.h"
 
 /* Operations */
@@ -54,6 +55,14 @@ uas_status heir_link(heir *work, op_kind kind, uas_handle source, uas_handle typ
     link->as.reference.type = heir_id(work, work->commit->after, type);
     link->as.reference.target = heir_id(work, work->commit->after, target);
     return UAS_GOOD;
+}
+
+uas_status heir_set_value(heir *work, uas_handle node, uas_data_value value)
+{
+    op *set = NULL;
+    TRY(heir_push(work, OP_SET_VALUE, node, &set));
+    set->as.value = value;
+    return uas_arena_keep_variant(work->commit->arena, &set->as.value.value);
 }
 
 uas_status heir_apply(heir *work)
@@ -143,6 +152,44 @@ static void find_reached(heir *work)
         reach_from(work, &seen, work->reached.items[i]);
 }
 
+/* Whether a NodeSet has brought nodes to the namespace of `node`. */
+static bool is_loaded(heir *work, uas_handle node)
+{
+    const uas_snapshot *before = work->commit->before;
+    const uint16_t index = uas_node_id_of(before, node).namespace_index;
+    void **known = table_slot(work->memory, &work->loaded_namespaces, key_of(index, 0));
+    if (!*known) {
+        model_record record;
+        const bool found =
+            model_record_find(before, uas_namespace_uri(before, index), NULL, &record) &&
+            record.node_count;
+        *known = scratch_copy(work->memory, &found, sizeof found);
+    }
+    return !*known || *(const bool *)*known;
+}
+
+/* The types of another NodeSet are as its files say, until that is upgraded too. */
+static place place_in(heir *work, hierarchy *types, uas_handle node)
+{
+    const place own = place_of(types, node);
+    if (!own.is_in_type)
+        return own;
+    const bool follows =
+        (own.is_declaration || (node_class_of(types->snapshot, node) & DEFINITION_CLASSES)) &&
+        !is_loaded(work, node);
+    return follows ? inherited_place_of(types, node) : (place){&types->empty, .is_in_type = true};
+}
+
+place old_place_of(heir *work, uas_handle node)
+{
+    return place_in(work, &work->before, node);
+}
+
+place next_place_of(heir *work, uas_handle node)
+{
+    return place_in(work, &work->after, node);
+}
+
 /* A declaration that keeps its NodeId is the same one, whatever it is called. */
 static const member *successor_of(heir *work, level *old, level *next, const member *was)
 {
@@ -159,11 +206,9 @@ static const member *successor_of(heir *work, level *old, level *next, const mem
 static uas_status visit_children(heir *work, uas_handle node,
                                  uas_status (*visit)(heir *, const inheritance *))
 {
-    const place old = place_of(&work->before, node);
-    if (old.is_in_type)
-        return UAS_GOOD;
-    level *next = place_of(&work->after, node).level;
+    const place old = old_place_of(work, node);
     const member_list *members = level_members(&work->before, old.level);
+    level *next = members->count ? next_place_of(work, node).level : NULL;
     for (size_t i = 0; i < members->count; i++) {
         const member *was = members->items[i];
         if (is_placeholder(was->rule))
@@ -181,7 +226,7 @@ static uas_status visit_children(heir *work, uas_handle node,
     return UAS_GOOD;
 }
 
-uas_status each_inheritance(heir *work, uas_status (*visit)(heir *, const inheritance *))
+static uas_status each_inheritance(heir *work, uas_status (*visit)(heir *, const inheritance *))
 {
     for (size_t i = 0; i < work->reached.count; i++) {
         const uas_handle node = work->reached.items[i];
@@ -189,6 +234,17 @@ uas_status each_inheritance(heir *work, uas_status (*visit)(heir *, const inheri
             TRY(visit_children(work, node, visit));
     }
     return scratch_status(work->memory);
+}
+
+uas_status settle_inheritances(heir *work, uas_status (*visit)(heir *, const inheritance *))
+{
+    for (int round = 0; round <= 2 * MAX_PATH_DEPTH; round++) {
+        TRY(each_inheritance(work, visit));
+        if (!work->list)
+            break;
+        TRY(heir_apply(work));
+    }
+    return UAS_GOOD;
 }
 
 /* The whole */
@@ -212,6 +268,8 @@ static uas_status follow(heir *work, model_work *model)
     find_reached(work);
     TRY(adapt_instances(work));
     TRY(remove_nodes(work));
+    TRY(carry_redefined_values(work));
+    TRY(refuse_clashes(work));
     work_read_types(model);
     TRY(carry_type_changes(model));
     work->after = hierarchy_of(work->commit->after, work->standard, work->memory);

@@ -5,7 +5,8 @@
  *   succession.c  which nodes it reaches, and the order of the work
  *   adapt.c       what instances keep: renamed, retyped, or with other Attributes
  *   remove.c      what the model and its instances lose
- *   judge.c       what the new types would break
+ *   redefined.c   the values of DataTypes that get another definition
+ *   judge.c       what is in the way of the new types, and what they would break
  *   steps.c       the list of what was done or refused
  *
  * What instances gain, engine/model/types/evolution.c adds. */
@@ -34,6 +35,7 @@ typedef struct unwritten_variable {
 typedef struct succession {
     VECTOR(uas_node_id) removed; /* the model's nodes that the files lack */
     VECTOR(reformed_variable) reformed;
+    VECTOR(uas_node_id) written; /* the model's Variables that keep another value than the files' */
     VECTOR(unwritten_variable) unwritten;
     bool (*is_in_files)(const void *context, const uas_node_id *id);
     const void *context;

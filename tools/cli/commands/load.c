@@ -1,5 +1,6 @@
 /* `load`: NodeSets into a space, for the first time or as an upgrade. */
 #include "tools/cli/commands/models.h"
+#include "tools/cli/dictionary/dictionary.h"
 #include "tools/frame/input.h"
 
 typedef struct loading {
@@ -7,6 +8,7 @@ typedef struct loading {
     uas_json json; /* the array of Models is open, and then that of Steps */
     bool has_steps;
     bool is_dry;
+    bool is_upgrade;
     bool has_upgraded;
     uint64_t counts[2][UAS_LOAD_REFUSE + 1]; /* of other nodes and the model's, by action */
 } loading;
@@ -27,7 +29,7 @@ static void print_model(const loading *work, const uas_nodeset_info *model)
     if (model->was_present) {
         print_version(" ", model->old_version);
         fputs(" is already loaded; nothing changed", stdout);
-        if (model->is_newer && strcmp(model->name, "UA") != 0) {
+        if (model->is_newer && !work->is_upgrade && strcmp(model->name, "UA") != 0) {
             fputs(". Use --upgrade to change over to ", stdout);
             const bool has_own_version = strcmp(model->version, model->old_version) != 0;
             cli_print_text(stdout, uas_str(has_own_version ? model->version : "the later edition"));
@@ -160,7 +162,8 @@ static int conclude(loading *work, int code, uint64_t commit)
 
 static int run_load(cli_args *args)
 {
-    loading work = {.args = args, .is_dry = cli_flag(args, "dry-run")};
+    loading work = {
+        .args = args, .is_dry = cli_flag(args, "dry-run"), .is_upgrade = cli_flag(args, "upgrade")};
     uas_load_options options = {.struct_size = sizeof options,
                                 .context = &work,
                                 .warning = cli_pass_warning,
@@ -179,6 +182,8 @@ static int run_load(cli_args *args)
     uas_json_begin_object(&work.json);
     uas_json_begin_array(uas_json_key(&work.json, "Models"));
     const int code = load_sources(args, space, &options, &commit);
+    if (code == CLI_OK && work.is_upgrade && commit)
+        cli_dictionaries_renew(space);
     return conclude(&work, code, commit);
 }
 

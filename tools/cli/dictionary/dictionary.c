@@ -339,10 +339,10 @@ static void mark_namespaces(const uas_snapshot *snapshot, const cli_line *lines,
     }
 }
 
-void cli_dictionaries_follow(uas_space *space, const cli_line *lines)
+static void renew(uas_space *space, const cli_line *lines)
 {
     uas_snapshot *snapshot = NULL;
-    if (!may_change_data_types(lines) || uas_snapshot_begin(space, &snapshot) != UAS_GOOD)
+    if (uas_snapshot_begin(space, &snapshot) != UAS_GOOD)
         return;
     uas_arena arena = {0};
     size_t namespace_count = uas_namespaces(snapshot).count;
@@ -355,6 +355,17 @@ void cli_dictionaries_follow(uas_space *space, const cli_line *lines)
                      "dictionary\" renews it",
                      index, uas_last_error());
     uas_arena_free(&arena);
+}
+
+void cli_dictionaries_follow(uas_space *space, const cli_line *lines)
+{
+    if (may_change_data_types(lines))
+        renew(space, lines);
+}
+
+void cli_dictionaries_renew(uas_space *space)
+{
+    renew(space, NULL);
 }
 
 /* The command */

@@ -8,4 +8,7 @@
  * and brings those up to date that they may have outdated. A failure is only a warning. */
 void cli_dictionaries_follow(uas_space *space, const cli_line *lines);
 
+/* Brings all the dictionaries that this program made up to date, as after an upgrade. */
+void cli_dictionaries_renew(uas_space *space);
+
 #endif
