@@ -83,7 +83,7 @@ def __getattr__(name: str) -> type[StatusError]:
         code = _core.status_by_name(name) if name.startswith("Bad") else None
         if code is None or _core.status_name(code) != name:
             raise AttributeError(f"there is no Bad StatusCode called {name!r}")
-        bases: tuple[type, ...] = (StatusError, _ALSO[name]) if name in _ALSO else (StatusError,)
+        bases = StatusError, _ALSO.get(name, Exception)
         members = {"status": StatusCode(code), "__module__": __name__}
         _classes.setdefault(name, type(name, bases, members))
     return _classes[name]
