@@ -56,7 +56,7 @@ Test(stress, harsh_run_fills_the_space_and_survives_restores)
                                   "1s", "--seed", "3", "--data-dir", test_temp_dir(), "--json");
     const char *json = assert_exit(run, 0).out;
     cr_assert_gt(number_at(json, "seed", "restores"), 1);
-    static const char *const operations[] = {"commits", "old_reads", "raises", "bins"};
+    static const char *const operations[] = {"commits", "old_reads", "raises", "bins", "takeovers"};
     for (size_t i = 0; i < sizeof operations / sizeof *operations; i++)
         cr_assert_gt(number_at(strstr(json, "\"operations\""), operations[i], "count"), 0);
 }

@@ -194,7 +194,7 @@ void item_pop(monitored_item *item)
 
 void item_set_queue(monitored_item *item, uint32_t capacity, bool discards_oldest)
 {
-    item->queue.capacity = capacity;
+    item->queue.capacity = (uint16_t)capacity;
     item->queue.discards_oldest = discards_oldest;
     while (item->queue.count > capacity)
         discard(item);

@@ -24,10 +24,12 @@ typedef struct sample_queue {
     TAILQ_HEAD(sample_list, sample) samples; /* oldest first */
     sample *overflow; /* the EventQueueOverflowEvent that stands for the Events it lost */
     sample *first_to_give_way;
-    uint32_t count;
-    uint32_t capacity;
+    uint16_t count;
+    uint16_t capacity;
     bool discards_oldest;
 } sample_queue;
+
+static_assert(MAX_QUEUE_SIZE < UINT16_MAX, "a queue holds one more for a moment");
 
 typedef struct event_item {
     event_filter *filter;

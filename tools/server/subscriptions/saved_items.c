@@ -66,7 +66,7 @@ uas_status item_load(subscription *owner, const uas_snapshot *snapshot, uas_deco
     item->saved = entry;
     item->client_handle = uas_decode_uint32(in);
     item->interval_ms = uas_decode_uint32(in);
-    item->queue.capacity = uas_decode_uint32(in);
+    item->queue.capacity = (uint16_t)uas_decode_uint32(in);
     item->queue.discards_oldest = uas_decode_boolean(in);
     item->mode = uas_decode_byte(in);
     item->timestamps = uas_decode_byte(in);
