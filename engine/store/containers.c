@@ -46,6 +46,12 @@ uint32_t map_get(const word_map *map, uint64_t key)
     return pair && pair->key ? pair->value : NO_POSITION;
 }
 
+void map_prefetch(const word_map *map, uint64_t key)
+{
+    if (map->capacity)
+        __builtin_prefetch(&map->pairs[home_of(map, key)]);
+}
+
 bool map_has(const word_map *map, uint64_t key, uint32_t value)
 {
     return map->count && find(map, key, value)->key;

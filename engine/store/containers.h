@@ -42,6 +42,9 @@ uint32_t map_get(const word_map *map, uint64_t key);
 bool map_has(const word_map *map, uint64_t key, uint32_t value);
 uas_status map_put(word_map *map, uint64_t key, uint32_t value);
 
+/* For a key that will be looked for soon, in a map that is larger than the caches. */
+void map_prefetch(const word_map *map, uint64_t key);
+
 /* Gives an empty map the room for `count` keys, with its pages touched, if there is memory. */
 void map_expect(word_map *map, size_t count);
 

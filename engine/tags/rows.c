@@ -1,7 +1,6 @@
 /* From the rows below the header to tags. Every cell of a row is looked at, so that all its faults
  * are told at once; a row with any fault gives no tag. */
 #include <math.h>
-#include <stdlib.h>
 #include <xxhash.h>
 
 #include <uaspace/node_ids.h>
@@ -11,7 +10,8 @@
 
 enum {
     MOST_ROWS = 1 << 24,
-    SHORT_ROW = 16 /* bytes */
+    LOOK_AHEAD = 16, /* rows */
+    SHORT_ROW = 16   /* bytes */
 };
 
 typedef struct row_reader {
@@ -154,11 +154,6 @@ static uas_status read_tag(row_reader *reader)
         .name = cells[COLUMN_NAME], .description = cells[COLUMN_DESCRIPTION], .row = reader->row};
     check(reader, COLUMN_NAME, check_name(made.name));
     made.folder = folder_of(reader);
-    const tag *twin = reader->is_refused ? NULL : tag_at(job, made.folder, made.name);
-    if (twin)
-        check(reader, COLUMN_NAME,
-              fail(UAS_BAD_BROWSE_NAME_DUPLICATED, "row %u has \"%s\" in the same folder already",
-                   twin->row, excerpt(made.name).text));
     const bool has_place = !reader->is_refused;
     check(reader, COLUMN_DATA_TYPE, read_data_type(job, cells[COLUMN_DATA_TYPE], &made.type));
     read_scale(reader, &made);
@@ -167,7 +162,6 @@ static uas_status read_tag(row_reader *reader)
         return UAS_GOOD;
     if (reader->is_refused) /* it keeps its place, so that a twin is still found */
         made = (tag){.name = made.name, .folder = made.folder, .row = made.row};
-    TRY(map_put(&job->places, place_of(made.folder, made.name), (uint32_t)job->tags.count));
     VECTOR_PUSH(&job->tags, made);
     return UAS_GOOD;
 }
@@ -229,17 +223,46 @@ static size_t likely_rows(uas_string text)
     return rows;
 }
 
-static uas_status make_room(import *job, size_t rows)
+/* Notes the place of each tag, and refuses the second in one place. This is a pass of its own so
+ * that it can look ahead: in a long list, each row misses the caches. */
+static uas_status place_tags(import *job)
 {
-    map_expect(&job->places, rows);
-    return vector_reserve(&job->tags, rows);
+    tag *const tags = job->tags.items;
+    const size_t count = job->tags.count;
+    uint64_t ahead[LOOK_AHEAD];
+    size_t hashed = 0;
+    size_t kept = 0;
+    map_expect(&job->places, count);
+    for (size_t i = 0; i < count; i++) {
+        for (; hashed < count && hashed < i + LOOK_AHEAD; hashed++) {
+            ahead[hashed % LOOK_AHEAD] = place_of(tags[hashed].folder, tags[hashed].name);
+            map_prefetch(&job->places, ahead[hashed % LOOK_AHEAD]);
+        }
+        const uint64_t place = ahead[i % LOOK_AHEAD];
+        const tag *twin = map_get(&job->places, place) == NO_POSITION
+                              ? NULL
+                              : tag_at(job, tags[i].folder, tags[i].name);
+        if (twin) {
+            import_accepts(job, tags[i].row, COLUMN_NAME,
+                           fail(UAS_BAD_BROWSE_NAME_DUPLICATED,
+                                "row %u has \"%s\" in the same folder already", twin->row,
+                                excerpt(twin->name).text));
+            continue;
+        }
+        if (kept != i)
+            tags[kept] = tags[i];
+        TRY(map_put(&job->places, place, (uint32_t)kept++));
+    }
+    job->tags.count = kept;
+    return UAS_GOOD;
 }
 
 uas_status read_rows(import *job)
 {
     row_reader reader = {.job = job};
     csv_record record;
-    TRY(make_room(job, likely_rows(job->body.rest)));
+    const size_t rows = likely_rows(job->body.rest);
+    TRY(vector_reserve(&job->tags, rows));
     for (csv_reader csv = job->body; csv.rest.length;) {
         const uas_status status = csv_read(&csv, &record);
         if (csv.row > MOST_ROWS)
@@ -255,5 +278,5 @@ uas_status read_rows(import *job)
     if (reader.first_idle_row)
         import_warn(job, "only numbers have a unit and a range, so others get none, as in row %u",
                     reader.first_idle_row);
-    return UAS_GOOD;
+    return place_tags(job);
 }

@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <iconv.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <uaspace/text.h>
@@ -39,11 +40,33 @@ static int read_all(const char *path, int file, uas_encoder *bytes)
     }
 }
 
+/* Reads a regular file straight into its place. False for any other, and for one that is not as
+ * long as it says, such as one that grows; the file's position stays where it was. */
+static bool read_in_place(int file, uas_arena *arena, uas_string *bytes)
+{
+    struct stat status;
+    if (fstat(file, &status) != 0 || !S_ISREG(status.st_mode) || status.st_size <= 0 ||
+        (size_t)status.st_size > CLI_MAX_FILE_SIZE)
+        return false;
+    const size_t size = (size_t)status.st_size;
+    char *text = uas_arena_alloc(arena, size + 1);
+    if (!text || pread(file, text, size + 1, 0) != status.st_size)
+        return false;
+    text[size] = '\0';
+    *bytes = (uas_string){text, size};
+    return true;
+}
+
 int cli_read_file(const char *path, uas_arena *arena, uas_string *bytes)
 {
-    int file = strcmp(path, "-") == 0 ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
+    const bool is_input = strcmp(path, "-") == 0;
+    int file = is_input ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
     if (file < 0)
         return unreadable(path, errno);
+    if (!is_input && read_in_place(file, arena, bytes)) {
+        close(file);
+        return CLI_OK;
+    }
     uas_encoder read = {0};
     int code = read_all(path, file, &read);
     close(file);
