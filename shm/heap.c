@@ -125,6 +125,18 @@ static shm_ref take_beside_reserve(shm *segment, uint32_t units, bool may_cut_la
                : 0;
 }
 
+/* Adds to the message of a segment that cannot grow that it is not for want of free memory. */
+static shm_result blame_holes(const shm *segment, uint32_t units, shm_result result)
+{
+    uint32_t free_units = heap_free_units(&segment->state->heap);
+    if (result != SHM_FULL || free_units / 2 < reserve_of(segment) + units)
+        return result;
+    return shm_fail(result,
+                    "%" PRIu64 " KiB are needed in one piece, and the %" PRIu64 " KiB that are "
+                    "free lie in smaller pieces, which a restore would join. Meanwhile %s",
+                    bytes_of(units) >> 10, bytes_of(free_units) >> 10, shm_message());
+}
+
 /* Takes a block, leaving the step open. Growth is a step of its own before it. */
 static shm_result take(shm *segment, uint32_t units, bool may_use_reserve, shm_ref *ref)
 {
@@ -146,7 +158,7 @@ static shm_result take(shm *segment, uint32_t units, bool may_use_reserve, shm_r
         uint32_t at_end = heap_free_at_end(segment);
         shm_result result = grow(segment, at_end < units ? units - at_end + 1 : 1);
         if (result)
-            return result;
+            return blame_holes(segment, units, result);
     }
     return SHM_OK;
 }

@@ -216,6 +216,16 @@ Test(room, between_the_nodes_that_are_left_goes_to_values)
     assert_fills_up(LARGE, 70);
 }
 
+Test(room, that_lies_in_holes_too_small_for_a_value_is_named_as_such)
+{
+    const uint32_t end = crowd_fill(1, LARGE);
+    assert_good(crowd_delete(1, end, 4));
+    cr_assert_gt(crowd_room_now().left, 50);
+    const uas_data_value large = {.value = uas_text(test_format("%*s", 8 << 20, ""))};
+    assert_status(uas_write(fixture.space, NUMBERED(4), &large), UAS_BAD_OUT_OF_MEMORY);
+    assert_error_mentions("in smaller pieces");
+}
+
 Test(room, of_values_goes_to_nodes)
 {
     assert_good(crowd_delete(1, crowd_fill(1, LARGE), 100));
