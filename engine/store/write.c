@@ -445,10 +445,14 @@ uas_status uas_write_handles_with(uas_space *space, const uas_handle *nodes,
     uas_write_options loaded;
     write_call call = {space, .values = values, .results = results, .options = &loaded};
     uas_status status = options_load(&loaded, sizeof loaded, options);
-    if (!status)
+    if (status) {
+        write_report(&call, 0, count, status);
+        return status;
+    }
+    if (loaded.caller || loaded.index_range.length)
         return write_each_slowly(&call, nodes, count);
-    write_report(&call, 0, count, status);
-    return status;
+    write_nodes(&call, nodes, 0, count); /* a quick write never waits, so it suits `no_wait` */
+    return finish(&call);
 }
 
 uas_status uas_write_with(uas_space *space, uas_handle node, const uas_data_value *value,
