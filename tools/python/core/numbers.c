@@ -68,8 +68,8 @@ static bool from_python(PyObject *object, unsigned type, uas_variant *number)
     return !overflow && is_number(type) && convert(number, type);
 }
 
-/* It keeps the GIL: a thread that gives that up may wait 5 ms to get it back, and this write waits
- * for no commit, disk or driver. */
+/* It keeps the GIL: this write does not wait, and a thread that gives that up may wait 5 ms to get
+ * it back. */
 PyObject *core_write_number(PyObject *module, PyObject *const *arguments, Py_ssize_t count)
 {
     static const uas_write_options at_once = {.struct_size = sizeof at_once, .no_wait = true};
@@ -178,20 +178,22 @@ typedef struct writing {
  * of a type of number gets the buffer's, and the library decides. */
 static size_t fill_values(const writing *job)
 {
-    const column numbers = job->numbers;
-    uas_data_value value = job->common;
-    value.value.type = (uint8_t)numbers.type;
-    for (size_t i = 0; i < job->count; i++) {
-        job->values[i] = value;
-        uas_variant *number = &job->values[i].value;
-        copy_item(&number->as, item_of(&numbers, i), numbers.view.itemsize);
-        if (numbers.type == UAS_TYPE_BOOLEAN)
+    const writing own = *job; /* which no store below can change, so it stays in registers */
+    const unsigned given = own.numbers.type;
+    uas_data_value value = own.common;
+    value.value.type = (uint8_t)given;
+    for (size_t i = 0; i < own.count; i++) {
+        __builtin_prefetch(&own.nodes[i]); /* the writes then find them in the cache */
+        own.values[i] = value;
+        uas_variant *number = &own.values[i].value;
+        copy_item(&number->as, item_of(&own.numbers, i), own.numbers.view.itemsize);
+        if (given == UAS_TYPE_BOOLEAN)
             number->as.byte = number->as.byte != 0;
-        const unsigned type = job->types[i];
-        if (type != numbers.type && is_number(type) && !convert(number, type))
+        const unsigned type = own.types[i];
+        if (type != given && is_number(type) && !convert(number, type))
             return i;
     }
-    return job->count;
+    return own.count;
 }
 
 static PyObject *write_all(PyObject *object, const writing *job)
@@ -241,7 +243,7 @@ PyObject *core_write_numbers(PyObject *module, PyObject *arguments)
         return PyErr_Format(PyExc_ValueError, "each handle needs a type");
     if (open_column(&job.numbers, "values", numbers, PyBUF_RECORDS_RO, 0, job.count)) {
         job.values = PyMem_Malloc(job.count * sizeof *job.values);
-        job.results = PyMem_Calloc(job.count, sizeof *job.results);
+        job.results = PyMem_Malloc(job.count * sizeof *job.results);
         result = job.values && job.results ? write_all(target, &job) : PyErr_NoMemory();
         PyMem_Free(job.values);
         PyMem_Free(job.results);

@@ -125,7 +125,7 @@ class Group(Sequence[Node]):
     def _write(
         self, target: _core.Held, values: Any, status: int | str | None, time: datetime | None
     ) -> None:
-        if isinstance(values, list | tuple | range):
+        if isinstance(values, (list, tuple, range)):
             values = _as_buffer(values)
         elif hasattr(values, "mask"):
             raise errors.BadTypeMismatch("a masked array hides values: fill them in first")
