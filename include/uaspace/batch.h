@@ -43,8 +43,8 @@ typedef struct uas_attribute_value {
 /** One node to add. Unless `attributes` says otherwise, its DisplayName is its BrowseName, a
  *  Variable is a readable and writable scalar, and a Method is executable. An ObjectType or
  *  VariableType takes what it is not given from `parent`, its supertype: the Description,
- * WriteMask, RolePermissions, AccessRestrictions and DataType, a ValueRank that allows no scalar,
- * and ArrayDimensions and a Value that fit (Part 3, 6.3.2). */
+ *  WriteMask, RolePermissions, AccessRestrictions and DataType, a ValueRank that allows no scalar,
+ *  and ArrayDimensions and a Value that fit (Part 3, 6.3.2). */
 typedef struct uas_new_node {
     size_t struct_size;
     uas_node_id id;

@@ -140,7 +140,7 @@ typedef struct uas_driver_options {
  *  It claims the Variables of the Online twin, which read UAS_BAD_NOT_CONNECTED even before that.
  *
  *  Of a device without a twin, it claims the Variables that are neither Properties nor retained;
- * or, without a `write`, those of them that clients cannot write. It may publish the others too.
+ *  or, without a `write`, those of them that clients cannot write. It may publish the others too.
  *
  *  uas_driver_find() takes a name in the ParameterSet, or a path from the device, such as
  *  "DeviceHealth" or "Blocks/AI1/ParameterSet/Gain", and gives the twin's Variable if there is one.

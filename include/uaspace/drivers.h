@@ -48,7 +48,7 @@ typedef struct uas_claim_options {
 
     /** Objects and Variables. Each is claimed with all that hierarchical References lead to from
      *  it, now or later, except for Properties and the nodes of namespace 0. A batch can add single
-     * nodes, by setting their ValueSource to uas_string_id(0, name); so there may be none here. */
+     *  nodes, by setting their ValueSource to uas_string_id(0, name); so there may be none here. */
     const uas_node_id *nodes;
     size_t node_count;
 

@@ -71,8 +71,8 @@ typedef struct uas_subscribe_options {
     bool resume;              /**< start with what came after commit `after`, and not from now */
 
     /** Start at this position, of a subscription to the same notifier, with no Event lost or
-     *  repeated; or else with an overrun, as after the space was created anew. Overrides `resume`.
-     */
+     *  repeated; or else with an overrun, as after the space was created anew. Overrides
+     *  `resume`. */
     const uas_event_position *position;
 } uas_subscribe_options;
 

@@ -113,10 +113,10 @@ typedef struct uas_declaration {
 } uas_declaration;
 
 /** Visits the fully-inherited InstanceDeclarationHierarchy of an ObjectType or VariableType
- * (6.3.3), parents before their children, with what its interfaces declare. The required nodes
- * that a child's own type adds are included, unless that would make more than an instance may
- * have. A declaration is valid during its visit, and a result
- * other than UAS_GOOD from `visit` ends the walk and is returned. Allocates; never blocks.
+ *  (6.3.3), parents before their children, with what its interfaces declare. The required nodes
+ *  that a child's own type adds are included, unless that would make more than an instance may
+ *  have. A declaration is valid during its visit, and a result other than UAS_GOOD from `visit`
+ *  ends the walk and is returned. Allocates; never blocks.
  *  @retval UAS_BAD_TYPE_DEFINITION_INVALID  `type` is no such type, or is past the limits */
 UAS_API uas_status uas_describe_type(const uas_snapshot *snapshot, uas_handle type,
                                      uas_status (*visit)(void *context,
@@ -139,10 +139,10 @@ typedef struct uas_finding {
     size_t is_advice;
 } uas_finding;
 
-/** Checks every node of a snapshot against every rule, and visits each finding. Apart from
- *  advice, only a NodeSet or what an older release stored brings one in. A finding is valid during
- * its visit, and a result other than UAS_GOOD from `visit` ends the check and is returned.
- * Allocates; never blocks. */
+/** Checks every node of a snapshot against every rule, and visits each finding. Apart from advice,
+ *  only a NodeSet or what an older release stored brings one in. A finding is valid during its
+ *  visit, and a result other than UAS_GOOD from `visit` ends the check and is returned. Allocates;
+ *  never blocks. */
 UAS_API uas_status uas_check_model(const uas_snapshot *snapshot,
                                    uas_status (*visit)(void *context, const uas_finding *finding),
                                    void *context);

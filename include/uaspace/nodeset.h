@@ -80,7 +80,7 @@ typedef struct uas_load_options {
 /** Loads NodeSets, and the models that they require, as one commit. Each source is the path of a
  *  file, or else the name ("DI", in any case) or ModelUri of an installed model; their order is
  *  free. A model that the space already has is left alone, unless `upgrade` is set. Waits as
- * uas_batch_commit() does, and may run at the same time as other loads of the same models.
+ *  uas_batch_commit() does, and may run at the same time as other loads of the same models.
  *  @param commit  receives the commit's number, or 0 if there was nothing to change; may be NULL
  *  @retval UAS_BAD_NOT_FOUND                 a source or a required model; the message names it
  *  @retval UAS_BAD_DECODING_ERROR            a malformed file; the message has its name and line
@@ -129,8 +129,8 @@ typedef struct uas_export_options {
     size_t struct_size;
     void *context; /**< for the callbacks, which may be NULL */
 
-    /** Gets a line on each thing that NodeSet2 XML cannot express, and on what was written instead.
-     */
+    /** Gets a line on each thing that NodeSet2 XML cannot express, and on what was written
+     *  instead. */
     void (*warning)(void *context, const char *text);
 
     /** Tells how many of the namespace's nodes have been written. */

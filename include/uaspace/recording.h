@@ -25,9 +25,8 @@ typedef struct uas_recorded_write {
     uas_handle node;
     void *context; /**< as given to uas_recorder_add() */
 
-    /** What a read would have given just after the write. If a read fails, this has that status
-     *  and no times: UAS_BAD_NODE_ID_UNKNOWN once the Variable is deleted, which also removes it.
-     */
+    /** What a read would have given just after the write. If a read fails, this has that status and
+     *  no times: UAS_BAD_NODE_ID_UNKNOWN once the Variable is deleted, which also removes it. */
     uas_data_value value;
 
     /** The recorder fell behind: writes of this Variable may be lost since the one it gave last. */

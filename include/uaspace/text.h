@@ -78,9 +78,9 @@ UAS_API void uas_print_scalar(uas_encoder *out, const uas_snapshot *snapshot,
 
 /** Parses a value for a Variable or argument of that DataType and ValueRank: a scalar as above, an
  *  enumeration by name or number, a ByteString as `0xC0FFEE` too, and arrays, matrices and
- * structures as JSON. Where the DataType is abstract or null, the text decides, or a prefix such as
- * `UInt16:7`. The result is wholly in `arena`. Fails as uas_parse_scalar() and
- * uas_json_parse_value() do. */
+ *  structures as JSON. Where the DataType is abstract or null, the text decides, or a prefix such
+ *  as `UInt16:7`. The result is wholly in `arena`. Fails as uas_parse_scalar() and
+ *  uas_json_parse_value() do. */
 UAS_API uas_status uas_parse_value(const uas_snapshot *snapshot, const uas_node_id *data_type,
                                    int32_t value_rank, uas_string text, uas_arena *arena,
                                    uas_variant *value);
