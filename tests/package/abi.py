@@ -119,6 +119,10 @@ def breaks(old: Abi, new: Abi) -> list[str]:
     return found
 
 
+def in_order(lines: set[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    return sorted(lines, key=lambda line: (line[0], len(line[1]), line[1]))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("action", choices=["record", "check"])
@@ -126,14 +130,16 @@ def main() -> None:
     parser.add_argument("--include", type=Path, default=HERE.parent.parent / "include")
     args = parser.parse_args()
     now = read_abi(args.include, args.tree)
-    if args.action == "record":
-        RECORD.write_text("".join(f"{name}: {now[name]}\n" for name in sorted(now)))
-        return
-    old = dict(line.split(": ") for line in RECORD.read_text().splitlines())
+    # No line ever goes. A struct that has grown has one for each of its sizes, the largest last.
+    lines = {tuple(line.split(": ")) for line in RECORD.read_text().splitlines()}
+    old = dict(in_order(lines))
     if found := breaks(old, now):
         heading = "This breaks programs that were built against the recorded ABI:"
         sys.exit("\n".join([heading, *found]))
-    if now != old:
+    if args.action == "record":
+        rows = in_order(lines | now.items())
+        RECORD.write_text("".join(f"{name}: {value}\n" for name, value in rows))
+    elif now != old:
         print("The ABI has grown, and breaks nothing. Keep that with `tools/dev record abi`.")
 
 
