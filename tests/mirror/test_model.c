@@ -117,6 +117,48 @@ Test(model, indexes_in_structures_are_mapped_both_ways_and_a_structure_may_chang
     stop_mirror(&mirror);
 }
 
+/* Servers made from other releases of the standard have such types. */
+Test(model, a_definition_from_a_dictionary_outlasts_the_copy_of_a_type_with_a_standard_name)
+{
+    load_into_plc(
+        "<UADataType NodeId='ns=1;i=1' BrowseName='Stamp'><References>"
+        "<Reference ReferenceType='i=45' "
+        "IsForward='false'>i=6</Reference></References></UADataType>"
+        "<UADataType NodeId='ns=1;i=2' BrowseName='1:Letter'><References>"
+        "<Reference ReferenceType='i=45' IsForward='false'>i=22</Reference>"
+        "<Reference ReferenceType='i=38'>ns=1;i=3</Reference></References></UADataType>"
+        "<UAObject NodeId='ns=1;i=3' BrowseName='Default Binary'><References>"
+        "<Reference ReferenceType='i=40'>i=76</Reference>"
+        "<Reference ReferenceType='i=39'>ns=1;i=4</Reference></References></UAObject>"
+        "<UAVariable NodeId='ns=1;i=4' BrowseName='1:Letter' DataType='i=12'><References>"
+        "<Reference ReferenceType='i=40'>i=69</Reference>"
+        "<Reference ReferenceType='i=47' IsForward='false'>ns=1;i=5</Reference></References>"
+        "<Value><String>Letter</String></Value></UAVariable>"
+        "<UAVariable NodeId='ns=1;i=5' BrowseName='1:Types' DataType='i=15'><References>"
+        "<Reference ReferenceType='i=40'>i=72</Reference>"
+        "<Reference ReferenceType='i=47' "
+        "IsForward='false'>i=93</Reference></References></UAVariable>");
+    const uas_string xml =
+        uas_str("<opc:TypeDictionary xmlns:opc='http://opcfoundation.org/BinarySchema/' "
+                "xmlns:ua='http://opcfoundation.org/UA/' TargetNamespace='urn:odd'>"
+                "<opc:StructuredType Name='Letter' BaseType='ua:ExtensionObject'>"
+                "<opc:Field Name='Postage' "
+                "TypeName='ua:Stamp'/></opc:StructuredType></opc:TypeDictionary>");
+    uas_arena arena = {0};
+    uas_variant bytes;
+    must(uas_variant_make(UAS_TYPE_BYTE_STRING, &xml, &arena, &bytes));
+    must(write_in(plc.space, "nsu=urn:odd;i=5", bytes));
+    uas_arena_free(&arena);
+    serve_open_plc();
+    for (int run = 0; run < 2; run++) {
+        test_process mirror = start_usual_mirror("A");
+        assert_contains(output_in(fixture.name, "read", "nsu=urn:uaspace:mirror:A:urn:odd;i=2",
+                                  "--attribute", "DataTypeDefinition"),
+                        "Postage");
+        stop_mirror(&mirror);
+    }
+}
+
 Test(model, loops_and_broken_rules_are_mirrored_with_warnings)
 {
     load_into_plc("<UAObject NodeId='ns=1;i=1' BrowseName='1:Hen'><References>"
@@ -192,4 +234,58 @@ Test(model, small_messages_bring_a_wide_folder_in_pages)
     must(write_in(plc.space, "/Objects/Line/Variable3999", uas_int32(-1)));
     test_await(shows("/Objects/A/Line/Variable3999", "-1"));
     assert_contains(stop_mirror(&mirror).out, "999 values monitored, 3,003 polled");
+}
+
+Test(model, a_choice_of_nothing_is_warned_of)
+{
+    serve_open_plc();
+    test_process mirror = start_mirror("A", "--include", "/Objects/Line");
+    assert_contains(stop_mirror(&mirror).err, "no node to copy below /Objects; --include");
+}
+
+Test(model, a_space_without_room_for_the_first_copy_ends_the_mirror)
+{
+    const char *small = test_format("%s/small", test_temp_dir());
+    const char *text = test_format("%0*d", 100000, 0);
+    output_in(small, "create", "--max-size", "16M");
+    for (int i = 0; i < 150; i++)
+        change_plc(
+            test_format("add /Objects/Line V%d --type Int32 --set Description=%d%s\n", i, i, text));
+    serve_open_plc();
+    test_process mirror = start_uaspace("mirror", small, plc.url, "--timeout", "60s");
+    assert_contains(test_await_output(&mirror, "--max-size"), "cannot be mirrored");
+    assert_exit(test_finish(&mirror, 0), 1);
+}
+
+Test(model, a_mirror_of_its_own_space_does_not_copy_its_copies)
+{
+    uas_subscription *events = NULL;
+    const uas_event *event = NULL;
+    serve_open_plc();
+    test_process mirror =
+        await_mirror(start_uaspace("mirror", plc.name, plc.url, "--at", "/Objects/A", "--rescan",
+                                   "20ms", "--interval", "20ms", "--timeout", "60s"));
+    for (int i = 0; i < 2; i++) {
+        change_plc(test_format("add /Objects New%d --type FolderType\n", i));
+        test_await(handle_in(plc.space, test_format("/Objects/A/New%d", i)));
+    }
+    cr_assert(!handle_in(plc.space, "/Objects/A/A/Line"));
+
+    /* Each Event comes from its node and from that node's copy, and then no more. */
+    must(uas_subscribe(plc.space, NULL, &events));
+    for (int i = 0; i < 3; i++) {
+        const char *message = test_format("Jam%d", i);
+        output_in(plc.name, "raise", "/Objects/Line", "--message", message);
+        for (int copy = 0; copy < 2; copy++) {
+            const uas_qualified_name field = uas_name(0, "Message");
+            uas_scalar text;
+            must(uas_subscription_next(events, TEST_PATIENCE_SECONDS * 1000, &event));
+            const uas_variant value = uas_event_get(event, &field, 1);
+            cr_assert(uas_variant_get(&value, UAS_TYPE_LOCALIZED_TEXT, &text));
+            cr_assert(uas_string_equal(text.as.localized_text.text, uas_str(message)));
+            cr_assert_eq(event->source.namespace_index > 1, copy);
+        }
+    }
+    uas_unsubscribe(events);
+    assert_contains(stop_mirror(&mirror).err, "not copied again");
 }

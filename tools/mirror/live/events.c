@@ -317,7 +317,12 @@ static void raise_event(mirror *self, const mapping *map, uas_handle type,
     uas_variant_to_double(&values[FIELD_SEVERITY], &severity);
     const source_node *top = self->looks.known.top;
     uas_node_id from = uas_node_id_of(map->snapshot, node_in(map, &values[FIELD_SOURCE]));
-    if (!self->namespaces.is_own[from.namespace_index]) {
+    const bool has_copy = self->namespaces.is_own[from.namespace_index];
+    /* It would go round for ever. */
+    if (self->namespaces.has_echo &&
+        (!has_copy || namespaces_is_echo(&self->namespaces, &origin.as.node_id)))
+        return;
+    if (!has_copy) {
         const bool is_whole =
             !self->config.from && chosen->included.count + chosen->excluded.count == 0;
         if (!is_whole && !uas_node_id_is(&origin.as.node_id, UAS_ID_Server) &&

@@ -67,8 +67,10 @@ static bool find_type(void *context, uas_string uri, uas_string name, uas_node_i
     if (uri.length && scope == 0 &&
         uas_resolve_type(work->snapshot, uas_str(text), UAS_CLASS_DATA_TYPE, &standard) ==
             UAS_GOOD) {
+        /* A copy may have a name of namespace 0 too, but its NodeId is not the source's. */
         *data_type = uas_node_id_of(work->snapshot, standard);
-        return data_type->kind == UAS_KIND_NUMERIC;
+        if (data_type->namespace_index == 0)
+            return data_type->kind == UAS_KIND_NUMERIC;
     }
     const source_node *type = type_named(work, scope, name);
     if (type)

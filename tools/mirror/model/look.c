@@ -67,6 +67,9 @@ uint64_t look_due_at(const mirror *self)
 
 static uas_status refuse_top(mirror *self, uas_status status, const char *problem)
 {
+    if (self->looks.known.is_partial)
+        return mirror_fail(self, UAS_BAD_NO_DATA, "it has not answered for all of --from %s",
+                           self->config.from);
     self->looks.needs_user = true;
     return mirror_fail(self, status, "--from %s %s", self->config.from, problem);
 }
@@ -164,6 +167,18 @@ static void take_up_stale(survey *all)
     }
 }
 
+static void warn_if_empty(mirror *self, const survey *all)
+{
+    const selection *chosen = &self->config.chosen;
+    const bool is_chosen = chosen->included.count + chosen->excluded.count > 0;
+    /* The chosen nodes come before their types. */
+    if (all->is_partial || (all->copied.count > 0 && all->copied.items[0]->role == ROLE_INSTANCE))
+        return;
+    mirror_warn(self, "the source has no node to copy below %s%s",
+                self->config.from ? self->config.from : "/Objects",
+                is_chosen ? "; --include and --exclude take paths that begin below that" : "");
+}
+
 static uas_status take(mirror *self, bool is_whole, model_change *change)
 {
     survey *all = &self->looks.known;
@@ -183,7 +198,10 @@ static uas_status take(mirror *self, bool is_whole, model_change *change)
         CHECK(namespaces_read(self));
     all->is_partial |= digest != self->namespaces.digest;
     CHECK(place_find_folder(self));
-    return commit_difference(self, all, change);
+    warn_if_empty(self, all);
+    const uas_status status = commit_difference(self, all, change);
+    self->looks.needs_user |= status == UAS_BAD_OUT_OF_MEMORY; /* the space is full */
+    return status;
 }
 
 uas_status look_take(mirror *self)

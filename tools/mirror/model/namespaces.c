@@ -67,12 +67,39 @@ static void note_model(void *context, const uas_nodeset_info *model)
         read->entries[i].is_shared |= uas_string_equal(read->entries[i].uri, uas_str(model->uri));
 }
 
+static bool holds(uas_string text, uas_string part)
+{
+    return memmem(text.data, text.length, part.data, part.length) != NULL;
+}
+
+/* A source that is this space, or mirrors it, has the space's URI and the one that this mirror has
+ * given the source's. The prefix alone says nothing: the source may have a mirror of this name. */
+static void find_echoes(mirror *self, const uas_snapshot *snapshot, tables *read)
+{
+    const char *prefix = self->namespaces.prefix;
+    bool has_space = false, has_copy = false;
+    if (read->count < 2)
+        return;
+    const uas_string uri = read->entries[1].uri;
+    const uas_string copy =
+        uas_str(cli_format(&self->source.arena, "%s%.*s", prefix, (int)uri.length, uri.data));
+    for (uint32_t i = 1; i < read->count; i++) {
+        uint16_t index = 0;
+        has_space |=
+            uas_namespace_index(snapshot, read->entries[i].uri, &index) == UAS_GOOD && index == 1;
+        has_copy |= uas_string_equal(read->entries[i].uri, copy);
+    }
+    for (uint32_t i = 1; has_space && has_copy && i < read->count; i++)
+        read->entries[i].is_echo = holds(read->entries[i].uri, uas_str(prefix));
+}
+
 static uas_status add_namespaces(mirror *self, const uas_snapshot *snapshot, uas_batch *batch,
                                  tables *read)
 {
     size_t own_count = namespaces_survey_space(&self->namespaces, snapshot);
     CHECK(uas_loaded_nodesets(snapshot, note_model, read));
     read->entries[0].is_shared = true;
+    find_echoes(self, snapshot, read);
     for (uint32_t i = 0; i < read->count; i++) {
         source_namespace *entry = &read->entries[i];
         const uas_string own =
@@ -82,7 +109,7 @@ static uas_status add_namespaces(mirror *self, const uas_snapshot *snapshot, uas
         if (uas_namespace_index(snapshot, own, &entry->own) == UAS_GOOD)
             continue;
         entry->own = 0;
-        if (entry->is_shared && i != read->wanted_own)
+        if (entry->is_echo || (entry->is_shared && i != read->wanted_own))
             continue;
         if (++own_count > MAX_OWN_NAMESPACES)
             return mirror_fail(self, UAS_BAD_ENCODING_LIMITS_EXCEEDED,
@@ -114,10 +141,12 @@ static uas_status enter_tables(mirror *self, tables *read)
     namespaces *known = &self->namespaces;
     uas_arena kept = {0};
     memset(known->in_source, 0, sizeof known->in_source);
+    known->has_echo = false;
     for (uint32_t i = 0; i < read->count; i++) {
         source_namespace *entry = &read->entries[i];
         entry->uri.data = cli_format(&kept, "%.*s", (int)entry->uri.length, entry->uri.data);
         known->entries[i] = *entry;
+        known->has_echo |= entry->is_echo;
         known->in_source[entry->named] = (uint16_t)(i + 1);
     }
     for (uint32_t i = 0; i < read->count; i++) {
@@ -251,8 +280,13 @@ bool map_id_in(const mapping *map, uas_node_id *id)
     const bool is_own =
         !entry->is_shared || (entry->own && (map->planned ? is_copied(survey_find(map->planned, id))
                                                           : find_node(map->snapshot, &copy) != 0));
-    id->namespace_index = is_own ? entry->own : entry->named;
+    id->namespace_index = is_own && !entry->is_echo ? entry->own : entry->named;
     return true;
+}
+
+bool namespaces_is_echo(const namespaces *self, const uas_node_id *id)
+{
+    return id->namespace_index < self->count && self->entries[id->namespace_index].is_echo;
 }
 
 bool map_name_in(const namespaces *self, uas_qualified_name *name)

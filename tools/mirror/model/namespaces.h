@@ -19,6 +19,7 @@ typedef struct source_namespace {
     uint16_t named; /* the index of that URI in the space */
     uint16_t own;   /* 0 until a node of a shared namespace is copied */
     bool is_shared;
+    bool is_echo; /* it holds this mirror's own copies, which have come back */
 } source_namespace;
 
 typedef struct namespaces {
@@ -28,6 +29,7 @@ typedef struct namespaces {
     uint32_t servers[MAX_SOURCE_SERVERS]; /* indexes of the space's */
     uint32_t server_count;
     uint32_t servers_added;
+    bool has_echo;   /* the source is this space, or mirrors it */
     uint64_t digest; /* of the source's NamespaceArray */
     uas_arena arena;
 
@@ -50,6 +52,9 @@ uas_status namespaces_read(mirror *self);
 uas_status namespaces_add_own(mirror *self, uint16_t source_index);
 
 bool namespaces_differ(const namespaces *self, const uas_variant *uris);
+
+/* Whether a node of the source is one of this mirror's own copies, or a copy of one. */
+bool namespaces_is_echo(const namespaces *self, const uas_node_id *id);
 
 /* For mapping ids between the two. */
 typedef struct mapping {

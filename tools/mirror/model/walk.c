@@ -67,6 +67,11 @@ static bool share(source_node *node, uas_handle twin)
 
 static bool can_copy(const walk *work, source_node *node)
 {
+    if (namespaces_is_echo(&work->mirror->namespaces, &node->id)) {
+        mirror_warn(work->mirror, "the source is this space, or mirrors it; this mirror's own "
+                                  "copies are not copied again");
+        return false;
+    }
     if (node->id.namespace_index < work->mirror->namespaces.count &&
         !uas_node_id_is_null(&node->id))
         return knows(node, ASK_NAME);
