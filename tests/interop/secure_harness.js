@@ -75,10 +75,10 @@ function connectSecurely(server, options = {}) {
 /**
  * Relays to a server. `proxy.change(chunk)` gives the chunks to send in place of a client's;
  * `proxy.sent` and `proxy.received` list all chunks, and `proxy.errors` the server's refusals.
- * `proxy.cut()` drops all connections.
+ * `proxy.answer(chunk)` gives the one in place of a server's. `proxy.cut()` drops all connections.
  */
 async function startProxy(server) {
-  const proxy = { ...server, change: (chunk) => [chunk], sent: [], received: [], errors: [] };
+  const proxy = { ...server, change: (chunk) => [chunk], answer: (chunk) => chunk, sent: [], received: [], errors: [] };
   const eachChunk = (socket, handle) => {
     let rest = Buffer.alloc(0);
     socket.on("data", (bytes) => {
@@ -102,7 +102,7 @@ async function startProxy(server) {
     eachChunk(far, (chunk) => {
       proxy.received.push(chunk);
       if (typeOf(chunk) === "ERRF") proxy.errors.push(opcua.coerceStatusCode(chunk.readUInt32LE(8)).name);
-      near.write(chunk);
+      near.write(proxy.answer(chunk));
     });
   });
   await once(listener.listen(0, "127.0.0.1"), "listening");

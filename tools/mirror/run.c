@@ -84,7 +84,8 @@ static uas_status follow(mirror *self)
         if (self->subscriptions.has_gap)
             CHECK(subscriptions_catch_up(self));
         if (self->subscriptions.lost_for != UAS_GOOD) {
-            if (cli_now_ms() - self->subscriptions.started_at < STABLE_MS)
+            if (cli_now_ms() - self->subscriptions.started_at < STABLE_MS &&
+                !subscriptions_are_futile(&self->subscriptions))
                 return mirror_fail(self, self->subscriptions.lost_for,
                                    "it has lost a Subscription");
             self->is_announced = false;

@@ -30,6 +30,7 @@ typedef struct errand {
     uas_node_id id; /* the source's, of what is written */
     uint64_t came_at;
     bool is_written; /* and its value is being read back */
+    bool is_unclear; /* the answer does not say that the source has refused it */
     bool is_done;    /* under the lock */
     uas_status result;
     const char *message;
@@ -101,8 +102,19 @@ static void finish_sent(errand *job, uas_status result)
     else if (is_lost || result == UAS_BAD_TIMEOUT)
         finish(job, is_lost ? UAS_BAD_COMMUNICATION_ERROR : result,
                "the source has not answered; it may or may not have acted, and is not asked again");
+    else if (job->is_unclear)
+        finish(job, result,
+               "the source's answer cannot be used; it may have acted, and is not asked again");
     else
         finish(job, result, "the source refused it");
+}
+
+/* Whether the failure of a whole request may lie in its response. */
+static bool may_follow_action(uas_status result)
+{
+    return result == UAS_BAD_UNKNOWN_RESPONSE || result == UAS_BAD_RESPONSE_TOO_LARGE ||
+           result == UAS_BAD_ENCODING_LIMITS_EXCEEDED || result == UAS_BAD_ENCODING_ERROR ||
+           result == UAS_BAD_DECODING_ERROR;
 }
 
 static void on_read_back(void *context, uas_status result, uas_decoder *body)
@@ -124,6 +136,7 @@ static void on_written(void *context, uas_status result, uas_decoder *body)
         const uint32_t count = uas_decode_length(body, sizeof result);
         result = count == 1 ? uas_decode_uint32(body) : UAS_BAD_UNKNOWN_RESPONSE;
     }
+    job->is_unclear = may_follow_action(result);
     job->is_written = !uas_is_bad(result);
     ua_read_value_id wanted = {.node_id = job->id, .attribute_id = UAS_ATTR_VALUE};
     const ua_read_request read = {0, UA_TIMESTAMPS_TO_RETURN_SOURCE, &wanted, 1};
@@ -140,6 +153,7 @@ static uas_status take_outputs(errand *job, const ua_call_method_result *result)
     for (size_t i = 0; i < call->input_count && i < result->input_argument_results_count; i++)
         call->input_results[i] = result->input_argument_results[i];
     CHECK(result->status_code);
+    job->is_unclear = true; /* it has acted, whatever becomes of the outputs */
     CHECK(uas_snapshot_begin(call->space, &snapshot));
     const mapping map = {.tables = &job->mirror->namespaces, .snapshot = snapshot};
     uas_status status = UAS_GOOD;
@@ -163,6 +177,7 @@ static void on_called(void *context, uas_status result, uas_decoder *body)
         result = body->status || response.results_count != 1 ? UAS_BAD_UNKNOWN_RESPONSE
                                                              : take_outputs(job, response.results);
     }
+    job->is_unclear |= may_follow_action(result);
     finish_sent(job, result);
 }
 

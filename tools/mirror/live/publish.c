@@ -115,7 +115,7 @@ static void on_published(void *context, uas_status result, uas_decoder *body)
         take_refusal(subs, result ? result : body->status);
         return;
     }
-    subs->denials = 0;
+    subs->denials = subs->fruitless = 0;
     for (uint32_t i = 0; i < subs->count; i++) {
         if (subs->all[i].id == response.subscription_id)
             take_response(self, &subs->all[i], &response);

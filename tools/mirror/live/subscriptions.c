@@ -5,6 +5,7 @@
 enum {
     KEEP_ALIVE_MS = SECOND_MS,
     KEEP_ALIVES_TO_LOSE = 3,
+    MAX_FRUITLESS = 2,
     NOTIFICATIONS_PER_MESSAGE = 20000
 };
 
@@ -82,9 +83,15 @@ static uas_status delete_from(mirror *self, uint32_t first)
     return unless_broken(self);
 }
 
+bool subscriptions_are_futile(const subscriptions *self)
+{
+    return self->lost_for != UAS_GOOD && self->fruitless >= MAX_FRUITLESS;
+}
+
 uas_status subscriptions_restart(mirror *self)
 {
     subscriptions *subs = &self->subscriptions;
+    const uas_status refusal = subscriptions_are_futile(subs) ? subs->lost_for : UAS_GOOD;
     subs->is_publishing = false;
     CHECK(delete_from(self, 0));
     events_forget(&self->events);
@@ -93,7 +100,16 @@ uas_status subscriptions_restart(mirror *self)
     subs->lost_for = UAS_GOOD;
     subs->denials = subs->most_waiting = 0;
     subs->started_at = cli_now_ms();
+    if (refusal != UAS_GOOD) {
+        mirror_warn(self,
+                    "the source does not publish (%s), so its values are polled, and its "
+                    "Events do not come",
+                    uas_status_name(refusal));
+        subs->is_exhausted = true;
+        return UAS_GOOD;
+    }
     CHECK(add_subscription(self));
+    subs->fruitless += subs->count;
     subs->is_publishing = true;
     return UAS_GOOD;
 }
@@ -122,7 +138,7 @@ static uas_status transfer(mirror *self)
 uas_status subscriptions_resume(mirror *self, continuity kept)
 {
     subscriptions *subs = &self->subscriptions;
-    self->can_resume &= kept != SOURCE_IS_NEW && subs->lost_for == UAS_GOOD;
+    self->can_resume &= kept != SOURCE_IS_NEW && subs->lost_for == UAS_GOOD && subs->count > 0;
     if (kept == SOURCE_IS_NEW)
         subs->count = 0;
     if (kept == SAME_SERVER && subs->count > 0)
@@ -246,8 +262,10 @@ static uas_status monitor_new(mirror *self, uint32_t *positions, size_t count)
         uint32_t subscription = 0;
         CHECK(find_room(self, &subscription));
         if (subscription == MAX_SOURCE_SUBSCRIPTIONS) {
-            mirror_warn(self,
-                        "the source has no room for more monitored items, so the rest are polled");
+            if (self->subscriptions.count > 0 || self->subscriptions.fruitless < MAX_FRUITLESS)
+                mirror_warn(
+                    self,
+                    "the source has no room for more monitored items, so the rest are polled");
             break;
         }
         const size_t end =

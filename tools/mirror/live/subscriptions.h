@@ -29,15 +29,19 @@ typedef struct subscriptions {
     uas_status lost_for; /* why they must be made anew, or Good */
     uint32_t waiting;    /* Publish requests */
     uint32_t most_waiting;
-    unsigned denials; /* that there is a Subscription, in a row */
+    unsigned denials;   /* that there is a Subscription, in a row */
+    unsigned fruitless; /* starts in a row after which no Publish has been answered */
     uint64_t publish_at;
     uint64_t started_at;
     LIST(ua_subscription_acknowledgement) receipts;
     uas_arena arena; /* for one message */
 } subscriptions;
 
-/* Deletes them all, and makes the first anew if the source allows that. */
+/* Deletes them all, and makes the first anew if the source allows that and publishes. */
 uas_status subscriptions_restart(mirror *self);
+
+/* Whether the source makes Subscriptions but lets none publish, so that polling is all it has. */
+bool subscriptions_are_futile(const subscriptions *self);
 
 /* Takes them up on a new connection, or clears `can_resume`. */
 uas_status subscriptions_resume(mirror *self, continuity kept);
