@@ -254,7 +254,7 @@ Test(model, a_space_without_room_for_the_first_copy_ends_the_mirror)
     serve_open_plc();
     test_process mirror = start_uaspace("mirror", small, plc.url, "--timeout", "60s");
     assert_contains(test_await_output(&mirror, "--max-size"), "cannot be mirrored");
-    assert_exit(test_finish(&mirror, 0), 1);
+    cr_assert(!strstr(assert_exit(test_finish(&mirror, 0), 1).err, "old snapshot"));
 }
 
 Test(model, a_mirror_of_its_own_space_does_not_copy_its_copies)

@@ -25,6 +25,13 @@ static void on_refusal(void *context, const uas_batch_failure *failure)
     mirror_warn(work->mirror, "a part of the source is left out: %s", failure->message);
 }
 
+static uas_status commit(edit *work)
+{
+    CHECK(mirror_check(work->mirror, uas_batch_commit(work->batch, NULL)));
+    uas_batch_warnings(work->batch, on_warning, work);
+    return UAS_GOOD;
+}
+
 static uas_status commit_plan(edit *work, edit_plan *plan)
 {
     uas_status status = UAS_GOOD;
@@ -36,9 +43,7 @@ static uas_status commit_plan(edit *work, edit_plan *plan)
         plan(work);
         if (work->turns.count == 0)
             return UAS_GOOD;
-        status = mirror_check(work->mirror, uas_batch_commit(work->batch, NULL));
-        if (status == UAS_GOOD)
-            uas_batch_warnings(work->batch, on_warning, work);
+        status = commit(work);
         if (status == UAS_GOOD || status == UAS_BAD_OUT_OF_MEMORY || status == UAS_BAD_TIMEOUT)
             break;
         (void)uas_batch_check(work->batch, on_refusal, work);
@@ -81,8 +86,11 @@ static uas_status run(edit *work, edit_plan *plan)
     CHECK(mirror_check(work->mirror, uas_snapshot_begin(work->mirror->space, &snapshot)));
     work->map.snapshot = snapshot;
     match_nodes(work);
-    const uas_status status = commit_plan(work, plan);
+    uas_status status = commit_plan(work, plan);
     uas_snapshot_end(snapshot);
+    /* That snapshot may itself have kept the memory, and the failure then blames the mirror. */
+    if (status == UAS_BAD_OUT_OF_MEMORY)
+        status = commit(work);
     cli_node_set_free(&work->doomed);
     cli_node_set_free(&work->refused);
     work->doomed = work->refused = (cli_node_set){0};
