@@ -17,35 +17,35 @@ struct Row {
     const char *name;     /* also that of our measurement */
     const char *baseline; /* a measurement; null for a size, of which less is better */
     int baseline_items;   /* how many of the baseline's items stand against one of ours */
-    double first, tuned;  /* the targets */
+    double floor, target; /* no change may go below the floor, which is 0 where there is none */
 };
 
 const Row ROWS[] = {
-    {"read_one", "lfht_lookup", 1, 0.7, 1.0},
-    {"read_batch", "lfht_lookups", 1, 3, 4.5},
-    {"read_handles", "random_loads", 1, 0.15, 0.33},
-    {"write_one", "read_one", 1, 0.8, 0.8},
-    {"write_handles", "lmdb_put", 1, 20, 50},
-    {"write_recorded", "write_handles", 1, 0.4, 0.4},
-    {"browse", "lmdb_get", 100, 20, 40},
-    {"translate", "lfht_lookup", 3, 0.6, 1.0},
-    {"add_nodes", "lmdb_insert", 1, 1, 2},
-    {"commit_one", "lmdb_commit_one", 1, 0.25, 0.5},
-    {"wide_folder", "narrow_folder", 1, 0.4, 0.6},
-    {"durable_commits", "durable_commits_alone", 1, 4, 4},
-    {"two_readers", "one_reader", 1, 1.6, 1.8},
-    {"read_under_commits", "read_batch", 1, 0.7, 0.85},
-    {"old_snapshot", "browse", 1, 0.3, 0.3},
-    {"attach", "attach_small", 1, 0.5, 0.8},
-    {"event_wake", "pipe_wake", 1, 0.25, 0.5},
-    {"load_xml", "expat_alone", 1, 0.25, 0.5},
-    {"restore", "add_nodes", 1, 1, 2},
-    {"wire_read", "read_batch", 1, 0.2, 0.4},
-    {"wire_notify", "wire_read", 1, 0.8, 0.8},
-    {"mirror_value", "wire_notify", 1, 0.7, 0.7},
-    {"python_batch", "write_handles", 1, 0.6, 0.6},
-    {"python_one", "asyncua_write", 1, 20, 20},
-    {"bytes_per_variable", nullptr, 0, 320, 200},
+    {"read_one", "lfht_lookup", 1, 1, 1.2},
+    {"read_batch", "lfht_lookups", 1, 4.5, 6},
+    {"read_handles", "random_loads", 1, 0.33, 0.7},
+    {"write_one", "read_one", 1, 0, 0.8},
+    {"write_handles", "lmdb_put", 1, 70, 100},
+    {"write_recorded", "write_handles", 1, 0, 0.4},
+    {"browse", "lmdb_get", 100, 35, 50},
+    {"translate", "lfht_lookup", 3, 0.85, 1.2},
+    {"add_nodes", "lmdb_insert", 1, 2, 4},
+    {"commit_one", "lmdb_commit_one", 1, 0.45, 1},
+    {"wide_folder", "narrow_folder", 1, 0.5, 0.7},
+    {"durable_commits", "durable_commits_alone", 1, 0, 4},
+    {"two_readers", "one_reader", 1, 1.6, 1.9},
+    {"read_under_commits", "read_batch", 1, 0.8, 0.9},
+    {"old_snapshot", "browse", 1, 0, 0.3},
+    {"attach", "attach_small", 1, 0.8, 0.9},
+    {"event_wake", "pipe_wake", 1, 0.22, 0.5},
+    {"load_xml", "expat_alone", 1, 0.33, 0.5},
+    {"restore", "add_nodes", 1, 2, 3},
+    {"wire_read", "read_batch", 1, 0.3, 0.5},
+    {"wire_notify", "wire_read", 1, 0, 0.8},
+    {"mirror_value", "wire_notify", 1, 0, 0.7},
+    {"python_batch", "write_handles", 1, 0, 0.6},
+    {"python_one", "asyncua_write", 1, 0, 20},
+    {"bytes_per_variable", nullptr, 0, 205, 180},
 };
 
 /* Keeps each measurement's samples: seconds an item, or its counter "bytes". */
@@ -75,23 +75,23 @@ class Collector : public benchmark::BenchmarkReporter
     std::map<std::string, std::vector<double>> samples;
 };
 
-const char *verdict(bool meets_first, bool meets_tuned)
+const char *verdict(bool meets_floor, bool meets_target)
 {
-    return meets_tuned ? "tuned" : meets_first ? "first" : "MISSED";
+    return meets_target ? "target" : meets_floor ? "floor" : "neither";
 }
 
 Figures print_table(std::map<std::string, std::vector<double>> &samples)
 {
     Figures figures;
     printf("\n%-19s %10s %10s  %-20s %7s %6s %6s  %s\n", "name", "ours", "baseline", "", "figure",
-           "first", "tuned", "meets");
+           "floor", "target", "meets");
     for (const Row &row : ROWS) {
         if (!samples.count(row.name) || (row.baseline && !samples.count(row.baseline)))
             continue;
         double ours = quantile(samples[row.name], 0.5);
         if (!row.baseline) {
-            printf("%-19s %43s %7.1f %6g %6g  %s\n", row.name, "", ours, row.first, row.tuned,
-                   verdict(ours <= row.first, ours <= row.tuned));
+            printf("%-19s %43s %7.1f %6g %6g  %s\n", row.name, "", ours, row.floor, row.target,
+                   verdict(ours <= row.floor, ours <= row.target));
             figures.emplace_back(row.name, ours);
             continue;
         }
@@ -99,8 +99,8 @@ Figures print_table(std::map<std::string, std::vector<double>> &samples)
         double ratio = baseline / ours;
         std::string label = row.baseline_items > 1 ? format("%d ", row.baseline_items) : "";
         printf("%-19s %10s %10s  %-20s %7.2f %6g %6g  %s\n", row.name, duration_text(ours).c_str(),
-               duration_text(baseline).c_str(), (label + row.baseline).c_str(), ratio, row.first,
-               row.tuned, verdict(ratio >= row.first, ratio >= row.tuned));
+               duration_text(baseline).c_str(), (label + row.baseline).c_str(), ratio, row.floor,
+               row.target, verdict(row.floor > 0 && ratio >= row.floor, ratio >= row.target));
         figures.emplace_back(row.name, ratio);
     }
     if (samples.count("dependent_loads"))
