@@ -11,6 +11,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -22,11 +23,12 @@ LEAST_SIZE = 4
 MOST_SECONDS = 300  # of CPU for one run, which only ends one that has run away
 TWO_WORDS = ("role", "view", "device")
 
-# For random hash seeds, and for buffers that double: a share of the least cost, and a sum.
-NOISE_SHARE = 0.1
+# For random hash seeds, and for a buffer that doubles just then: a share of the least cost, and a
+# sum.
+NOISE_SHARE = {"instructions": 0.1, "bytes": 1.0}
 NOISE = {"instructions": 500_000, "bytes": 2 << 20}
 
-Costs = dict[tuple[str, str], int]  # by step and unit
+Costs = dict[tuple[str, str], int]  # by label and unit; steps with one label count as one
 
 
 def script(name: str, size: int, folder: Path) -> Iterator[list[str]]:
@@ -64,7 +66,7 @@ def script(name: str, size: int, folder: Path) -> Iterator[list[str]]:
 
 
 def measure(probe: str, name: str, size: int) -> Costs:
-    costs = {}
+    costs: Costs = defaultdict(int)
     with tempfile.TemporaryDirectory(dir="/dev/shm", prefix="uaspace-growth-") as temporary:
         folder = Path(temporary)
         steps = folder / "steps"
@@ -79,8 +81,8 @@ def measure(probe: str, name: str, size: int) -> Costs:
             label = re.search(r"^desc: Trigger: Client Request: (.+) (-?\d+)$", text, re.MULTILINE)
             total = re.search(r"^totals: (\d+)", text, re.MULTILINE)
             if label and total:
-                costs[label[1], "instructions"] = int(total[1])
-                costs[label[1], "bytes"] = int(label[2])
+                costs[label[1], "instructions"] += int(total[1])
+                costs[label[1], "bytes"] = max(costs[label[1], "bytes"], int(label[2]))
     return costs
 
 
@@ -95,7 +97,7 @@ def check(probe: str, name: str, is_verbose: bool) -> tuple[int, int]:
     failed = 0
     for (step, unit), base in least.items():
         added, tenfold = max(small[step, unit] - base, 0), large[step, unit] - base
-        is_too_much = tenfold > most * added + NOISE_SHARE * base + NOISE[unit]
+        is_too_much = tenfold > most * added + NOISE_SHARE[unit] * base + NOISE[unit]
         failed += is_too_much
         if is_too_much or is_verbose:
             figures = f"{base:,} + {added:,} at {size}, + {tenfold:,} at {FACTOR * size}"

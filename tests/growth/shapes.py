@@ -139,6 +139,8 @@ def exclusions(n: int) -> Iterator[Step]:
     yield command(f"view add Some {ROOT} {excluded}", "view add with exclusions")
     yield command(f"browse {ROOT} --view Some")
     yield batch("delete in the View", (f"delete {ROOT}.X{i}" for i in range(n)))
+    for i in range(3):  # the next commits free what was deleted
+        yield command(f"set {ROOT} Description After{i}", "delete in the View")
 
 
 @shape(20)
