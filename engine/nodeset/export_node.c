@@ -61,10 +61,10 @@ static bool text_for(const node_writer *writer, node_key key, uas_string *text)
     uas_scalar scalar;
     if (key == KEY_ARRAY_DIMENSIONS)
         *text = export_dimensions_text(work, &value);
-    else if (value.type == UAS_TYPE_NULL || !uas_variant_get(&value, info->type, &scalar))
+    else if (value.type == UAS_TYPE_NULL || !uas_variant_get(&value, info->type, &scalar) ||
+             /* A driver's claim is this space's, and no part of a model. */
+             (key == KEY_VALUE_SOURCE && scalar.as.node_id.namespace_index == 0))
         return false;
-    else if (key == KEY_VALUE_SOURCE && scalar.as.node_id.namespace_index == 0)
-        return false; /* a driver's claim is this space's, and no part of a model */
     else if (info->type == UAS_TYPE_STRING)
         *text = scalar.as.string;
     else if (info->type != UAS_TYPE_NODE_ID)

@@ -241,7 +241,7 @@ uas_status xml_fragment(const xml_element *element, bool to_embed, uas_arena *ar
                         uas_string *fragment)
 {
     inherited needs = {.outside = element->scope};
-    for (uint32_t i = 0; i < element->declarations; i++)
+    for (uint32_t i = 0; needs.outside && i < element->declarations; i++)
         needs.outside = needs.outside->outer;
     note_prefixes(&needs, element);
     uas_encoder out = {0};

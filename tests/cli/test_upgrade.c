@@ -3,8 +3,8 @@
 
 #include "tests/cli/shell.h"
 
-#define OLD TEST_SOURCE_DIR "/tests/nodeset/cases/acme-1.0.xml"
-#define NEW TEST_SOURCE_DIR "/tests/nodeset/cases/acme-1.1.xml"
+static const char OLD[] = TEST_SOURCE_DIR "/tests/nodeset/cases/acme-1.0.xml";
+static const char NEW[] = TEST_SOURCE_DIR "/tests/nodeset/cases/acme-1.1.xml";
 
 static void set_up_pump(void)
 {

@@ -23,6 +23,8 @@ static void check_cell_reads_back(uas_string text, uas_arena *arena)
     uas_encode_byte(&cell, '<');
     uas_encode_bytes(&cell, text.data, text.length);
     uas_encode_byte(&cell, '>');
+    if (!cell.data)
+        abort();
     const uas_string given = {(const char *)cell.data, cell.size};
     csv_print_cell(&out, given);
     csv_reader reader = {{(const char *)out.data, out.size}, arena, 0, ','};

@@ -21,7 +21,7 @@ static _Atomic long in_use, peak, at_start;
 
 static void *counted(void *block)
 {
-    long now = in_use += (long)malloc_usable_size(block);
+    long size = (long)malloc_usable_size(block), now = atomic_fetch_add(&in_use, size) + size;
     for (long most = peak; now > most && !atomic_compare_exchange_weak(&peak, &most, now);)
         continue;
     return block;
@@ -29,6 +29,7 @@ static void *counted(void *block)
 
 /* The C library's own calls must reach these too. */
 #pragma GCC visibility push(default)
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name) */
 
 void *malloc(size_t size)
 {
@@ -63,6 +64,7 @@ void free(void *block)
     libc_free(block);
 }
 
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
 #pragma GCC visibility pop
 
 static unsigned running_threads(void)
@@ -93,7 +95,8 @@ static void await_other_threads(void)
 
 void count_begin(void)
 {
-    peak = at_start = in_use;
+    at_start = atomic_load(&in_use);
+    peak = atomic_load(&at_start);
     CALLGRIND_ZERO_STATS;
 }
 

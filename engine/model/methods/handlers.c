@@ -83,11 +83,22 @@ static uas_handler *table_find(pool *pool, uint64_t key)
     return found ? *found : NULL;
 }
 
+static void release_key(const uas_handler *handler)
+{
+    if (handler->pool->generation == generation)
+        shm_mailbox_release(&handler->pool->box, handler->key);
+}
+
 static void table_remove(uas_handler *handler)
 {
     tdelete(handler, &handler->pool->handlers, compare_keys);
-    if (handler->pool->generation == generation)
-        shm_mailbox_release(&handler->pool->box, handler->key);
+    release_key(handler);
+}
+
+static void free_handler(void *handler)
+{
+    release_key(handler);
+    free(handler);
 }
 
 /* Running a call */
@@ -353,11 +364,7 @@ void methods_detach(uas_space *space)
         next = pool->inherited;
         if (pool->generation == generation)
             stop_threads(pool);
-        while (pool->handlers) {
-            uas_handler *left = *(uas_handler **)pool->handlers; /* the root's */
-            table_remove(left);
-            free(left);
-        }
+        tdestroy(pool->handlers, free_handler);
         free(pool);
     }
     space->layers[LAYER_METHODS] = NULL;

@@ -141,7 +141,7 @@ static uas_status find_type(work *work, const op *op, const uas_node_id *id, uin
         if (node_class || id->kind == ID_REMOTE || uas_node_id_is_null(id))
             return commit_blame(&work->commit, op->item, status);
         TRY(commit_complain(&work->commit, op->item, status));
-        uint32_t position;
+        uint32_t position = 0;
         if (!type.record || !type.record->type) {
             TRY(make_ghost(work, op, id, &type, &position));
             TRY(assign_code(work, position, key_code(order)));
