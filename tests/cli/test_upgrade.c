@@ -3,8 +3,10 @@
 
 #include "tests/cli/shell.h"
 
-static const char OLD[] = TEST_SOURCE_DIR "/tests/nodeset/cases/acme-1.0.xml";
-static const char NEW[] = TEST_SOURCE_DIR "/tests/nodeset/cases/acme-1.1.xml";
+#define OLD_PATH TEST_SOURCE_DIR "/tests/nodeset/cases/acme-1.0.xml"
+#define NEW_PATH TEST_SOURCE_DIR "/tests/nodeset/cases/acme-1.1.xml"
+
+static const char OLD[] = OLD_PATH, NEW[] = NEW_PATH;
 
 static void set_up_pump(void)
 {
@@ -63,12 +65,13 @@ Test(upgrade, is_restored_from_the_journal_and_can_be_followed_by_another)
 {
     const test_result result = run_shell(test_format(
         "set -e; s=$SPACE-kept; d=%s; trap 'uaspace destroy $s' EXIT\n"
-        "uaspace create $s --data-dir $d/data; uaspace load $s " OLD "\n"
-        "uaspace add $s /Objects Pump1 --type PumpType; uaspace load $s " NEW " --upgrade\n"
+        "uaspace create $s --data-dir $d/data; uaspace load $s " OLD_PATH "\n"
+        "uaspace add $s /Objects Pump1 --type PumpType; uaspace load $s " NEW_PATH " --upgrade\n"
         "uaspace destroy $s; uaspace create $s --data-dir $d/data; uaspace models $s\n"
         "uaspace read $s /Objects/Pump1/Vibration; uaspace checkpoint $s\n"
         "uaspace destroy $s; uaspace create $s --data-dir $d/data\n"
-        "grep -v Vibration " NEW " | sed s/1.1.0/1.2.0/ | uaspace load $s - --upgrade --dry-run",
+        "grep -v Vibration " NEW_PATH
+        " | sed s/1.1.0/1.2.0/ | uaspace load $s - --upgrade --dry-run",
         test_temp_dir()));
     assert_contains(assert_exit(result, 0).out, "1.1.0\n0\n");
     assert_contains(result.out, "delete  /Objects/Pump1/Vibration");
