@@ -137,8 +137,10 @@ uas_status board_join(int folder, board *self)
     if (status != UAS_GOOD) {
         close(self->descriptor);
         *self = (board){0};
+        return status;
     }
-    return status;
+    board_bury_dead(self); /* or they would pass for stopped, and their ledgers for still wanted */
+    return UAS_GOOD;
 }
 
 void board_leave(board *self)

@@ -87,6 +87,51 @@ static int open_and_share(const char *path)
     }
 }
 
+/* The board goes first, so that a death in here leaves no slot without its file. */
+static void empty(int folder)
+{
+    unlinkat(folder, BOARD_FILE_NAME, 0);
+    int copy = dup(folder);
+    DIR *listing = copy < 0 ? NULL : fdopendir(copy);
+    for (const struct dirent *entry; listing && (entry = readdir(listing));)
+        unlinkat(folder, entry->d_name, 0);
+    if (listing)
+        closedir(listing);
+    else if (copy >= 0)
+        close(copy);
+}
+
+/* Whether its counts reach past its end, which would kill every process that joins it. */
+static bool has_damaged_board(int folder)
+{
+    int file = openat(folder, BOARD_FILE_NAME, O_RDONLY | O_CLOEXEC);
+    if (file < 0)
+        return false;
+    uint32_t seats = 0;
+    uint32_t slots = 0;
+    struct stat facts;
+    bool is_damaged =
+        pread(file, &seats, sizeof seats, offsetof(board_file, seat_count)) > 0 &&
+        pread(file, &slots, sizeof slots, offsetof(board_file, slot_count)) > 0 &&
+        fstat(file, &facts) == 0 &&
+        (seats > BOARD_SEATS || slots > BOARD_SLOTS ||
+         (size_t)facts.st_size < offsetof(board_file, slots) + slots * sizeof(board_slot));
+    close(file);
+    return is_damaged;
+}
+
+static void empty_if_damaged(const char *path)
+{
+    int folder = open_if_private(AT_FDCWD, path);
+    if (folder < 0)
+        return;
+    if (has_damaged_board(folder) && flock(folder, LOCK_EX | LOCK_NB) == 0) {
+        cli_warn("%s is damaged, so its Sessions are given up", path);
+        empty(folder);
+    }
+    close(folder);
+}
+
 int board_folder_open(const char *space_name, const char *purpose)
 {
     char given[PATH_MAX];
@@ -97,6 +142,7 @@ int board_folder_open(const char *space_name, const char *purpose)
         return -1;
     uint64_t identity = identity_of(AT_FDCWD, space);
     folder_name name = name_for(identity, XXH64(purpose, strlen(purpose), geteuid()));
+    empty_if_damaged(name.text);
     int folder = open_and_share(name.text);
     uint64_t chance = 0;
     if (folder < 0 && (errno == EACCES || errno == ENOTDIR || errno == ELOOP) &&
@@ -129,20 +175,6 @@ static bool has_wanted_ledger(int folder)
         is_wanted = slot.state != 0 && slot.deadline != UINT64_MAX && slot.deadline > cli_now_ms();
     close(file);
     return is_wanted;
-}
-
-/* The board goes first, so that a death in here leaves no slot without its file. */
-static void empty(int folder)
-{
-    unlinkat(folder, BOARD_FILE_NAME, 0);
-    int copy = dup(folder);
-    DIR *listing = copy < 0 ? NULL : fdopendir(copy);
-    for (const struct dirent *entry; listing && (entry = readdir(listing));)
-        unlinkat(folder, entry->d_name, 0);
-    if (listing)
-        closedir(listing);
-    else if (copy >= 0)
-        close(copy);
 }
 
 static void clear_if_unused(int parent, const char *name)
