@@ -1,4 +1,5 @@
 /* Any worker carries on any Session, after a cut, a stop, a kill or a restart. */
+#include <fcntl.h>
 #include <glob.h>
 #include <signal.h>
 #include <stdio.h>
@@ -316,6 +317,46 @@ Test(takeover, stopped_worker_serves_no_more_once_it_goes_on)
     cr_assert_eq(await_value().value.as.float64, 8);
 }
 
+static uint64_t last_commit(void)
+{
+    uas_snapshot *snapshot = NULL;
+    must(uas_snapshot_begin(fixture.space, &snapshot));
+    uint64_t commit = uas_snapshot_commit(snapshot);
+    uas_snapshot_end(snapshot);
+    return commit;
+}
+
+Test(takeover, former_worker_begins_none_of_the_requests_that_waited)
+{
+    enum {
+        REQUESTS = 40,
+        NODES = 500
+    };
+    start_server("--workers", "2", "--shutdown-delay", "0s", "--anonymous-role", "ConfigureAdmin");
+    client former = user;
+    open_elsewhere(&user, worker_of(&former), NULL);
+    borrow_session(&user, &former);
+    ua_add_nodes_item *items = test_keep(calloc(NODES, sizeof *items));
+    for (size_t request = 0; request < REQUESTS; request++) {
+        for (size_t i = 0; i < NODES; i++)
+            items[i] = (ua_add_nodes_item){
+                .parent_node_id.id = STANDARD(ObjectsFolder),
+                .reference_type_id = STANDARD(Organizes),
+                .browse_name = uas_name(1, test_format("N%zu", request * NODES + i)),
+                .node_class = UAS_CLASS_OBJECT};
+        assert_good(client_post(&former, &ua_add_nodes_request_type,
+                                &(ua_add_nodes_request){items, NODES}));
+    }
+    uas_decoder body;
+    assert_good(client_receive(&former, &body));
+    assert_good(client_activate_session(&user));
+    uint64_t commit = last_commit();
+    for (size_t request = 1; request < REQUESTS; request++)
+        (void)client_receive(&former, &body);
+    cr_assert_leq(last_commit(), commit + 1);
+    client_close(&former);
+}
+
 static size_t count_ledgers(const char *folder)
 {
     glob_t found = {0};
@@ -465,7 +506,132 @@ Test(takeover, running_out_of_shared_memory_is_an_error_and_deleting_makes_room)
     just_cut();
     ua_notification_message unused;
     assert_status(republish(flooded, 1, &unused), UAS_BAD_SUBSCRIPTION_ID_INVALID);
+    assert_status(farewell_in(&user), UAS_BAD_RESOURCE_UNAVAILABLE);
     watch_value(full, "C");
+}
+
+/* Gives the worker that the Session has gone to, which has no room for its Subscription. */
+static pid_t move_without_room(uint32_t lifetime_count)
+{
+    (void)signal(SIGXFSZ, SIG_IGN);
+    start_two();
+    ua_create_subscription_response made;
+    ua_create_subscription_request wanted = {MIN_INTERVAL_MS, lifetime_count, 1, 0, true, 0};
+    assert_good(CLIENT_CALL(&user, create_subscription, &wanted, &made));
+    (void)create_items(made.subscription_id, ID("A"), UAS_ATTR_VALUE,
+                       (ua_monitoring_parameters){.sampling_interval = 10}, 1000);
+    pid_t former = worker_of(&user);
+    client other;
+    open_elsewhere(&other, former, NULL);
+    pid_t next = worker_of(&other);
+    client_close(&other);
+    cr_assert_eq(prlimit(next, RLIMIT_FSIZE, &(struct rlimit){64 * KIB, RLIM_INFINITY}, NULL), 0);
+    resume_away_from(former);
+    return next;
+}
+
+Test(takeover, session_is_told_of_a_subscription_that_never_found_room_to_move)
+{
+    (void)move_without_room(200);
+    cr_assert(uas_is_bad(farewell_in(&user)));
+}
+
+Test(takeover, publish_waits_for_a_subscription_that_has_no_room_to_move)
+{
+    pid_t next = move_without_room(UINT32_MAX);
+    assert_good(client_post(&user, &ua_publish_request_type, &(ua_publish_request){0}));
+    assert_good(post_read(&user, ID("A")));
+    uas_decoder body;
+    assert_good(client_receive(&user, &body));
+    const struct rlimit limit = {RLIM_INFINITY, RLIM_INFINITY};
+    cr_assert_eq(prlimit(next, RLIMIT_FSIZE, &limit, NULL), 0);
+    assert_good(client_receive(&user, &body));
+    set_value("A", uas_double(6));
+    test_await(await_value().value.as.float64 == 6);
+}
+
+static size_t size_of_ledgers(const char *folder)
+{
+    glob_t found = {0};
+    size_t size = 0;
+    struct stat facts;
+    (void)glob(test_format("%s/[0-9]*", folder), 0, NULL, &found);
+    for (size_t i = 0; i < found.gl_pathc; i++)
+        size += stat(found.gl_pathv[i], &facts) == 0 ? (size_t)facts.st_size : 0;
+    globfree(&found);
+    return size;
+}
+
+static void delete_items(uint32_t subscription_id, uint32_t *ids, uint32_t count)
+{
+    ua_delete_monitored_items_request body = {subscription_id, ids, count};
+    ua_delete_monitored_items_response deleted;
+    assert_good(CLIENT_CALL(&user, delete_monitored_items, &body, &deleted));
+}
+
+Test(takeover, deleted_items_give_their_room_back_and_the_rest_goes_on)
+{
+    enum {
+        MANY = 5000
+    };
+    start_two();
+    ua_create_subscription_response made;
+    ua_create_subscription_request wanted = {MIN_INTERVAL_MS, UINT32_MAX, 1, 1, true, 0};
+    assert_good(CLIENT_CALL(&user, create_subscription, &wanted, &made));
+    tally seen = {.subscription_id = made.subscription_id};
+    watch_events(seen.subscription_id, 10);
+    for (uint16_t severity = 1; severity <= 3; severity++)
+        raise_event(severity);
+    (void)await_message();
+
+    uint32_t *ids = test_keep(calloc(MANY, sizeof *ids));
+    ua_create_monitored_items_response items =
+        create_items(seen.subscription_id, ID("A"), UAS_ATTR_VALUE,
+                     (ua_monitoring_parameters){.sampling_interval = 1000}, MANY);
+    for (uint32_t i = 0; i < MANY; i++)
+        ids[i] = items.results[i].monitored_item_id;
+    cr_assert_gt(size_of_ledgers(sessions_folder()), 400 * KIB);
+    delete_items(seen.subscription_id, ids, MANY);
+    test_await(size_of_ledgers(sessions_folder()) < 64 * KIB);
+
+    fetch_missed(&seen);
+    fetch_next(&seen);
+    raise_event(4);
+    kill_and_resume();
+    test_await((fetch_next(&seen), seen.counts[0] == 4));
+}
+
+Test(takeover, new_item_does_not_inherit_the_link_to_a_deleted_one)
+{
+    start_two();
+    uint32_t id = create_subscription();
+    uint32_t trigger = watch_value(id, "A");
+    uint32_t linked = watch_value(id, "B");
+    ua_set_triggering_response links;
+    ua_set_triggering_request link = {id, trigger, &linked, 1, NULL, 0};
+    assert_good(CLIENT_CALL(&user, set_triggering, &link, &links));
+    delete_items(id, &linked, 1);
+    just_cut();
+    uint32_t newer = watch_value(id, "C");
+    just_cut();
+    ua_set_triggering_request unlink = {id, trigger, NULL, 0, &newer, 1};
+    assert_good(CLIENT_CALL(&user, set_triggering, &unlink, &links));
+    assert_status(links.remove_results[0], UAS_BAD_MONITORED_ITEM_ID_INVALID);
+}
+
+Test(takeover, server_starts_afresh_if_the_board_is_damaged)
+{
+    start_two();
+    const char *path = test_format("%s/board", sessions_folder());
+    end_server(SIGKILL);
+    const uint32_t counts[] = {2, 100000};
+    int file = open(path, O_WRONLY | O_CLOEXEC);
+    cr_assert_eq(write(file, counts, sizeof counts), (ssize_t)sizeof counts);
+    close(file);
+    restart_server("--workers", "1", "--shutdown-delay", "0s");
+    client_close(&user);
+    assert_good(client_start(&user, served.url, NULL));
+    assert_served(&user);
 }
 
 /* An item that only samples keeps its link, and its filter holds. */

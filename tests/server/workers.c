@@ -121,6 +121,14 @@ void kill_and_resume(void)
     resume_away_from(worker);
 }
 
+static bool is_listening(void)
+{
+    client probe;
+    bool has_connected = client_connect(&probe, served.url) == UAS_GOOD;
+    client_close(&probe);
+    return has_connected;
+}
+
 void end_server(int signal)
 {
     pid_t workers[MOST_WORKERS];
@@ -133,6 +141,7 @@ void end_server(int signal)
         test_await(!find_descriptor(workers[i], "socket:"));
     test_result end = test_finish(&served.process, signal);
     served.process.pid = 0;
+    test_await(!is_listening()); /* a dying process closes its sockets after /proc has lost them */
     assert_exit(end, signal == SIGKILL ? 128 + SIGKILL : 0);
     cr_assert_null(strstr(end.err, "Sanitizer"), "%s", end.err);
     for (const char *death = end.err; (death = strstr(death, " died: ")); death++)

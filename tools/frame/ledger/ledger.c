@@ -19,7 +19,8 @@ enum {
     UNIT = 8, /* an entry is an offset in these */
     LEAST_BLOCK = 64,
     PAGE = 4096,
-    LARGEST_STEP = 4 << 20, /* by which a file grows */
+    LARGEST_STEP = 4 << 20,  /* by which a file grows */
+    LEAST_WASTE = 256 << 10, /* that is worth a move to a smaller file */
     MOST_PEEKS = 1000
 };
 
@@ -135,9 +136,11 @@ static ledger_entry allocate(ledger *self, size_class wanted)
 ledger_entry ledger_put(ledger *self, uint8_t kind, uas_string bytes)
 {
     bool is_possible = self->base && bytes.length <= LARGEST_ENTRY;
-    ledger_entry entry = is_possible ? allocate(self, class_of(bytes.length)) : 0;
+    size_class wanted = class_of(bytes.length);
+    ledger_entry entry = is_possible ? allocate(self, wanted) : 0;
     if (!entry)
         return 0;
+    self->used += wanted.size;
     block *made = block_at(self->base, entry);
     atomic_store_explicit(&made->put, ++self->stamp << 8 | kind, memory_order_relaxed);
     /* Release: pairs with the acquire in list_entries(). A successor that finds a reused block no
@@ -226,7 +229,9 @@ bool ledger_commit(ledger *self)
     self->is_changed = false;
     while (self->dropped) {
         block *unused = block_at(self->base, self->dropped);
-        ledger_entry *list = &self->free[class_of(length_of(unused)).index];
+        size_class freed = class_of(length_of(unused));
+        ledger_entry *list = &self->free[freed.index];
+        self->used -= freed.size;
         ledger_entry later = unused->next;
         unused->next = *list;
         *list = self->dropped;
@@ -295,6 +300,48 @@ bool ledger_end(ledger *self)
                                                                              .state = self->state});
     unmap(self);
     return was_held;
+}
+
+/* Shrinking */
+
+void ledger_carry(ledger *self, const ledger *former, ledger_entry *entry)
+{
+    if (!*entry)
+        return;
+    uint64_t put = atomic_load_explicit(&block_at(former->base, *entry)->put, memory_order_relaxed);
+    *entry = ledger_put(self, (uint8_t)put, ledger_read(former, *entry));
+}
+
+/* As a takeover, but the holder needs no mark: one swap names the new file, or finds it lost. */
+void ledger_shrink(ledger *self, ledger_carrier *carry_all, void *context)
+{
+    if (self->size < 4 * self->used + LEAST_WASTE || self->is_changed || !ledger_is_held(self))
+        return;
+    board *at = self->board;
+    _Atomic uint32_t *making = &at->shared->seats[at->seat].making;
+    ledger former = *self;
+    *self = (ledger){.board = at,
+                     .slot = former.slot,
+                     .state = former.state,
+                     .is_spoiled = former.is_spoiled,
+                     .end = FIRST_BLOCK,
+                     .head = former.head};
+    self->state.file = board_new_file(at);
+    atomic_store(making, self->state.file);
+    uint32_t unwanted = self->state.file;
+    if (resize(self, FIRST_BLOCK + former.used + PAGE)) {
+        ledger_carry(self, &former, &self->head);
+        carry_all(self, &former, context);
+        self->is_changed = false;
+        write_root(self, self->state);
+        if (board_swap(at, self->slot, former.state, self->state))
+            unwanted = former.state.file;
+        unmap(&former);
+    } else {
+        *self = former;
+    }
+    remove_file(at, self->slot, unwanted);
+    atomic_store(making, 0);
 }
 
 /* Peeking */

@@ -32,6 +32,7 @@ typedef struct ledger {
     char *base; /* NULL unless it may still be held */
     size_t size;
     size_t end;
+    size_t used; /* by the blocks that are not free */
     uint64_t stamp;
     ledger_entry head;
     ledger_entry dropped;
@@ -67,6 +68,15 @@ uas_string ledger_read(const ledger *self, ledger_entry entry);
 
 /* False if the ledger is no longer held, and then nothing has changed. */
 bool ledger_commit(ledger *self);
+
+/* Copies an entry from the `former` file, and gives it its new name. 0 stays 0. */
+void ledger_carry(ledger *self, const ledger *former, ledger_entry *entry);
+
+/* Must carry all entries but the head, those of one kind in the order that they are to keep. */
+typedef void ledger_carrier(ledger *self, const ledger *former, void *context);
+
+/* If the ledger is committed and most of its file is unused, moves it to a smaller one. */
+void ledger_shrink(ledger *self, ledger_carrier *carry_all, void *context);
 
 /* Sets the slot's deadline and notes. */
 void ledger_post(const ledger *self, uint64_t deadline, const uint64_t notes[SLOT_NOTES]);

@@ -15,6 +15,9 @@ static void on_done(uv_work_t *work, int status)
 {
     (void)status;
     request *asked = work->data;
+    /* The sweep may not have found yet that the Session has gone to another worker. */
+    if (!ledger_is_held(&asked->session->ledger))
+        jobs_cancel(asked->session, UAS_BAD_SECURE_CHANNEL_CLOSED);
     TAILQ_REMOVE(&asked->session->jobs, asked, link);
     start_first(asked->session);
     uas_status result = asked->after_job ? asked->after_job(asked) : UAS_GOOD;

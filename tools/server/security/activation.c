@@ -221,7 +221,8 @@ static uas_status bring_here(request *asked)
     CHECK(session_take(asked->session, &held));
     session_release(asked->session);
     asked->session = session_retain(held);
-    return UAS_GOOD;
+    /* A login that began while this one waited has used the same nonce. */
+    return held->activation->is_logging_in ? UAS_BAD_SERVER_TOO_BUSY : UAS_GOOD;
 }
 
 static uas_status admit(request *asked, const password_hash *password)

@@ -166,7 +166,7 @@ static uas_status call_handlers(request *asked)
     for (uint32_t i = 0; i < body->methods_to_call_count; i++) {
         running_call *call = &state->calls[i];
         if (call->is_for_handler)
-            set_status(call->result, asked->session->is_closed
+            set_status(call->result, !ledger_is_held(&asked->session->ledger)
                                          ? UAS_BAD_SESSION_CLOSED
                                          : start_call(asked, &body->methods_to_call[i], call));
     }

@@ -202,16 +202,25 @@ void item_set_queue(monitored_item *item, uint32_t capacity, bool discards_oldes
 
 /* Triggering */
 
+bool item_prune_triggers(monitored_item *item)
+{
+    uint32_t count = item->triggered_count;
+    uint32_t kept = 0;
+    for (uint32_t i = 0; i < count; i++)
+        if (id_table_get(&item->owner->items, item->triggered[i]))
+            item->triggered[kept++] = item->triggered[i];
+    subscription_unreserve(item->owner, (count - kept) * sizeof *item->triggered);
+    item->triggered_count = kept;
+    return kept < count;
+}
+
 uas_status item_add_trigger(monitored_item *item, uint32_t id)
 {
     if (!id_table_get(&item->owner->items, id))
         return UAS_BAD_MONITORED_ITEM_ID_INVALID;
-    uint32_t kept = 0;
-    for (uint32_t i = 0; i < item->triggered_count; i++)
-        if (item->triggered[i] != id && id_table_get(&item->owner->items, item->triggered[i]))
-            item->triggered[kept++] = item->triggered[i];
-    subscription_unreserve(item->owner, (item->triggered_count - kept) * sizeof id);
-    item->triggered_count = kept;
+    (void)item_prune_triggers(item);
+    (void)item_remove_trigger(item, id); /* if it is linked already */
+    uint32_t kept = item->triggered_count;
     if (kept == MAX_TRIGGER_LINKS)
         return UAS_BAD_TOO_MANY_OPERATIONS;
     uint32_t *links = realloc(item->triggered, (kept + 1) * sizeof id);

@@ -91,6 +91,9 @@ void item_set_queue(monitored_item *item, uint32_t capacity, bool discards_oldes
 uas_status item_add_trigger(monitored_item *item, uint32_t id);
 uas_status item_remove_trigger(monitored_item *item, uint32_t id);
 
+/* Drops its links to items that have been deleted, and gives whether there were any. */
+bool item_prune_triggers(monitored_item *item);
+
 /* For an item that has no links yet. The ids need not be aligned, nor their items there. */
 uas_status item_set_triggers(monitored_item *item, const void *ids, uint32_t count);
 

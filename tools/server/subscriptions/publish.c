@@ -303,7 +303,7 @@ uas_status service_publish(request *asked)
     const ua_publish_request *body = asked->body;
     ua_publish_response *response = asked->response;
     session *user = asked->session;
-    if (user->subscription_count == 0)
+    if (user->subscription_count == 0 && !subscriptions_are_left_behind(user))
         return UAS_BAD_NO_SUBSCRIPTION;
     if (body->subscription_acknowledgements_count > MAX_ACKNOWLEDGEMENTS)
         return UAS_BAD_TOO_MANY_OPERATIONS;

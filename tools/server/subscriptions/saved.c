@@ -39,6 +39,14 @@ bool subscription_save(subscription *owner)
     return true;
 }
 
+static void carry_all(ledger *to, const ledger *former, void *context)
+{
+    subscription *owner = context;
+    items_carry(owner, former);
+    for (sent_message *sent = TAILQ_FIRST(&owner->sent); sent; sent = TAILQ_NEXT(sent, link))
+        ledger_carry(to, former, &sent->saved);
+}
+
 void subscription_save_farewell(subscription *owner)
 {
     session *user = owner->session;
@@ -167,17 +175,40 @@ uas_status subscription_take(const subscription_head *head, session *user, subsc
     return UAS_GOOD;
 }
 
+/* For one that has found no room to move. */
+static bool discard_if_expired(const server *host, ledger_view seen)
+{
+    seen.state.holder = 0;
+    seen.state.is_moving = true;
+    return census_time_left(host, seen.slot, 1) == 0 && ledger_discard(&host->board, &seen);
+}
+
+/* For a Session's own Subscription. If that could not be kept, and is gone, the Session is told. */
+static uas_status take_own(const subscription_head *head, session *user)
+{
+    subscription *taken = NULL;
+    uas_status status = subscription_take(head, user, &taken);
+    bool is_gone = status == UAS_BAD_NOT_FOUND || (status == UAS_BAD_OUT_OF_MEMORY &&
+                                                   discard_if_expired(user->server, head->view));
+    subscription *notice = is_gone ? subscription_new(user) : NULL;
+    if (notice) {
+        notice->id = head->known.subscription_id;
+        notice->next_sequence_number = head->known.next_sequence_number;
+        subscription_end(notice, UAS_BAD_RESOURCE_UNAVAILABLE);
+    }
+    return status;
+}
+
 /* The Session is looked at after the Subscription. A worker that has lost it in between then fails
  * to take the Subscription, or loses that again to the one that has the Session. */
 static uas_status take_for(session *user, uint32_t slot)
 {
     uas_arena arena = {0};
     subscription_head head;
-    subscription *taken = NULL;
     uas_status status = subscription_peek(user->server, slot, &arena, &head);
     if (status == UAS_GOOD && uas_node_id_equal(&head.known.session_id, &user->id) &&
         ledger_is_held(&user->ledger))
-        status = subscription_take(&head, user, &taken);
+        status = take_own(&head, user);
     uas_arena_free(&arena);
     return status;
 }
@@ -190,6 +221,12 @@ void subscriptions_take_all(session *user)
         for (unsigned i = 0; i < MAX_TAKEOVER_TRIES && !census_own_subscription(host, slot); i++)
             if (take_for(user, slot) != UAS_BAD_WOULD_BLOCK)
                 break;
+}
+
+bool subscriptions_are_left_behind(const session *user)
+{
+    return census_find(user->server, SUBSCRIPTION_SLOT, NOTE_ID_END,
+                       session_id_half(&user->id.as.guid, 1), &(uint32_t){0});
 }
 
 /* It goes on in a Session that is closed, for what is left of its lifetime. */
@@ -218,13 +255,12 @@ static uas_status adopt_orphan(server *host, const subscription_head *head)
 static uas_status adopt(server *host, const subscription_head *head)
 {
     uint32_t slot = 0;
-    subscription *taken = NULL;
     if (!census_is_abandoned(host, head->view.slot, head->view.state))
         return UAS_BAD_NOTHING_TO_DO;
     if (!census_find_session(host, &head->known.session_id.as.guid, &slot))
         return adopt_orphan(host, head);
     session *user = census_own_session(host, slot);
-    return user ? subscription_take(head, user, &taken) : UAS_BAD_NOTHING_TO_DO;
+    return user ? take_own(head, user) : UAS_BAD_NOTHING_TO_DO;
 }
 
 uas_status subscription_adopt(server *host, uint32_t slot)
@@ -268,6 +304,7 @@ void subscriptions_sweep(server *host)
             subscription_post(owner);
         else
             TAILQ_INSERT_TAIL(&lost, owner, in_sweep);
+        ledger_shrink(&owner->ledger, carry_all, owner);
     }
     for (subscription *next = TAILQ_FIRST(&lost); next;) {
         subscription *owner = next;

@@ -44,6 +44,9 @@ uas_status subscription_take(const subscription_head *head, session *user, subsc
 /* Takes over all that belong to a Session which this worker has just taken. */
 void subscriptions_take_all(session *user);
 
+/* Of a Session with none in this worker: whether some have yet to follow it, for want of room. */
+bool subscriptions_are_left_behind(const session *user);
+
 /* Takes on an abandoned one, unless its Session is another worker's: UAS_BAD_NOTHING_TO_DO. */
 uas_status subscription_adopt(server *host, uint32_t slot);
 
@@ -68,6 +71,9 @@ void items_save_queues(subscription *owner);
 uas_status item_load(subscription *owner, const uas_snapshot *snapshot, uas_decoder *in,
                      ledger_entry entry);
 void item_load_sample(subscription *owner, uas_decoder *in, uint8_t kind, ledger_entry entry);
+
+/* For ledger_shrink(): the items, their queues and their places among the Events. */
+void items_carry(subscription *owner, const ledger *former);
 
 /* Once all entries are loaded. */
 void items_resume(subscription *owner);

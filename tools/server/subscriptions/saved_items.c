@@ -152,10 +152,31 @@ void item_load_sample(subscription *owner, uas_decoder *in, uint8_t kind, ledger
     item_requeue(item, queued, kind == SAVED_OVERFLOW);
 }
 
+/* Moving */
+
+void items_carry(subscription *owner, const ledger *former)
+{
+    ledger *to = &owner->ledger;
+    for (uint32_t i = 0; i < owner->items.size; i++) {
+        monitored_item *item = owner->items.entries[i].pointer;
+        if (!item)
+            continue;
+        ledger_carry(to, former, &item->saved);
+        for (sample *next = TAILQ_FIRST(&item->queue.samples); next; next = TAILQ_NEXT(next, link))
+            ledger_carry(to, former, &next->saved);
+        if (item->queue.overflow)
+            ledger_carry(to, former, &item->queue.overflow->saved);
+        if (item->events && item->sampler && item->position == 0)
+            ledger_carry(to, former, &sampler_event_source(item)->saved);
+    }
+}
+
 void items_resume(subscription *owner)
 {
     for (uint32_t i = 0; i < owner->items.size; i++) {
         monitored_item *item = owner->items.entries[i].pointer;
+        if (item && item_prune_triggers(item))
+            (void)item_save(item); /* this worker may give a deleted item's id to a new one */
         if (item && item->recorded)
             item->has_gap = true; /* nobody recorded for it while it moved */
     }

@@ -168,7 +168,8 @@ void subscription_end(subscription *owner, uas_status reason)
         subscription_delete(owner);
         return;
     }
-    owner->farewell = empty(owner) ? reason : UAS_GOOD_SUBSCRIPTION_TRANSFERRED;
+    bool is_notice = !owner->ledger.board; /* made only to say this */
+    owner->farewell = empty(owner) || is_notice ? reason : UAS_GOOD_SUBSCRIPTION_TRANSFERRED;
     owner->is_due = true;
     owner->pause_end = 0;
     uv_timer_stop(&owner->timer);
