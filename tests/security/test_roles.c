@@ -129,6 +129,21 @@ Test(role_methods, rules_come_and_go_and_each_is_there_once)
     cr_assert_eq(read_as(&admin, OF_ROLE(Anonymous_Identities)).value.count, 1);
 }
 
+Test(role_methods, thumbprint_that_no_certificate_could_have_is_refused)
+{
+    static const char *const malformed[] = {"zz", "5D1A93C0",
+                                            "5D1A93C05D1A93C05D1A93C05D1A93C05D1A93CG",
+                                            "5D 1A93C05D1A93C05D1A93C05D1A93C05D1A93C0"};
+    const uas_node_id add = OF_ROLE(Operator_AddIdentity);
+    for (size_t i = 0; i < COUNT_OF(malformed); i++)
+        assert_status(
+            change(&admin, OPERATOR, add, identity(UAS_CRITERIA_THUMBPRINT, malformed[i])),
+            UAS_BAD_INVALID_ARGUMENT);
+    assert_good(
+        change(&admin, OPERATOR, add,
+               identity(UAS_CRITERIA_THUMBPRINT, "5D1A93C05d1a93c05D1A93C05D1A93C05D1A93C0")));
+}
+
 Test(role_methods, only_a_security_admin_on_an_encrypted_channel_changes_a_role)
 {
     const uas_node_id add = STANDARD(RoleType_AddIdentity);

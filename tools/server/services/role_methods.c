@@ -1,12 +1,15 @@
 /* A call is checked on the loop, and only a SecurityAdmin's on an encrypted channel passes. Its
  * change is then one commit, without a caller, since it may reach nodes that are hidden from one.
  */
+#include <ctype.h>
+
 #include <uaspace/browse.h>
 #include <uaspace/model.h>
 
 #include "tools/frame/roles.h"
 #include "tools/server/services/server_methods.h"
 #include "tools/server/sessions/registered.h"
+#include "tools/wire/keys/certificate.h"
 
 #define TRANSPORT_PROFILE "http://opcfoundation.org/UA-Profile/Transport/uatcp-uasc-uabinary"
 
@@ -151,6 +154,14 @@ static uas_status read_old_role(request *asked, const uas_variant *input, role_c
     return call->id.namespace_index == 0 ? UAS_BAD_REQUEST_NOT_ALLOWED : UAS_GOOD;
 }
 
+static bool is_thumbprint(uas_string text)
+{
+    size_t digits = 0;
+    while (digits < text.length && isxdigit((unsigned char)text.data[digits]))
+        digits++;
+    return digits == text.length && digits == 2 * (size_t)THUMBPRINT_SIZE;
+}
+
 static uas_status read_identity(const uas_variant *input, role_call *call)
 {
     ua_identity_mapping_rule_type rule;
@@ -162,6 +173,8 @@ static uas_status read_identity(const uas_variant *input, role_call *call)
         return UAS_GOOD;
     if (rule.criteria_type == UAS_CRITERIA_ROLE)
         return UAS_BAD_NOT_SUPPORTED; /* the server takes no access tokens */
+    if (rule.criteria_type == UAS_CRITERIA_THUMBPRINT && !is_thumbprint(rule.criteria))
+        return UAS_BAD_INVALID_ARGUMENT;
     bool is_admin = uas_node_id_is(&call->id, UAS_ID_WellKnownRole_SecurityAdmin) ||
                     uas_node_id_is(&call->id, UAS_ID_WellKnownRole_ConfigureAdmin);
     return is_admin && rule.criteria_type == UAS_CRITERIA_ANONYMOUS ? UAS_BAD_REQUEST_NOT_ALLOWED
