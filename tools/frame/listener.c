@@ -78,3 +78,13 @@ int listeners_open(cli_address *address, int *sockets, size_t count, bool *is_lo
                          : IN6_IS_ADDR_LOOPBACK(&resolved.v6.sin6_addr);
     return CLI_OK;
 }
+
+void listener_numeric_host(int listener, cli_address *address)
+{
+    socket_address bound = {0};
+    socklen_t size = sizeof bound;
+    char host[sizeof address->host] = "";
+    if (getsockname(listener, &bound.any, &size) == 0 &&
+        getnameinfo(&bound.any, size, host, sizeof host, NULL, 0, NI_NUMERICHOST) == 0)
+        memcpy(address->host, host, sizeof host);
+}

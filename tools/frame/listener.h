@@ -8,4 +8,7 @@
  * it was 0. Gives an exit code; after a failure none is open. */
 int listeners_open(cli_address *address, int *sockets, size_t count, bool *is_loopback);
 
+/* Replaces the host of `address` by the digits of the one that a socket listens on. */
+void listener_numeric_host(int listener, cli_address *address);
+
 #endif

@@ -75,9 +75,10 @@ typedef struct server {
 
     /* What it shares with the other workers; see census.h. */
     board board;
-    ledger **ledgers;     /* its own, by slot */
-    size_t others_memory; /* their `session_memory`, as of the last sweep */
-    bool is_resuming;     /* what it makes was admitted by another, so no limit refuses it */
+    ledger **ledgers;           /* its own, by slot */
+    size_t others_memory;       /* their `session_memory`, as of the last sweep */
+    bool is_resuming;           /* what it makes was admitted by another, so no limit refuses it */
+    uint64_t next_room_warning; /* the earliest time for one */
 
     /* Scratch, which holds nothing between callbacks. */
     char *read_buffer;

@@ -132,13 +132,24 @@ static void empty_if_damaged(const char *path)
     close(folder);
 }
 
-int board_folder_open(const char *space_name, const char *purpose)
+static bool find_space(const char *space_name, char path[PATH_MAX])
 {
     char given[PATH_MAX];
-    char space[PATH_MAX];
     (void)snprintf(given, sizeof given, "%s%s",
                    strchr(space_name, '/') ? "" : SHARED_MEMORY "/uaspace.", space_name);
-    if (!realpath(given, space))
+    return realpath(given, path) != NULL;
+}
+
+uint64_t board_space_identity(const char *space_name)
+{
+    char space[PATH_MAX];
+    return find_space(space_name, space) ? identity_of(AT_FDCWD, space) : 0;
+}
+
+int board_folder_open(const char *space_name, const char *purpose)
+{
+    char space[PATH_MAX];
+    if (!find_space(space_name, space))
         return -1;
     uint64_t identity = identity_of(AT_FDCWD, space);
     folder_name name = name_for(identity, XXH64(purpose, strlen(purpose), geteuid()));

@@ -4,6 +4,11 @@
 #ifndef TOOLS_FRAME_LEDGER_PLACE_H
 #define TOOLS_FRAME_LEDGER_PLACE_H
 
+#include <stdint.h>
+
+/* Tells the space that has this name from any other that has had it. 0 if there is none. */
+uint64_t board_space_identity(const char *space_name);
+
 /* Opens the folder that goes with a space and a `purpose`, such as the address that it is served
  * at, and makes it if need be. A space that is created anew has other folders. If the name is
  * another user's, it warns and makes a folder that nobody will find again.

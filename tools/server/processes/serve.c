@@ -1,8 +1,6 @@
 /* The `serve` command. */
-#include <errno.h>
 #include <unistd.h>
 
-#include "tools/frame/ledger/place.h"
 #include "tools/frame/listener.h"
 #include "tools/server/id_table.h"
 #include "tools/server/processes/supervisor.h"
@@ -92,15 +90,10 @@ static int run_serve(cli_args *args)
     config.ignores_timestamps = cli_flag(args, "ignore-timestamps");
     CLI_TRY(reverse_configure(args, &config));
     CLI_TRY(security_configure(args, space, &config));
-    int folder = board_folder_open(config.space_name, url);
-    if (folder < 0)
-        return cli_fail(UAS_BAD_RESOURCE_UNAVAILABLE,
-                        "cannot make a folder for Sessions in /dev/shm: %s", strerror(errno));
-    config.board_folder = &folder;
-    int code = supervise(&config, space, sockets, workers, announce, args);
-    close(folder);
-    board_folders_clear();
-    return code;
+    char bound_url[sizeof url]; /* the same however --listen spells the address */
+    listener_numeric_host(sockets[0], &address);
+    format_url(address, bound_url, sizeof bound_url);
+    return supervise(&config, space, bound_url, sockets, workers, announce, args);
 }
 
 CLI_COMMAND(serve) = {

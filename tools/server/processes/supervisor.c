@@ -26,6 +26,9 @@ enum {
 
 typedef struct supervisor {
     const server_config *config;
+    const char *address;
+    int folder;              /* of the Sessions, or -1 */
+    uint64_t space_identity; /* of the space that it started with */
     const int *sockets;
     size_t count;
     pid_t workers[MAX_WORKERS]; /* 0 for none */
@@ -48,6 +51,7 @@ static server_config config_for(const supervisor *self, size_t index)
     server_config config = *self->config;
     size_t first = config.reverse_count * index / self->count;
     size_t end = config.reverse_count * (index + 1) / self->count;
+    config.board_folder = &self->folder;
     config.reverse_urls += first;
     config.reverse_count = end - first;
     return config;
@@ -68,7 +72,7 @@ static _Noreturn void be_worker(const supervisor *self, size_t index, pid_t pare
     const server_config config = config_for(self, index);
     int code = cli_check(server_run(&config, self->sockets[index], stop, ready));
     if (getppid() != parent) { /* which would have cleared up */
-        close(*config.board_folder);
+        close(self->folder);
         board_folders_clear();
     }
     exit(code);
@@ -142,27 +146,8 @@ static bool start_all(supervisor *self)
     return serving == self->count;
 }
 
-static void keep_all_running(supervisor *self, uas_space *space)
+static bool stop_workers(supervisor *self)
 {
-    uint64_t clearing_time = 0;
-    while (!cli_stop_requested() && !uas_space_is_destroyed(space)) {
-        if (cli_now_ms() >= clearing_time) {
-            board_folders_clear(); /* of servers that never came back */
-            clearing_time = cli_now_ms() + MINUTE_MS;
-        }
-        (void)uas_set_heap_gauges(space); /* not every heap can say */
-        reap(self, false);
-        for (size_t i = 0; i < self->count; i++)
-            if (self->workers[i] == 0 && cli_now_ms() - self->start_times[i] >= SHORT_LIFE_MS)
-                start_worker(self, i, -1);
-        wait_a_while(self, NULL);
-    }
-}
-
-static bool stop_all(supervisor *self)
-{
-    for (size_t i = 0; i < self->count; i++)
-        close(self->sockets[i]);
     signal_all(self, SIGTERM);
     signal_all(self, SIGCONT);
     uint64_t deadline = cli_now_ms() + STOP_TIMEOUT_MS;
@@ -174,17 +159,98 @@ static bool stop_all(supervisor *self)
     return failures == 0;
 }
 
+/* A worker attaches by name, so a new one would find no space, or another than its fellows have. */
+static int check_space(const supervisor *self, uas_space *space)
+{
+    const char *name = self->config->space_name;
+    if (board_space_identity(name) == self->space_identity || uas_space_is_destroyed(space))
+        return CLI_OK;
+    return cli_fail(UAS_BAD_SERVER_HALTED,
+                    "the file of the space %s was removed or replaced, so no worker can start",
+                    name);
+}
+
+static int open_folder_and_start(supervisor *self)
+{
+    if (self->folder >= 0)
+        close(self->folder);
+    self->folder = board_folder_open(self->config->space_name, self->address);
+    if (self->folder < 0)
+        return cli_fail(UAS_BAD_RESOURCE_UNAVAILABLE,
+                        "cannot make a folder for Sessions in /dev/shm: %s", strerror(errno));
+    return start_all(self) || cli_stop_requested()
+               ? CLI_OK
+               : cli_fail(UAS_BAD_SERVER_HALTED, "a worker could not start");
+}
+
+/* Workers whose board is gone can make no Session, or none that a later worker would find. */
+static int renew_lost_folder(supervisor *self, uas_space *space)
+{
+    if (faccessat(self->folder, BOARD_FILE_NAME, F_OK, 0) == 0 || errno != ENOENT)
+        return CLI_OK;
+    CLI_TRY(check_space(self, space));
+    cli_warn("the folder in /dev/shm with the Sessions was removed; starting all workers anew");
+    (void)stop_workers(self);
+    return cli_stop_requested() || uas_space_is_destroyed(space) ? CLI_OK
+                                                                 : open_folder_and_start(self);
+}
+
+static int replace_dead(supervisor *self, uas_space *space)
+{
+    for (size_t i = 0; i < self->count && !cli_stop_requested(); i++) {
+        if (self->workers[i] != 0 || cli_now_ms() - self->start_times[i] < SHORT_LIFE_MS)
+            continue;
+        CLI_TRY(check_space(self, space));
+        start_worker(self, i, -1);
+    }
+    return CLI_OK;
+}
+
+static int keep_all_running(supervisor *self, uas_space *space)
+{
+    uint64_t clearing_time = 0;
+    while (!cli_stop_requested() && !uas_space_is_destroyed(space)) {
+        if (cli_now_ms() >= clearing_time) {
+            board_folders_clear(); /* of servers that never came back */
+            clearing_time = cli_now_ms() + MINUTE_MS;
+        }
+        (void)uas_set_heap_gauges(space); /* not every heap can say */
+        reap(self, false);
+        CLI_TRY(renew_lost_folder(self, space));
+        CLI_TRY(replace_dead(self, space));
+        wait_a_while(self, NULL);
+    }
+    return CLI_OK;
+}
+
+static bool stop_all(supervisor *self)
+{
+    for (size_t i = 0; i < self->count; i++)
+        close(self->sockets[i]);
+    bool is_clean = stop_workers(self);
+    if (self->folder >= 0)
+        close(self->folder);
+    board_folders_clear();
+    return is_clean;
+}
+
 static void on_child(int signal)
 {
     (void)signal; /* it only ends the wait */
 }
 
-int supervise(const server_config *config, uas_space *space, const int *sockets, size_t count,
+int supervise(const server_config *config, uas_space *space, const char *address,
+              const int *sockets, size_t count,
               void (*announce)(void *context, const server_config *config, const pid_t *workers,
                                size_t count),
               void *context)
 {
-    supervisor self = {.config = config, .sockets = sockets, .count = count};
+    supervisor self = {.config = config,
+                       .address = address,
+                       .folder = -1,
+                       .space_identity = board_space_identity(config->space_name),
+                       .sockets = sockets,
+                       .count = count};
     static const int signals[] = {SIGINT, SIGTERM, SIGHUP, SIGCHLD};
     sigset_t awaited;
     sigemptyset(&awaited);
@@ -194,16 +260,15 @@ int supervise(const server_config *config, uas_space *space, const int *sockets,
     cli_catch_stop_signals();
     sigaction(SIGCHLD, &(struct sigaction){.sa_handler = on_child, .sa_flags = SA_RESTART}, NULL);
 
-    bool has_started = start_all(&self);
-    if (has_started) {
+    int code = open_folder_and_start(&self);
+    if (code == CLI_OK && !cli_stop_requested()) {
         announce(context, config, self.workers, count);
-        keep_all_running(&self, space);
+        code = keep_all_running(&self, space);
     }
     bool is_clean = stop_all(&self);
     sigprocmask(SIG_SETMASK, &self.usual_mask, NULL);
+    CLI_TRY(code);
     if (uas_space_is_destroyed(space))
         return cli_fail(UAS_BAD_SHUTDOWN, "the space %s was destroyed", config->space_name);
-    if (!has_started && !cli_stop_requested())
-        return cli_fail(UAS_BAD_SERVER_HALTED, "a worker could not start");
     return is_clean ? CLI_OK : cli_fail(UAS_BAD_SERVER_HALTED, "a worker did not stop cleanly");
 }

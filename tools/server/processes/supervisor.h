@@ -10,8 +10,10 @@ enum {
 };
 
 /* Runs one worker on each socket until a signal or the end of the space stops it, and closes the
- * sockets. Once all of them serve, it calls `announce`. Gives an exit code. */
-int supervise(const server_config *config, uas_space *space, const int *sockets, size_t count,
+ * sockets. Once all of them serve, it calls `announce`. A later server finds their Sessions by the
+ * same `address`. Gives an exit code. */
+int supervise(const server_config *config, uas_space *space, const char *address,
+              const int *sockets, size_t count,
               void (*announce)(void *context, const server_config *config, const pid_t *workers,
                                size_t count),
               void *context);

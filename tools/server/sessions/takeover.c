@@ -291,6 +291,15 @@ static void discard_if_hopeless(server *host, uint32_t slot)
     uas_arena_free(&arena);
 }
 
+/* The move is tried again at each sweep, and until then its client gets no data. */
+static void warn_of_no_room(server *host)
+{
+    if (server_now(host) < host->next_room_warning)
+        return;
+    host->next_room_warning = server_now(host) + MINUTE_MS;
+    cli_warn("/dev/shm has no room to carry on a Session or Subscription, which waits for some");
+}
+
 /* Events are queued, lifetimes run and timeouts are audited only in a worker, so what a dead one
  * had does not wait for its client. Each worker takes a share, as far as it gets in its time. */
 void sessions_settle(server *host)
@@ -308,6 +317,8 @@ void sessions_settle(server *host)
             continue;
         uas_status status = state.kind == SESSION_SLOT ? take(host, slot, NULL, true, &user)
                                                        : subscription_adopt(host, slot);
+        if (status == UAS_BAD_OUT_OF_MEMORY)
+            warn_of_no_room(host);
         if (status != UAS_GOOD && status != UAS_BAD_NOTHING_TO_DO)
             discard_if_hopeless(host, slot);
         if (user && !user->caller)
