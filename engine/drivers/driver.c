@@ -30,7 +30,8 @@ static void show_life(const uas_driver *driver)
                      shm_clock() + driver->options.silence_ms * SHM_MILLISECOND);
 }
 
-static uas_status publish_slowly(uas_driver *driver, uas_handle node, const uas_data_value *value)
+static uas_status publish_slowly(uas_driver *driver, uas_handle node, const uas_data_value *value,
+                                 bool may_wait)
 {
     uas_snapshot *snapshot = NULL;
     TRY(uas_snapshot_begin(driver->space, &snapshot));
@@ -44,6 +45,9 @@ static uas_status publish_slowly(uas_driver *driver, uas_handle node, const uas_
                       driver->name.data, label_of(snapshot, node).text);
     uas_snapshot_end(snapshot);
     TRY(status);
+    if (!may_wait)
+        return is_claimed ? store_write_at_once(driver->space, node, value)
+                          : fail(UAS_BAD_WOULD_BLOCK, "this value of the device may need a commit");
     return is_claimed ? store_write(driver->space, node, value)
                       : driver->kind->publish(driver, node, value);
 }
@@ -58,8 +62,8 @@ static uas_status check_running(const uas_driver *driver)
                                : "runs in the process that this one was forked from");
 }
 
-uas_status uas_driver_publish_many(uas_driver *driver, const uas_handle *nodes,
-                                   const uas_data_value *values, size_t count, uas_status *results)
+static uas_status publish(uas_driver *driver, const uas_handle *nodes, const uas_data_value *values,
+                          size_t count, uas_status *results, bool may_wait)
 {
     const uint32_t slot = (uint32_t)(driver->taken.slot - driver->taken.table->slots);
     uas_status fatal = check_running(driver), last_failure = UAS_GOOD;
@@ -71,7 +75,7 @@ uas_status uas_driver_publish_many(uas_driver *driver, const uas_handle *nodes,
             memset(results + first, 0, (i - first) * sizeof *results);
         if (i == count)
             break;
-        uas_status status = fatal ? fatal : publish_slowly(driver, nodes[i], &values[i]);
+        uas_status status = fatal ? fatal : publish_slowly(driver, nodes[i], &values[i], may_wait);
         last_failure = status ? status : last_failure;
         if (results)
             results[i] = status;
@@ -79,6 +83,18 @@ uas_status uas_driver_publish_many(uas_driver *driver, const uas_handle *nodes,
     if (!fatal)
         show_life(driver);
     return fatal ? fatal : last_failure;
+}
+
+uas_status uas_driver_publish_many(uas_driver *driver, const uas_handle *nodes,
+                                   const uas_data_value *values, size_t count, uas_status *results)
+{
+    return publish(driver, nodes, values, count, results, true);
+}
+
+uas_status uas_driver_try_publish(uas_driver *driver, const uas_handle *nodes,
+                                  const uas_data_value *values, size_t count, uas_status *results)
+{
+    return publish(driver, nodes, values, count, results, false);
 }
 
 uas_status uas_driver_publish(uas_driver *driver, uas_handle node, const uas_data_value *value)

@@ -182,6 +182,9 @@ uas_status commit_mark_source(commit *commit, uas_handle variable);
 uas_status store_publish(uas_space *space, uint32_t slot, const uas_handle *nodes,
                          const uas_data_value *values, size_t count, size_t *first);
 
+/* As store_write(), but gives UAS_BAD_WOULD_BLOCK in place of waiting (write.c). */
+uas_status store_write_at_once(uas_space *space, uas_handle node, const uas_data_value *value);
+
 /* Writes a value again as it is, so that those who follow writes read it anew (write.c). */
 uas_status store_repeat(uas_space *space, uas_handle node);
 

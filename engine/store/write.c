@@ -466,6 +466,13 @@ uas_status store_write(uas_space *space, uas_handle node, const uas_data_value *
     return write_each_slowly(&(write_call){space, .values = value, .is_raw = true}, &node, 1);
 }
 
+uas_status store_write_at_once(uas_space *space, uas_handle node, const uas_data_value *value)
+{
+    const uas_write_options options = {.struct_size = sizeof options, .no_wait = true};
+    write_call call = {space, .values = value, .options = &options, .is_raw = true};
+    return write_each_slowly(&call, &node, 1);
+}
+
 uas_status store_publish(uas_space *space, uint32_t slot, const uas_handle *nodes,
                          const uas_data_value *values, size_t count, size_t *first)
 {

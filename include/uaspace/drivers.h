@@ -99,6 +99,13 @@ UAS_API uas_status uas_driver_publish_many(uas_driver *driver, const uas_handle 
                                            const uas_data_value *values, size_t count,
                                            uas_status *results);
 
+/** As uas_driver_publish_many(), for a thread that must not wait, such as an event loop's.
+ *  @retval UAS_BAD_WOULD_BLOCK  that value needs a commit, or another writer has its Variable, and
+ *                               it was not published; see `no_wait` of uas_write_options */
+UAS_API uas_status uas_driver_try_publish(uas_driver *driver, const uas_handle *nodes,
+                                          const uas_data_value *values, size_t count,
+                                          uas_status *results);
+
 /** Gives all of the driver's values a Bad or Uncertain status at once, such as
  *  UAS_BAD_NO_COMMUNICATION while its link is down. UAS_GOOD ends that, and shows the values
  *  as they were last published. While it is Bad, writes get that status. Never blocks. */

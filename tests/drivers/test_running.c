@@ -70,6 +70,23 @@ Test(running, without_a_function_it_takes_no_writes)
     assert_status(named_write(SPEED, uas_double(7), NULL), UAS_BAD_NOT_WRITABLE);
 }
 
+Test(running, a_publish_that_must_not_wait_gives_each_value_its_result)
+{
+    assert_good(claim("Line"));
+    const uas_handle nodes[] = {named_handle(SPEED), named_handle(FLOW),
+                                named_handle("Line.Pump.Label")};
+    const uas_data_value values[] = {
+        {.value = uas_double(4)}, {.value = uas_double(5)}, {.value = uas_double(6)}};
+    uas_status results[3];
+    assert_status(uas_driver_try_publish(driver, nodes, values, 3, results), UAS_BAD_TYPE_MISMATCH);
+    assert_good(results[0]);
+    assert_status(results[1], UAS_BAD_NOT_WRITABLE);
+    assert_reads(SPEED, "4");
+    assert_good(uas_driver_try_publish(driver, &nodes[2],
+                                       &(uas_data_value){.value = uas_text("Inlet")}, 1, NULL));
+    assert_good(named_read("Line.Pump.Label").status);
+}
+
 Test(running, a_death_shows_at_once_with_nobody_to_clear_up)
 {
     pid_t child = fork_driver(0);
