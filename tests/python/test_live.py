@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import pickle
 import threading
 
 import numpy as np
@@ -147,3 +148,90 @@ def test_a_driver_publishes_and_decides_on_writes(space, pump):
     space.release_driver(pump.name)
     speed.write(9)
     assert speed.value == 9
+
+
+def test_a_standby_takes_over_and_does_not_wait_for_anothers_nodes(space, pump):
+    first = space.driver(pump.name, pump)
+    with pytest.raises(errors.BadAlreadyExists, match="is claimed by"):
+        space.driver(f"{pump.name} too", pump, standby=None)
+    with pytest.raises(errors.BadAlreadyExists):
+        space.driver(pump.name, pump, standby=0.15)
+    threading.Timer(0.25, first.close).start()
+    with space.driver(pump.name, pump, standby=None) as second:
+        second.publish("Speed", 3)
+
+
+def test_an_uncertain_result_cannot_pass_for_a_good_one(space, pump):
+    @space.method(pump / "Scale")
+    def scale(value, by):
+        raise errors.UncertainResult("UncertainSubNormal", value * by)
+
+    with pytest.raises(errors.UncertainResult, match="UncertainSubNormal") as caught:
+        pump.call("Scale", 2, 3)
+    for error in (caught.value, pickle.loads(pickle.dumps(caught.value))):
+        assert isinstance(error, errors.UncertainResult)
+        assert (error.status.name, error.result) == ("UncertainSubNormal", 6)
+    with pytest.raises(ValueError, match="not Uncertain"):
+        errors.UncertainResult("Good")
+
+
+def test_a_coroutine_is_awaited_whatever_gives_it(space, pump):
+    with space.batch() as batch:
+        batch.add_method(pump, "Stop")
+    stopped = []
+
+    async def stop(why):
+        stopped.append(why)
+
+    async def main():
+        with space.method(pump / "Stop")(lambda: stop("asked")):
+            await space.call_async(pump, "Stop")
+
+    asyncio.run(main())
+    assert stopped == ["asked"]
+    space.method(pump / "Stop")(lambda: stop("no loop"))
+    with pytest.raises(errors.BadInternalError):
+        pump.call("Stop")
+
+
+def test_a_coroutine_ends_with_its_handler_or_its_loop(space, pump, caplog):
+    async def main():
+        started, ended = asyncio.Event(), asyncio.Event()
+
+        async def scale(value, by):
+            started.set()
+            try:
+                await asyncio.Event().wait()
+            finally:
+                ended.set()
+
+        with space.method(pump / "Scale")(scale):
+            call = asyncio.create_task(space.call_async(pump, "Scale", 1, 1))
+            await started.wait()
+        with pytest.raises(errors.BadShutdown):
+            await call
+        await asyncio.wait_for(ended.wait(), 20)
+        space.method(pump / "Scale")(scale)
+
+    asyncio.run(main())
+    with pytest.raises(errors.BadShutdown, match="event loop"):
+        pump.call("Scale", 1, 1)
+    assert not caplog.text
+
+
+def test_on_write_cannot_wait_for_itself(space, pump, variable):
+    elsewhere = variable(0.0)
+
+    def on_write(node, value):
+        elsewhere.write(value)
+        if value == 1:
+            node.write(0)
+        elif value == 2:
+            space.group([node]).write([0])
+
+    with space.driver(pump.name, pump / "Speed", on_write):
+        for value in (1, 2):
+            with pytest.raises(errors.BadInvalidState, match="publish"):
+                (pump / "Speed").write(value)
+        (pump / "Speed").write(3)
+        assert ((pump / "Speed").value, elsewhere.value) == (3, 3)

@@ -218,3 +218,35 @@ def test_threads_share_a_space(space, pump):
     for thread in threads:
         thread.join()
     assert [(pump / f"Of{number}").value for number in range(8)] == list(range(8))
+
+
+def test_a_refused_setting_leaves_nothing_in_its_batch(space, pump):
+    speed = pump / "Speed"
+    with space.batch() as batch:
+        for wrong in (
+            {"historizing": "no"},
+            {"value": "text"},
+            {"data_type": "Byte", "value": 300},
+        ):
+            with pytest.raises(uaspace.StatusError):
+                batch.set(speed, display_name="Half", **wrong)
+        batch.write(speed, 0.5)
+    assert (str(speed.info.display_name), speed.value) == ("Speed", 0.5)
+
+
+def test_an_option_that_does_not_fit_is_named_alone(space):
+    with pytest.raises(
+        errors.BadOutOfRange, match=r": 70000 is not a whole number from 0 to 65535"
+    ):
+        space.raise_event("Loud", severity=70000)
+    with space.events() as events, pytest.raises(ValueError, match="not a number of seconds"):
+        events.get(float("nan"))
+
+
+def test_a_group_takes_any_iterable_and_a_bool_only_for_a_boolean(space, variable):
+    flag, count = variable(False), variable(0)
+    space.group([flag, count]).write(each for each in (True, 7))
+    for values in ([True, True], np.ones(2, bool)):
+        with pytest.raises(errors.BadTypeMismatch, match="element 1"):
+            space.group([flag, count]).write(values)
+    assert (flag.value, count.value) == (True, 7)

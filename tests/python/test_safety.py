@@ -1,12 +1,15 @@
 """No order of closing, collecting, forking or interrupting crashes a process or harms the space."""
 
 import array
+import concurrent.futures
 import contextlib
 import copy
 import gc
 import itertools
 import multiprocessing
+import os
 import signal
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -221,3 +224,101 @@ def test_a_wait_lets_threads_run_and_heeds_ctrl_c(space, pump, start, wait):
         assert child.communicate(timeout=120) == ("interrupted\n", "")
     finally:
         over.set()
+
+
+def test_ctrl_c_is_not_lost_while_a_snapshot_is_dropped(space):
+    # Python discards what is raised in a finalizer, so none of its code may run there.
+    snapshots, entered = [space.snapshot(), space.snapshot()], []
+    snapshots[0].close()
+    gc.collect()
+    sys.setprofile(lambda frame, event, _: event == "call" and entered.append(frame.f_code))
+    snapshots.clear()
+    sys.setprofile(None)
+    assert entered == []
+
+
+@pytest.fixture
+def stop_a_commit(name, pump, start):
+    """Stops another process while it has the lock that commits take."""
+
+    def stop():
+        child = start("""
+            while True:
+                with space.batch() as batch:
+                    batch.set(pump, description=str(space.commit))
+                print()
+        """)
+        with uaspace.attach(name, timeout=0.05) as probe:
+            while child.stdout.readline():
+                child.send_signal(signal.SIGSTOP)
+                os.waitpid(child.pid, os.WUNTRACED)
+                try:
+                    with probe.batch() as batch:
+                        batch.set(pump, display_name="Probe")
+                except errors.BadTimeout:
+                    return child
+                child.send_signal(signal.SIGCONT)
+        raise AssertionError(child.stderr.read())
+
+    return stop
+
+
+def test_a_publish_that_waits_heeds_ctrl_c(space, pump, variable, stop_a_commit, wait_until):
+    unit = variable(0.0, unit="m") / "EngineeringUnits"
+    other = (variable(0.0, unit="s") / "EngineeringUnits").value
+    with uaspace.attach(space.name, timeout=20) as own, own.driver(pump.name, unit) as driver:
+        committer = stop_a_commit()
+        before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+        timer = threading.Timer(0.2, signal.pthread_kill, [threading.get_ident(), signal.SIGUSR1])
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                timer.start()
+                driver.publish(unit, other)  # a new unit is a commit
+        finally:
+            timer.cancel()
+            timer.join()
+            signal.signal(signal.SIGUSR1, before)
+            committer.kill()
+        # It was left while it still waited, and not after it had given up.
+        wait_until(lambda: unit.read().raw == other)
+
+
+def test_a_standby_ends_with_its_space(space, pump):
+    with space.driver(pump.name, pump), ThreadPoolExecutor(1) as other:
+        own = uaspace.attach(space.name)
+        standby = other.submit(own.driver, pump.name, pump, standby=20)
+        assert not concurrent.futures.wait([standby], 0.3).done
+        own.close()
+        with pytest.raises(errors.BadInvalidState):
+            standby.result()
+
+
+def test_an_interrupted_standby_does_not_take_over_later(space, pump, start):
+    with space.driver(pump.name, pump):
+        child = start("""
+            import _thread, signal, time
+            signal.signal(signal.SIGALRM, signal.default_int_handler)
+            try:
+                signal.setitimer(signal.ITIMER_REAL, 0.3)
+                space.driver(pump.name, pump, standby=None)
+            except KeyboardInterrupt:
+                deadline = time.monotonic() + 20
+                while _thread._count() and time.monotonic() < deadline:
+                    time.sleep(0.01)
+                print(_thread._count(), "threads wait")
+        """)
+        assert child.communicate() == ("0 threads wait\n", "")
+
+
+def test_ctrl_c_loses_no_change(space, pump, monkeypatch):
+    def interrupt(*_):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    with space.changes(pump / "Speed") as changes:
+        for number in range(3):
+            (pump / "Speed").write(number)
+        monkeypatch.setattr(uaspace.DataValue, "__post_init__", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            changes.get(60)
+        assert [changes.get(5).value for _ in range(4)] == [1450, 0, 1, 2]

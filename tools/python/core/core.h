@@ -37,6 +37,7 @@ typedef struct held {
     struct held *space; /**< a reference to its attachment; for an attachment, itself */
     struct held *next;  /**< in a ring with the attachment and all else that is open in it */
     struct held *previous;
+    PyObject *strays;    /**< of a snapshot: a list for it to join, if another thread collects it */
     uint64_t thread;     /**< that made it */
     unsigned generation; /**< of an attachment: how many forks it knows of */
     unsigned users;      /**< calls in progress; an attachment counts all those within it */
@@ -60,6 +61,7 @@ held *held_enter(PyObject *object, unsigned kinds);
 void held_leave(held *target);
 
 PyObject *core_close(PyObject *module, PyObject *object);
+PyObject *core_set_strays(PyObject *module, PyObject *arguments);
 PyObject *core_is_open(PyObject *module, PyObject *object);
 
 /* module.c */
@@ -133,7 +135,8 @@ void desk_shut(desk *self);
 /** Ends the handler or driver. The desk is shut, or is inherited. */
 void desk_free(desk *self, bool is_inherited);
 
-uas_driver *desk_driver(const desk *self);
+uas_status desk_publish(const desk *self, const uas_handle *nodes, const uas_data_value *values,
+                        size_t count, uas_status *results, bool may_wait);
 
 /* numbers.c */
 

@@ -58,9 +58,16 @@ void desk_free(desk *self, bool is_inherited)
     free(self);
 }
 
-uas_driver *desk_driver(const desk *self)
+static uas_driver *desk_driver(const desk *self)
 {
     return self->driver;
+}
+
+uas_status desk_publish(const desk *self, const uas_handle *nodes, const uas_data_value *values,
+                        size_t count, uas_status *results, bool may_wait)
+{
+    return may_wait ? uas_driver_publish_many(self->driver, nodes, values, count, results)
+                    : uas_driver_try_publish(self->driver, nodes, values, count, results);
 }
 
 /* Frees `text`. An answer is a status, a message, and then what `rest` is left at. */
@@ -172,6 +179,7 @@ static uas_status call_method(request *call)
     uas_call_result result;
     if (uas_is_bad(uas_call(call->space, &wanted, &call->arena, &result)))
         return result.status;
+    uas_encode_uint32(&call->out, result.status);
     put_variants(&call->out, result.outputs, result.output_count);
     return UAS_GOOD;
 }
@@ -226,11 +234,12 @@ static uas_status driver_find(request *call)
 
 static uas_status publish(request *call)
 {
+    const bool may_wait = uas_decode_boolean(&call->in);
     const uas_handle node = uas_decode_uint64(&call->in);
     uas_data_value value;
     uas_decode_data_value(&call->in, &value);
     TRY(call->in.status);
-    return uas_driver_publish(desk_driver(call->target), node, &value);
+    return desk_publish(call->target, &node, &value, 1, NULL, may_wait);
 }
 
 static uas_status keep_alive(request *call)

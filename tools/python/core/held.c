@@ -122,13 +122,32 @@ static void close_held(held *self)
         settle(self->space);
 }
 
+/* Only its own thread can end a snapshot, so a new holder keeps it for that one. This is no
+ * __del__, because Python would discard a KeyboardInterrupt that came while that ran. */
+static void leave_as_stray(held *self)
+{
+    PyObject *type, *error, *traceback;
+    PyErr_Fetch(&type, &error, &traceback);
+    held *heir = held_new();
+    if (heir) {
+        held_fill(heir, HELD_SNAPSHOT, take_pointer(self), self->space);
+        heir->thread = self->thread;
+        (void)PyList_Append(self->strays, &heir->base); /* or it ends with its thread */
+        Py_DECREF(&heir->base);
+    }
+    PyErr_Restore(type, error, traceback);
+}
+
 static void dealloc(PyObject *object)
 {
     held *self = (held *)object;
     if (self->space) {
         /* No scan of the ring may find it from here on: it must not get a reference again. */
-        const bool was_open = self->pointer && self != self->space;
         self->is_inherited |= self->space->generation != generation;
+        if (self->strays && !self->is_closing && !self->is_inherited &&
+            self->thread != this_thread())
+            leave_as_stray(self);
+        const bool was_open = self->pointer && self != self->space;
         if (was_open && self->users && self->kind & FOR_ONE_THREAD_AT_A_TIME) {
             take_pointer(self); /* its user was lost in a fork */
         } else if (was_open) {
@@ -142,6 +161,7 @@ static void dealloc(PyObject *object)
         if (self != self->space)
             Py_DECREF(&self->space->base);
     }
+    Py_XDECREF(self->strays);
     PyObject_Free(self);
     Py_DECREF((PyObject *)held_type);
 }
@@ -226,6 +246,19 @@ PyObject *core_close(PyObject *module, PyObject *object)
     if (self->kind != HELD_SNAPSHOT || self->thread == this_thread())
         close_held(self);
     return PyBool_FromLong(self->is_released || (self->is_inherited && !self->pointer));
+}
+
+PyObject *core_set_strays(PyObject *module, PyObject *arguments)
+{
+    (void)module;
+    PyObject *object, *strays;
+    if (!PyArg_ParseTuple(arguments, "O!O!", held_type, &object, &PyList_Type, &strays))
+        return NULL;
+    held *self = (held *)object;
+    if (self->kind != HELD_SNAPSHOT || self->strays)
+        return PyErr_Format(PyExc_TypeError, "expected a snapshot that has no list yet");
+    self->strays = Py_NewRef(strays);
+    Py_RETURN_NONE;
 }
 
 PyObject *core_is_open(PyObject *module, PyObject *object)

@@ -47,6 +47,7 @@ static PyMethodDef functions[] = {
     {"request", FAST(core_request), NULL},
     {"open", FAST(core_request), NULL},
     {"close", core_close, METH_O, NULL},
+    {"set_strays", core_set_strays, METH_VARARGS, NULL},
     {"is_open", core_is_open, METH_O, NULL},
     {"write_number", FAST(core_write_number), NULL},
     {"write_numbers", core_write_numbers, METH_VARARGS, NULL},

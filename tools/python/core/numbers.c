@@ -210,12 +210,11 @@ static PyObject *write_all(PyObject *object, const writing *job)
         return NULL;
     const uas_write_options options = {.struct_size = sizeof options, .no_wait = !job->may_wait};
     PyThreadState *state = PyEval_SaveThread();
-    const uas_status status =
-        target->kind == HELD_DRIVER
-            ? uas_driver_publish_many(desk_driver(target->pointer), job->nodes, job->values,
-                                      job->count, job->results)
-            : uas_write_handles_with(target->pointer, job->nodes, job->values, job->count, &options,
-                                     job->results);
+    const uas_status status = target->kind == HELD_DRIVER
+                                  ? desk_publish(target->pointer, job->nodes, job->values,
+                                                 job->count, job->results, job->may_wait)
+                                  : uas_write_handles_with(target->pointer, job->nodes, job->values,
+                                                           job->count, &options, job->results);
     PyEval_RestoreThread(state);
     PyObject *message = status ? message_from(uas_last_error()) : NULL;
     held_leave(target);

@@ -333,20 +333,32 @@ class Batch(Scope, Closeable):
 
     def set(self, node: NodeLike, **attributes: Any) -> None:
         """Sets Attributes: set(pump, display_name="Inlet pump")."""
-        own = self._id(node)
+        own, settings, values = self._id(node), [], []
+        retyped = None
         for name, value in attributes.items():
             number, declared = attribute_named(name)
             if number == attribute_named("Value")[0]:
+                values.append(data_value(value, None, None))
                 continue
             if number == attribute_named("DataType")[0]:
                 value = self._declared(value).data_type
-                added = self._added.setdefault(own, Added(is_in_type=self._is_in_type(own)))
-                added.declared = Declared(value)
+                retyped = Declared(value)
             out = Encoder().node_id(own).pack("I", number).raw(self._codec.encode(value, declared))
-            self._do("set_attribute", out)
-        for name, value in attributes.items():  # last, so that it takes a new DataType
-            if name.lower() == "value":
-                self.write(own, value)
+            settings.append(("set_attribute", out))
+        for value in values:
+            encoded = self._codec.encode_data_value(value, retyped or self._declared_of(own))
+            settings.append(("set_value", Encoder().node_id(own).raw(encoded)))
+        for setting in settings:  # only once all of them are known to fit
+            self._do(*setting)
+        if retyped:
+            added = self._added.setdefault(own, Added(is_in_type=self._is_in_type(own)))
+            added.declared = retyped
+
+    def _declared_of(self, node: NodeId) -> Declared:
+        declared = self._added[node].declared if node in self._added else ANYTHING
+        if declared == ANYTHING and node in self.space:
+            return self.space._variable(node)[1]
+        return declared
 
     def write(
         self,
@@ -357,9 +369,7 @@ class Batch(Scope, Closeable):
     ) -> None:
         """As Space.write(), but the value appears together with the rest of the batch."""
         own = self._id(node)
-        declared = self._added[own].declared if own in self._added else ANYTHING
-        if declared == ANYTHING and own in self.space:
-            declared = self.space._variable(own)[1]
+        declared = self._declared_of(own)
         encoded = self._codec.encode_data_value(data_value(value, status, source_time), declared)
         self._do("set_value", Encoder().node_id(own).raw(encoded))
 

@@ -41,6 +41,17 @@ def ticks_of(time: datetime | None) -> int:
     return (time - EPOCH) // MICROSECOND * 10
 
 
+def _misfit(codes: str, numbers: tuple[Any, ...]) -> str | None:
+    """Says which of the numbers is not the integer that its code for `struct` asks for."""
+    for code, number in zip(codes, numbers, strict=False):
+        if code in "bBhHiIqQ":
+            span = 256 ** struct.calcsize("<" + code)
+            least = -span // 2 if code.islower() else 0
+            if not hasattr(number, "__index__") or not least <= number < least + span:
+                return f"{number!r} is not a whole number from {least} to {least + span - 1}"
+    return None
+
+
 class Encoder:
     """Each method appends one thing, and gives the encoder back."""
 
@@ -60,7 +71,7 @@ class Encoder:
         try:
             self.data += struct.pack("<" + codes, *numbers)
         except struct.error as error:
-            raise errors.BadOutOfRange(f"one of {numbers} does not fit: {error}") from None
+            raise errors.BadOutOfRange(_misfit(codes, numbers) or str(error)) from None
         return self
 
     def blob(self, data: bytes | None) -> Self:

@@ -15,6 +15,9 @@ def open(target: Held | None, operation: str, arguments: bytes, /) -> Held:
 def close(target: Held, /) -> bool:
     """Whether it is gone: not while a call uses it, nor if it is another thread's snapshot."""
 
+def set_strays(snapshot: Held, strays: list[Held], /) -> None:
+    """Names the list that gets the snapshot if a thread that cannot end it collects it."""
+
 def is_open(target: Held, /) -> bool: ...
 def write_number(space: Held, handle: int, type: int, value: object, /) -> bool:
     """False if it takes the general way, to write the value or to say why not."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import array
 import contextlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence, ValuesView
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, overload
 
@@ -14,7 +14,7 @@ from ._binary import ticks_of
 from ._codec import CODES, number_buffer
 from ._nodes import Node, NodeLike, Snapshot
 from ._values import Type
-from ._waiting import interruptibly
+from ._waiting import interruptibly, refuse_own_write
 from .errors import StatusCode, StatusError
 
 if TYPE_CHECKING:
@@ -122,13 +122,32 @@ class Group(Sequence[Node]):
         """
         self._write(self.space._held, values, status, source_time)
 
+    def _buffer_of(self, values: Any) -> Any:
+        if hasattr(values, "mask"):
+            raise errors.BadTypeMismatch("a masked array hides values: fill them in first")
+        if isinstance(values, (list, tuple, range, Iterator, ValuesView)):
+            numbers = list(values)
+            if bool in set(map(type, numbers)):
+                self._check_booleans([at for at, each in enumerate(numbers) if type(each) is bool])
+            return _as_buffer(numbers)
+        if memoryview(values).format.endswith("?") and self._types.strip(b"\1"):
+            self._check_booleans(range(len(self)))
+        return values
+
+    def _check_booleans(self, positions: Sequence[int]) -> None:
+        for at in positions:
+            if at < len(self) and Type.Boolean < self._types[at] <= Type.Double:
+                if self._types_have_changed():
+                    return self._check_booleans(positions)
+                raise errors.BadTypeMismatch(
+                    f"element {at} is a bool, and its Variable's type is "
+                    f"{Type(self._types[at]).name}; nothing was written"
+                )
+
     def _write(
         self, target: _core.Held, values: Any, status: int | str | None, time: datetime | None
     ) -> None:
-        if isinstance(values, (list, tuple, range)):
-            values = _as_buffer(values)
-        elif hasattr(values, "mask"):
-            raise errors.BadTypeMismatch("a masked array hides values: fill them in first")
+        values = self._buffer_of(values)
         common = 0 if status is None else StatusCode(status), ticks_of(time)
         try:
             failed = _core.write_numbers(target, self._handles, self._types, values, *common, False)
@@ -154,6 +173,8 @@ class Group(Sequence[Node]):
         if again := [at for at, each in failures.items() if each in curable]:
             all_handles, items, size = self.handles, values.tobytes(), values.itemsize
             handles = array.array("Q", (all_handles[at] for at in again)).tobytes()
+            if target is self.space._held:
+                refuse_own_write(self.space.name, memoryview(handles).cast("Q"))
             types = bytes(self._types[at] for at in again)
             chosen = b"".join(items[at * size : (at + 1) * size] for at in again)
             some = memoryview(chosen).cast(values.format[-1])

@@ -343,10 +343,9 @@ class Snapshot(Reader):
 
     def __init__(self, space: Space) -> None:
         self.space = space
-        self._strays = _strays.snapshots
-        while self._strays:
-            _core.close(self._strays.pop())
+        _strays.snapshots.clear()  # which ends them
         super().__init__(_core.open(space._held, "snapshot", b""))
+        _core.set_strays(self._held, _strays.snapshots)
 
     @property
     def _space(self) -> Space:
@@ -356,10 +355,6 @@ class Snapshot(Reader):
         """Ends the snapshot. Only its own thread may."""
         if not _core.close(self._held) and not self.closed:
             raise errors.BadInvalidState("this snapshot belongs to the thread that began it")
-
-    def __del__(self, close: Any = _core.close) -> None:
-        if hasattr(self, "_held") and not close(self._held):
-            self._strays.append(self._held)
 
     def __repr__(self) -> str:
         return self._repr(f"of {self.space.name!r}")

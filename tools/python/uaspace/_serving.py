@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import enum
 import inspect
 import logging
+import math
 import os
+import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
@@ -18,13 +21,16 @@ from ._data_types import Declared
 from ._group import Group
 from ._nodes import Node, NodeLike
 from ._values import NULL_ID, NodeId, data_value
-from ._waiting import Closeable, interruptibly, milliseconds
+from ._waiting import SLICE, Closeable, deciding, interruptibly, milliseconds
 from .errors import StatusCode, StatusError
 
 if TYPE_CHECKING:
+    import asyncio
+
     from ._space import Space
 
 _LONGEST_CALL = 10.0  # seconds that closing waits for a function, as its caller does by default
+_NEEDS_LOOP = "an `async def` can be served only from a running loop"
 
 
 class _Pending(enum.Enum):
@@ -49,6 +55,15 @@ def _answer(status: int | str = 0, message: str = "") -> Encoder:
     return Encoder().pack("I", StatusCode(status)).blob(message.encode(errors="replace"))
 
 
+def _running_loop() -> asyncio.AbstractEventLoop | None:
+    if "asyncio" in sys.modules:  # it takes long to import, and without it no loop runs
+        import asyncio
+
+        with contextlib.suppress(RuntimeError):
+            return asyncio.get_running_loop()
+    return None
+
+
 class _Server(Closeable):
     """Answers the library's questions, one at a time, on a thread of its own."""
 
@@ -59,19 +74,13 @@ class _Server(Closeable):
         self._pid = os.getpid()
         self._answering = threading.Lock()
         self._is_last_answer = False
-        self._loop = None
+        self._loop = _running_loop()
+        self._is_awaiting = False
         self._function = function
         self._thread = None
-        if inspect.iscoroutinefunction(function):
-            import asyncio
-
-            try:
-                self._loop = asyncio.get_running_loop()
-            except RuntimeError:
-                _core.close(held)
-                raise RuntimeError(
-                    "an `async def` can be served only from a running loop"
-                ) from None
+        if inspect.iscoroutinefunction(function) and self._loop is None:
+            _core.close(held)
+            raise RuntimeError(_NEEDS_LOOP)
         space._dependents.add(self)
         if function is not None:
             self._thread = threading.Thread(target=self._serve, name=f"uaspace {name}", daemon=True)
@@ -81,11 +90,38 @@ class _Server(Closeable):
         raise NotImplementedError
 
     def _run(self, *arguments: Any) -> Any:
-        if self._loop is None:
-            return self._function(*arguments)
+        result = self._function(*arguments)
+        if not inspect.isawaitable(result):
+            return result
+        self._is_awaiting = True
+        try:
+            return self._await(result)
+        finally:
+            self._is_awaiting = False
+
+    def _await(self, awaitable: Awaitable[Any]) -> Any:
+        """Runs it on the event loop, until it ends, or that or this server is closed."""
         import asyncio
 
-        return asyncio.run_coroutine_threadsafe(self._function(*arguments), self._loop).result()
+        async def outcome() -> Any:
+            return await awaitable
+
+        ended = errors.BadShutdown("the event loop of its Python function has ended")
+        if self._loop is None or self._loop.is_closed():
+            if inspect.iscoroutine(awaitable):
+                awaitable.close()
+            raise ended if self._loop else RuntimeError(_NEEDS_LOOP)
+        future = asyncio.run_coroutine_threadsafe(outcome(), self._loop)
+        settled = threading.Event()
+        future.add_done_callback(lambda _: settled.set())
+        while not settled.wait(SLICE):
+            if self._loop.is_closed():
+                raise ended
+            if self.closed:
+                future.cancel()
+        if future.cancelled():
+            raise errors.BadShutdown("its Python function was cancelled")
+        return future.result()
 
     def _answer_to(self, question: bytes) -> Encoder:
         try:
@@ -117,9 +153,12 @@ class _Server(Closeable):
             self._is_last_answer = True
         else:
             # A coroutine cannot finish while its own loop waits here.
-            is_idle = False
+            is_on_loop = self._loop is not None and self._loop is _running_loop()
+            is_idle, deadline = False, time.monotonic() + _LONGEST_CALL
             try:
-                is_idle = self._answering.acquire(timeout=0 if self._loop else _LONGEST_CALL)
+                while not (is_idle := self._answering.acquire(timeout=0.001)):
+                    if (is_on_loop and self._is_awaiting) or time.monotonic() > deadline:
+                        break
             finally:
                 _core.close(self._held)
                 if is_idle:
@@ -161,16 +200,34 @@ class Handler(_Server):
         inputs: list[Any] = []
         while question:
             inputs.append(codec.decode(question, declared.get(len(inputs), Declared()).data_type))
-        result = self._run(*[self.space.find(object)] * self._with_object, *inputs)
+        try:
+            status, result = 0, self._run(*[self.space.find(object)] * self._with_object, *inputs)
+        except errors.UncertainResult as uncertain:
+            status, result = uncertain.status, uncertain.result
 
         declared = arguments_of(self.space, self._method, outputs=True)
         outputs = result if len(declared) > 1 else [result][: len(declared)]
         if not isinstance(outputs, Sequence) or len(outputs) != len(declared):
             raise TypeError(f"the Method has {len(declared)} outputs, but got {result!r}")
         try:
-            return _answer().raw(b"".join(map(codec.encode, outputs, declared.values())))
+            return _answer(status).raw(b"".join(map(codec.encode, outputs, declared.values())))
         except StatusError as error:  # the function's fault, not its caller's
             raise TypeError(f"an output does not fit: {error}") from None
+
+
+def _claim(space: Space, options: bytes, standby: float | None) -> _core.Held:
+    """Stands by in slices, so that no claim is left waiting after Ctrl-C or in a closed space."""
+    milliseconds(standby)  # which refuses what is not a time
+    deadline = time.monotonic() + (math.inf if standby is None else standby)
+    while True:
+        wait = milliseconds(min(max(deadline - time.monotonic(), 0), SLICE) or None)
+        try:
+            attempt = bytes(Encoder().raw(options).pack("i", wait))
+            return interruptibly(_core.open, space._held, "claim", attempt)
+        except errors.BadAlreadyExists as error:
+            # Nodes that a driver of another name has claimed are nothing to stand by for.
+            if time.monotonic() >= deadline or "is claimed by the driver" in error.message:
+                raise
 
 
 class Driver(_Server):
@@ -190,15 +247,18 @@ class Driver(_Server):
         options = Encoder().text(name).pack("i", len(ids))
         for id in ids:
             options.node_id(id)
-        wait = -1 if standby is None else milliseconds(standby or None)
-        options.pack("?Ii", on_write is not None, milliseconds(silence), wait)
-        held = interruptibly(_core.open, space._held, "claim", bytes(options))
-        super().__init__(space, held, name, on_write)
+        options.pack("?I", on_write is not None, milliseconds(silence))
+        super().__init__(space, _claim(space, bytes(options), standby), name, on_write)
 
     def _respond(self, question: Decoder) -> Encoder:
         node, declared = self.space._variable(Node(self.space, question.integer("Q")))
         written = self.space._codec.decode_data_value(question, declared.data_type)
-        result = self._run(node, written.value)
+        own = {(self.space.name, node.handle)}
+        deciding.set(own)
+        try:
+            result = self._run(node, written.value)
+        finally:
+            own.clear()
         if result is None:
             return _answer()
         if result is PENDING:
@@ -235,7 +295,11 @@ class Driver(_Server):
         encoded = self.space._codec.encode_data_value(
             data_value(value, status, source_time), declared
         )
-        _core.request(self._held, "publish", bytes(Encoder().pack("Q", found.handle).raw(encoded)))
+        publish = bytes(Encoder().pack("Q", found.handle).raw(encoded))
+        with contextlib.suppress(errors.BadWouldBlock):
+            _core.request(self._held, "publish", b"\0" + publish)
+            return
+        interruptibly(_core.request, self._held, "publish", b"\1" + publish)
 
     def keep_alive(self) -> None:
         """Shows that the driver is not silent, though it has nothing to publish."""

@@ -19,7 +19,7 @@ from ._nodes import Node, NodeLike, Reader, Snapshot
 from ._serving import Driver, Handler, arguments_of
 from ._streams import Changes, Events
 from ._values import NULL_ID, LocalizedText, NodeClass, NodeId, data_value
-from ._waiting import Closeable, interruptibly, milliseconds
+from ._waiting import Closeable, interruptibly, milliseconds, refuse_own_write
 
 PathLike: TypeAlias = "str | os.PathLike[str]"
 Action = Literal["add", "delete", "change", "refuse"]
@@ -158,6 +158,7 @@ class Space(Reader):
             return
         except errors.BadWouldBlock:
             pass
+        refuse_own_write(self.name, [found.handle])
         interruptibly(_core.request, self._held, "write", b"\0" + write)
 
     # Models
@@ -261,7 +262,8 @@ class Space(Reader):
         self, object: NodeLike, method: NodeLike, *inputs: Any, timeout: float | None = None
     ) -> Any:
         """Calls a Method of an Object, which may be given by its name alone, and waits for up to
-        `timeout` seconds, or 10. Gives None, its one output, or a tuple of its outputs."""
+        `timeout` seconds, or 10. Gives None, its one output, or a tuple of its outputs. If the
+        status is Uncertain, it raises errors.UncertainResult, which has them."""
         owner = self.find(object)
         is_name = isinstance(method, str) and not method.startswith("/") and "=" not in method
         found = self.child(owner, str(method)) if is_name else self.find(method)
@@ -272,10 +274,14 @@ class Space(Reader):
             call.raw(self._codec.encode(value, declared.get(position, ANYTHING)))
         declared = arguments_of(self, found, outputs=True)
         result = self._wait_for("call", call)
+        status = errors.StatusCode(result.integer("I"))
         outputs: list[Any] = []
         while result:
             outputs.append(self._codec.decode(result, declared.get(len(outputs), ANYTHING)[0]))
-        return tuple(outputs) if len(outputs) > 1 else outputs[0] if outputs else None
+        given = tuple(outputs) if len(outputs) > 1 else outputs[0] if outputs else None
+        if not status.is_good:
+            raise errors.UncertainResult(status, given)
+        return given
 
     async def call_async(
         self, object: NodeLike, method: NodeLike, *inputs: Any, timeout: float | None = None
@@ -313,6 +319,7 @@ class Space(Reader):
 
         on_write(node, value) decides on each write, and runs as a Method's function does. It
         returns None to accept the value, another value to publish that, or PENDING; or it raises.
+        It sets the driver's Variables with publish(), since a write of one would wait for it.
         Without it, the Variables cannot be written. Values turn Uncertain `silence` seconds after
         the last publish. `standby` is how long to wait while another process runs the driver of
         that name; None is for ever.

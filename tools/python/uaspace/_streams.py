@@ -83,6 +83,7 @@ class Stream(Closeable, Generic[T]):
         self.space = space
         self._held = held
         self._ready: collections.deque[T] = collections.deque()
+        self._undecoded = b""
         self._wakers: list[Callable[[], object]] = []
         self._pid = os.getpid()
         space._dependents.add(self)
@@ -92,17 +93,30 @@ class Stream(Closeable, Generic[T]):
 
     def _fetch(self, seconds: float) -> bool:
         if not self._ready or self.closed:
-            wait = bytes(Encoder().pack("H", math.ceil(seconds * 1000)))
-            data = Decoder(_core.request(self._held, self._NEXT, wait))
-            while data:
-                self._ready.append(self._decode(data))
+            if not self._undecoded or self.closed:
+                wait = bytes(Encoder().pack("H", math.ceil(seconds * 1000)))
+                self._undecoded = _core.request(self._held, self._NEXT, wait)
+            self._decode_all()
         return bool(self._ready)
+
+    def _decode_all(self) -> None:
+        """After a KeyboardInterrupt, the next call decodes the same again."""
+        data, decoded = Decoder(self._undecoded), collections.deque[T]()
+        try:
+            while data:
+                decoded.append(self._decode(data))
+        except Exception:
+            self._ready, self._undecoded = decoded, b""
+            raise
+        self._ready, self._undecoded = decoded, b""
 
     def _has_ended(self, error: errors.StatusError) -> bool:
         return isinstance(error, errors.BadShutdown) or (self.closed and self._pid == os.getpid())
 
     def get(self, timeout: float | None = None) -> T:
         """The next one. Raises BadTimeout, which is a TimeoutError, after `timeout` seconds."""
+        if timeout is not None and math.isnan(timeout):
+            raise ValueError(f"{timeout} is not a number of seconds")
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         while not self._fetch(min(max(deadline - time.monotonic(), 0), SLICE)):
             if not time.monotonic() < deadline:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import _thread
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from typing import Any, Self, TypeVar
 
-from . import _core
+from . import _core, errors
 
 T = TypeVar("T")
 
@@ -46,6 +47,20 @@ def interruptibly(function: Callable[..., T], *arguments: Any) -> T:
     if failures:
         raise failures.pop()
     return results.pop()
+
+
+#: While an on_write runs: the name of its space and the handle of its Variable. It is a set, to be
+#: emptied for the tasks that on_write has started too.
+deciding: ContextVar[set[tuple[str, int]]] = ContextVar("deciding")
+
+
+def refuse_own_write(space: str, handles: Iterable[int]) -> None:
+    """Raises if a write of those Variables would wait for the on_write that makes it."""
+    own = deciding.get(None)
+    if own and any((space, each) in own for each in handles):
+        raise errors.BadInvalidState(
+            "on_write cannot write its own Variable; return the value, or publish() it"
+        )
 
 
 def milliseconds(seconds: float | None) -> int:

@@ -65,6 +65,21 @@ class StatusError(Exception):
         return error_for, (int(self.status), self.message), self.__dict__
 
 
+class UncertainResult(StatusError):
+    """A Method ran, but its status is Uncertain. `result` has what a Good call would have given.
+    A function that serves a Method raises this to give such a result."""
+
+    def __init__(self, status: int | str = "Uncertain", result: Any = None) -> None:
+        super().__init__("the Method ran; its outputs are in `result`")
+        self.status = StatusCode(status)
+        self.result = result
+        if self.status.is_good or self.status.is_bad:
+            raise ValueError(f"{self.status} is not Uncertain")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return UncertainResult, (int(self.status),), self.__dict__
+
+
 _ALSO: dict[str, type[Exception]] = {
     "BadTypeMismatch": TypeError,
     "BadOutOfRange": ValueError,
