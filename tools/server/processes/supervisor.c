@@ -59,6 +59,7 @@ static server_config config_for(const supervisor *self, size_t index)
 
 static _Noreturn void be_worker(const supervisor *self, size_t index, pid_t parent, int ready)
 {
+    const server_config config = config_for(self, index);
     int stop = cli_catch_stop_signals();
     prctl(PR_SET_PDEATHSIG, SIGTERM);
     if (getppid() != parent)
@@ -69,7 +70,6 @@ static _Noreturn void be_worker(const supervisor *self, size_t index, pid_t pare
             close(self->sockets[i]);
     raise_descriptor_limit();
     setenv("UV_THREADPOOL_SIZE", JOB_THREADS, 1);
-    const server_config config = config_for(self, index);
     int code = cli_check(server_run(&config, self->sockets[index], stop, ready));
     if (getppid() != parent) { /* which would have cleared up */
         close(self->folder);
