@@ -93,4 +93,49 @@ Test(ledger, holder_at_any_instruction_leaves_all_of_a_commit_or_none, .init = f
     board_folders_clear();
 }
 
+typedef struct rivalry {
+    ledger_entry entry;
+    board rival;
+    ledger taken;
+} rivalry;
+
+static void carry_while_it_is_taken(ledger *own, const ledger *former, void *context)
+{
+    rivalry *race = context;
+    uas_arena arena = {0};
+    ledger_view seen;
+    ledger_carry(own, former, &race->entry);
+    must(ledger_peek(&race->rival, own->slot, &arena, &seen));
+    must(ledger_take(&race->rival, &seen, &race->taken));
+    uas_arena_free(&arena);
+}
+
+Test(ledger, holder_that_loses_it_while_shrinking_does_no_harm, .init = fixture_setup,
+     .fini = fixture_teardown)
+{
+    static const char bulk[1 << 20];
+    board seated;
+    ledger own;
+    rivalry race = {0};
+    folder = board_folder_open(fixture.name, "test");
+    must(board_join(folder, &seated));
+    must(board_join(folder, &race.rival));
+    must(ledger_create(&seated, 0, &own));
+    ledger_entry large = ledger_put(&own, 2, (uas_string){bulk, sizeof bulk});
+    ledger_drop(&own, &large);
+    cr_assert(change_to(&own, &race.entry, "old"));
+
+    ledger_shrink(&own, carry_while_it_is_taken, &race);
+    cr_assert_not(change_to(&own, &race.entry, "new"));
+    cr_assert(ledger_is_held(&race.taken));
+    assert_holds(&race.taken, "old");
+    cr_assert_neq(faccessat(folder, board_file_name(own.slot, own.state.file).text, F_OK, 0), 0);
+    cr_assert_not(ledger_end(&own));
+    cr_assert(ledger_end(&race.taken));
+    board_leave(&race.rival);
+    board_leave(&seated);
+    close(folder);
+    board_folders_clear();
+}
+
 #endif
