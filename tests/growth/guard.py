@@ -1,8 +1,8 @@
 """Guards against costs that grow faster than their job, by counting.
 
 Every step runs on every shape at a size N and at 10 N. It fails if the larger takes more than 15
-times the instructions or the peak memory. What a step costs at the least size is taken off both,
-so that the work on namespace 0 hides nothing.
+times the instructions or the peak memory. The same goes for what each adds to the cost at the least
+size, so that the work on namespace 0 hides nothing.
 """
 
 import argparse
@@ -23,10 +23,13 @@ LEAST_SIZE = 4
 MOST_SECONDS = 300  # of CPU for one run, which only ends one that has run away
 TWO_WORDS = ("role", "view", "device")
 
-# For random hash seeds, and for a buffer that doubles just then: a share of the least cost, and a
-# sum.
-NOISE_SHARE = {"instructions": 0.1, "bytes": 1.0}
+# For random hash seeds, the server's timers, and a buffer that doubles just then.
 NOISE = {"instructions": 500_000, "bytes": 2 << 20}
+
+# A difference of two costs has more noise, which the comparison multiplies. It is allowed a share
+# of the least cost, and a sum.
+DIFFERENCE_SHARE = {"instructions": 0.1, "bytes": 1.0}
+DIFFERENCE_NOISE = {"instructions": 5_000_000, "bytes": 2 << 20}
 
 Costs = dict[tuple[str, str], int]  # by label and unit; steps with one label count as one
 
@@ -97,7 +100,10 @@ def check(probe: str, name: str, is_verbose: bool) -> tuple[int, int]:
     failed = 0
     for (step, unit), base in least.items():
         added, tenfold = max(small[step, unit] - base, 0), large[step, unit] - base
-        is_too_much = tenfold > most * added + NOISE_SHARE[unit] * base + NOISE[unit]
+        is_too_much = (
+            large[step, unit] > MOST_GROWTH * small[step, unit] + NOISE[unit]
+            or tenfold > most * added + DIFFERENCE_SHARE[unit] * base + DIFFERENCE_NOISE[unit]
+        )
         failed += is_too_much
         if is_too_much or is_verbose:
             figures = f"{base:,} + {added:,} at {size}, + {tenfold:,} at {FACTOR * size}"
