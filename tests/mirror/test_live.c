@@ -80,7 +80,8 @@ static uas_handler *add_echo(void)
 }
 
 #define ECHO(node) TEST_ARGV(TEST_PROGRAM, "call", fixture.name, "/Objects/A/Line", "Echo", node)
-#define OWN_LINE   "nsu=urn:uaspace:mirror:A:" FIXTURE_URI ";s=Line"
+
+static const char OWN_LINE[] = "nsu=urn:uaspace:mirror:A:" FIXTURE_URI ";s=Line";
 
 Test(live, a_call_returns_what_the_source_does)
 {

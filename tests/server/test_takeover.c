@@ -96,7 +96,7 @@ Test(takeover, subscription_goes_on_with_its_items_numbers_and_messages)
         set_value("A", uas_double(10 + (double)i));
         mishaps[i]();
 
-        ua_notification_message again;
+        ua_notification_message again = {0};
         assert_good(republish(id, last, &again));
         cr_assert_eq(again.publish_time, sent.publish_time);
         cr_assert_eq(await_value().value.as.float64, 10 + (double)i);
