@@ -1,4 +1,5 @@
-/* Operations as bytes, for the journal and the checkpoint alike. docs/durability.md has the format.
+/* Operations as bytes, for the journal and the checkpoint alike. The format is in
+ * docs/internals/formats.md.
  *
  * An operation is written by how it differs from those before it in the same frame, so a frame is
  * read from its start, and needs no other. */

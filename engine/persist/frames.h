@@ -1,5 +1,6 @@
 /* What a journal and a checkpoint have in common: a header, and then checksummed frames. The
- * structs here are stored as they are, little-endian. docs/durability.md has the format. */
+ * structs here are stored as they are, little-endian. The format is in docs/internals/formats.md.
+ */
 #ifndef ENGINE_PERSIST_FRAMES_H
 #define ENGINE_PERSIST_FRAMES_H
 

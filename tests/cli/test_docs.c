@@ -16,7 +16,7 @@ ParameterizedTestParameters(docs, every_session_runs_as_shown)
     static page pages[64];
     size_t count = 0;
     glob_t found;
-    if (glob(TEST_SOURCE_DIR "/{README,docs/*}.md", GLOB_BRACE, NULL, &found) != 0 ||
+    if (glob(TEST_SOURCE_DIR "/{README,docs/*,docs/*/*}.md", GLOB_BRACE, NULL, &found) != 0 ||
         found.gl_pathc > sizeof pages / sizeof *pages)
         test_abort("the manual has no pages, or too many");
     for (size_t i = 0; i < found.gl_pathc; i++)

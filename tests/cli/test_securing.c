@@ -1,5 +1,6 @@
-/* The `sh` blocks of docs/security.md need a public address, a client and a person who compares
- * thumbprints. This takes their commands from the page, and plays those parts on loopback. */
+/* The `sh` blocks of docs/guides/securing.md need a public address, a client and a person who
+ * compares thumbprints. This takes their commands from the page, and plays those parts on loopback.
+ */
 #include <signal.h>
 
 #include "tests/cli/shell.h"
@@ -11,7 +12,7 @@ static const char *space, *home, *thumbprint = "";
 static const char *next_shown(void)
 {
     static const char *at;
-    at = at ? at : test_read_file(TEST_SOURCE_DIR "/docs/security.md", NULL);
+    at = at ? at : test_read_file(TEST_SOURCE_DIR "/docs/guides/securing.md", NULL);
     at = strstr(at, "\nuaspace ");
     if (!at)
         return NULL;

@@ -34,7 +34,7 @@ Test(listings, each_is_a_part_of_an_example)
     const char *examples = all_examples();
     size_t count = 0;
     glob_t pages;
-    cr_assert_eq(glob(TEST_SOURCE_DIR "/{README,docs/*}.md", GLOB_BRACE, NULL, &pages), 0);
+    cr_assert_eq(glob(TEST_SOURCE_DIR "/{README,docs/*,docs/*/*}.md", GLOB_BRACE, NULL, &pages), 0);
     for (size_t i = 0; i < pages.gl_pathc; i++) {
         const char *at = test_read_file(pages.gl_pathv[i], NULL);
         for (; (at = strstr(at, opening)); count++) {

@@ -1,4 +1,4 @@
-"""The scripts that the README, the guide and the examples show."""
+"""The scripts that the README, the manual and the examples show."""
 
 import asyncio
 import contextlib
@@ -57,7 +57,26 @@ def test_asyncua_operates_the_plant_of_the_readme(tmp_path, wait_until):
             asyncio.run(operate(json.loads(server.stdout.readline())["url"]))
 
 
-def test_the_listings_of_the_guide_run_in_their_order(tmp_path):
+def test_the_driver_of_the_guide_decides_on_writes(tmp_path, wait_until):
+    (script,) = listings("docs/guides/driver.md")
+    path = tmp_path / "plant"
+    with uaspace.create(path) as space:
+        with space.batch() as batch:
+            pump = batch.add_object("/Objects", "Pump1")
+            for tag in ("Setpoint", "Speed"):
+                batch.add_variable(pump, tag, -1.0)
+        setpoint, speed = (space[f"/Objects/Pump1/{tag}"] for tag in ("Setpoint", "Speed"))
+        with running("-c", script, path):
+            wait_until(lambda: speed.read().value_or(-1) == 0)
+            setpoint.write(1450)
+            with pytest.raises(uaspace.errors.BadOutOfRange):
+                setpoint.write(9000)
+            wait_until(lambda: speed.value == 1450)
+        with pytest.raises(uaspace.errors.BadNotConnected):
+            _ = speed.value
+
+
+def test_the_listings_of_the_reference_run_in_their_order(tmp_path):
     script = "\n".join(listings("docs/python.md")).replace('"plant"', repr(str(tmp_path / "plant")))
     expected = re.findall(r"^\s*print\(.*\)  # (.*)$", script, re.M)
     assert (
