@@ -36,6 +36,7 @@ static void begin_stopping(server *host)
         return;
     host->is_stopping = true;
     calls_stop(host);
+    recording_catch_up(host); /* what the recorder still holds would end with this process */
     while (!TAILQ_EMPTY(&host->sessions))
         session_let_go(TAILQ_FIRST(&host->sessions), UAS_BAD_SHUTDOWN);
     while (!TAILQ_EMPTY(&host->subscriptions))
