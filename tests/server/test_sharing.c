@@ -34,6 +34,8 @@ static void write_and_await_audit(void (*between)(void), uint32_t step)
     const uas_qualified_name name = uas_name(0, "NewValue");
     for (uint32_t seen = 0; !event || uas_event_get(event, &name, 1).as.float64 != WRITES - 1;) {
         must(uas_subscription_next(all, 30 * SECOND_MS, &event));
+        if (event->overrun) /* the last may be among those lost, so cause another like it */
+            assert_good(write_value(&user, ID("A"), uas_double(WRITES - 1)));
         if (between && ++seen % step == 0)
             between();
     }
