@@ -258,6 +258,7 @@ struct store_state {
     alignas(SHM_LINE) commit_latency latency;
     _Atomic uint32_t reference_uses[MAX_REFERENCE_TYPES];
     _Atomic uint32_t namespace_nodes[MAX_NAMESPACES];
+    _Atomic uint64_t symmetric_codes[MAX_REFERENCE_TYPES / 64]; /* see symmetry.h */
 };
 
 /* The notes in a transaction's log. */

@@ -5,6 +5,7 @@
 #include "engine/store/query.h"
 #include "engine/store/run_filter.h"
 #include "engine/store/snapshot.h"
+#include "engine/store/symmetry.h"
 #include "engine/types/error.h"
 
 enum {
@@ -150,12 +151,24 @@ static bool try_all_links(search *search, const step *step)
     return waiting && try_target(search, step, waiting);
 }
 
+/* Where the step may next want links without a hash, after the run of `key`; or 0. Those to a type
+ * definition sort first, so all that is left to a forward step is symmetric References. */
+HOT uint64_t next_other_run(const uas_snapshot *snapshot, const step *step, uint64_t key)
+{
+    if (step->wanted->is_inverse)
+        return after_run(key);
+    uint32_t code = next_symmetric_code(snapshot, key_code(after_run(key)));
+    return code ? link_key(code, true, 0) : 0;
+}
+
 /* Inverse links and those to a type definition have no hash, so each target must be looked at. */
 static bool try_other_links(search *search, const step *step)
 {
     const uas_snapshot *snapshot = search->snapshot;
     link_cursor cursor;
-    for (uint64_t key = 0; links_from(snapshot, step->record, key, &cursor); key = after_run(key)) {
+    for (uint64_t key = link_key(CODE_TYPE_DEFINITION, false, 0);
+         key && links_from(snapshot, step->record, key, &cursor);
+         key = next_other_run(snapshot, step, key)) {
         key = cursor.at->high;
         if (link_hash(cursor.at) || !is_wanted(search, step, key))
             continue;

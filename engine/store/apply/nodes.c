@@ -3,6 +3,7 @@
 
 #include "engine/store/apply/atoms.h"
 #include "engine/store/apply/work.h"
+#include "engine/store/symmetry.h"
 #include "engine/types/hash.h"
 
 enum {
@@ -85,6 +86,7 @@ static uas_status begin_type(work *work, const op *op, uint32_t position, uint32
     }
     if (node_class == UAS_CLASS_REFERENCE_TYPE && !record->type)
         TRY(assign_code(work, position, key_code(op->as.node.order)));
+    note_symmetry(&work->after, touched_at(work, position)->record);
     touched_at(work, position)->flags |= IS_NEW_TYPE;
     VECTOR_PUSH(&work->types, position);
     return UAS_GOOD;
@@ -221,6 +223,8 @@ static uas_status set_attribute(work *work, const op *op)
         TRY(set_name(work, op, position, name));
     } else {
         TRY(reshape(work, op, position, change));
+        if (change->attribute == UAS_ATTR_SYMMETRIC)
+            note_symmetry(&work->after, touched_at(work, position)->record);
     }
     if ((ATTRIBUTE_BIT(change->attribute) & SHAPES_VALUES) &&
         (class_of(&work->after, touched_at(work, position)->record) & VALUE_CLASSES))
