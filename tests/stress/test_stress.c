@@ -51,9 +51,10 @@ Test(stress, durable_run_is_restored_and_leaves_other_files_alone)
 
 Test(stress, harsh_run_fills_the_space_and_survives_restores)
 {
-    test_result run = run_uaspace("stress", test_space_name(), "--harsh", "--kills", "200",
-                                  "--variables", "1000", "--max-size", "24M", "--restore-every",
-                                  "1s", "--seed", "3", "--data-dir", test_temp_dir(), "--json");
+    test_result run =
+        run_uaspace("stress", test_space_name(), "--harsh", "--kills", "200", "--duration", "30s",
+                    "--variables", "1000", "--max-size", "24M", "--restore-every", "1s", "--seed",
+                    "3", "--data-dir", test_temp_dir(), "--json");
     const char *json = assert_exit(run, 0).out;
     cr_assert_gt(number_at(json, "seed", "restores"), 1);
     static const char *const operations[] = {"commits", "old_reads", "raises", "bins", "takeovers"};
