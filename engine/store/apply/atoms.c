@@ -25,6 +25,7 @@ static uint32_t index_hash(uint32_t hash)
 HOT shm_ref find_atom(const uas_snapshot *view, const atom_key *key)
 {
     probe probe = probe_start(view, &view->root->atoms, index_hash(key->hash));
+    __builtin_prefetch(&probe.page->counts); /* for index_add(), if it is new */
     for (shm_ref ref; (ref = probe_next(&probe));) {
         const struct atom *atom = atom_of(view, ref);
         if (atom->kind == key->kind && atom->size == key->size &&

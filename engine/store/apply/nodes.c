@@ -153,6 +153,7 @@ HOT void prefetch_entry(const work *work, uint32_t hash)
 {
     probe probe = probe_start(&work->after, &work->root->nodes, hash);
     probe_prefetch(&probe);
+    __builtin_prefetch(&probe.page->counts); /* for index_add() */
 }
 
 uas_status add_nodes(work *work, const op_pass *pass)

@@ -194,6 +194,23 @@ static uas_status merge_gapped(merger *merger, struct gapped_leaf gapped, const 
     return drop(merger->view, gapped.leaf);
 }
 
+/* Name entries lie by their hash, so under a wide node the way to one is not in the cache. Waiting
+ * for a block's count and then searching it would take one miss after another. So this asks at once
+ * for as much as a full branch has, or a leaf that has just split, whatever the block's size. */
+HOT void prefetch_child(const uas_snapshot *view, const struct tree *branch, uint32_t child)
+{
+    const char *block = block_of(view, children_of(branch)[child]);
+    size_t at = 0;
+#pragma GCC unroll 16
+    for (; at <= BRANCH_CHILDREN * (sizeof(struct link) + sizeof(shm_ref)); at += SHM_LINE)
+        __builtin_prefetch(block + at);
+    if (branch->height > 1)
+        return;
+#pragma GCC unroll 16
+    for (; at <= LEAF_LINKS / 2 * sizeof(struct link); at += SHM_LINE)
+        __builtin_prefetch(block + at);
+}
+
 /* Pushes the subtrees, of the same height, that replace the one at `ref`. */
 static uas_status merge(merger *merger, shm_ref ref, const edit *edits, size_t edit_count)
 {
@@ -213,6 +230,7 @@ static uas_status merge(merger *merger, shm_ref ref, const edit *edits, size_t e
         /* What lies past the last child goes into it. */
         uint32_t child =
             done + lower_bound(tree->links + done, tree->count - 1U - done, edits[at].link);
+        prefetch_child(merger->view, tree, child);
         for (end = at + 1; end < edit_count && (child == tree->count - 1U ||
                                                 !link_less(&tree->links[child], &edits[end].link));)
             end++;
