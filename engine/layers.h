@@ -70,6 +70,7 @@ uas_status persist_begin(uas_space *space);
 uas_status persist_attach(uas_space *space);
 extern const journal_steps persist_journal;
 void persist_committed(uas_space *space, uint64_t commit);
+uas_status persist_catch_up(uas_space *space);
 void persist_detach(uas_space *space);
 
 #endif

@@ -61,6 +61,7 @@ static const model_hooks hooks = {
     .store.prepare = prepare,
     .store.journal = &persist_journal,
     .store.committed = persist_committed,
+    .store.catch_up = persist_catch_up,
     .store.may_see = access_may_see,
     .store.sees_by_shape = namespaces_are_open,
     .store.reads_freely = access_reads_freely,

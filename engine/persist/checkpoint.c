@@ -3,9 +3,11 @@
  * restore would read it before it is written, since nothing else is left to restore from. */
 #include <uaspace/persist.h>
 
+#include "engine/layers.h"
 #include "engine/persist/load.h"
 #include "engine/persist/state.h"
 #include "engine/store/query.h"
+#include "engine/store/shrinkage.h"
 #include "shm/fault.h"
 #include "shm/lock.h"
 #include "shm/thread.h"
@@ -39,6 +41,7 @@ static uint64_t writes_so_far(const durable *durable)
 
 static checkpoint new_checkpoint(durable *durable)
 {
+    shrinkage_begin_saving(&durable->space->segment);
     return (checkpoint){.durable = durable,
                         .file.fd = -1,
                         .size = sizeof(file_header),
@@ -132,6 +135,7 @@ static uas_status conclude(const checkpoint *checkpoint, uas_status status)
     last->nanoseconds = (uint64_t)(shm_clock() - checkpoint->started);
     last->written = checkpoint->journal_written;
     last->writes = checkpoint->writes;
+    shrinkage_saved(&checkpoint->durable->space->segment);
     last->count++;
     state->failure = UAS_GOOD;
     directory_trim(directory, checkpoint->header.journal);
@@ -218,7 +222,8 @@ bool checkpoint_is_needed(const durable *durable)
         limit = size > LEAST_JOURNAL_BYTES ? size : LEAST_JOURNAL_BYTES;
     uint64_t covered = state->checkpoint.written, first = state->checkpoint.journal;
     return state->journal.written - covered >= limit ||
-           state->journal.number - first >= MOST_JOURNALS || state->doubtful_journal >= first;
+           state->journal.number - first >= MOST_JOURNALS || state->doubtful_journal >= first ||
+           shrinkage_wants_checkpoint(&durable->space->segment);
 }
 
 static bool values_are_due(const durable *durable)
@@ -256,6 +261,13 @@ void checkpoint_if_due(durable *durable)
     if (is_due(durable) && !checkpoint_is_running(&durable->space->segment, durable->state) &&
         (durable_open(durable) || run_checkpoint(durable, true, NULL)))
         durable->retry_at = shm_clock() + RETRY_MS * SHM_MILLISECOND;
+}
+
+uas_status persist_catch_up(uas_space *space)
+{
+    durable *durable;
+    TRY(durable_for_call(space, &durable));
+    return run_checkpoint(durable, true, NULL);
 }
 
 uas_status uas_checkpoint(uas_space *space, uint64_t *commit)

@@ -8,6 +8,7 @@
 #include "engine/store/cell.h"
 #include "engine/store/committers.h"
 #include "engine/store/sharing.h"
+#include "engine/store/shrinkage.h"
 #include "engine/store/snapshot.h"
 #include "shm/fault.h"
 #include "shm/heap.h"
@@ -30,6 +31,7 @@ typedef struct request {
     uint32_t waits;  /* how often it has had to let go of the lock for a value's writer */
     uas_handle busy; /* the Variable for whose writer it must do so now, or 0 */
     bool is_futile;  /* a deletion that check_gain() has refused */
+    bool is_early;   /* it lacks only room that a checkpoint would release */
     bool is_done;    /* under the mutex */
 } request;
 
@@ -87,6 +89,13 @@ static uas_status check_gain(request *request, const shm_savepoint *start, uint6
     return status_of(shm_blame_reader(work->segment, full));
 }
 
+static uas_status check_owed_room(uas_space *space, request *request)
+{
+    uas_status status = space->segment.may_use_reserve ? UAS_GOOD : shrinkage_check_room(space);
+    request->is_early = status != UAS_GOOD;
+    return status;
+}
+
 /* A transaction's commits so far. */
 typedef struct group {
     shm_ref root;
@@ -117,7 +126,7 @@ static uas_status prepare(const uas_snapshot *pinned, group *group, request *req
         work_begin(batch, pinned, group->root, group->number + 1, WORK_CHECKED, &root);
     if (status || (status = space->hooks->prepare(&batch->work->commit)) ||
         (status = check_gain(request, &savepoint, gaps)) ||
-        (status = feed_write_commit(batch->work))) {
+        (status = check_owed_room(space, request)) || (status = feed_write_commit(batch->work))) {
         reject(request, status);
         request->busy = space->committers->busy;
         return status_of(shm_txn_undo_to(&space->segment, &savepoint));
@@ -303,7 +312,7 @@ uas_status uas_batch_commit(uas_batch *batch, uint64_t *commit)
     if (batch->status)
         return fail(batch->status, "%s", batch->message);
     request request = {0};
-    for (uint32_t tries = 0, waits = 0; batch->list.count;) {
+    for (uint32_t tries = 0, waits = 0, checkpoints = 0; batch->list.count;) {
         request = (struct request){.batch = batch, .waits = waits};
         space->hooks->rehearse(batch);
         take_turn(space, &request);
@@ -313,6 +322,11 @@ uas_status uas_batch_commit(uas_batch *batch, uint64_t *commit)
         if (request.busy) {
             waits++;
             TRY(await_writer(space, request.busy));
+            continue;
+        }
+        if (request.is_early && checkpoints++ < TRIES_FOR_ROOM) {
+            TRY(space->hooks->catch_up(space));
+            (void)store_make_room(space);
             continue;
         }
         error_set("%s", batch->message);

@@ -45,6 +45,9 @@ typedef struct store_hooks {
     /* A commit of a durable space can be seen, and its caller holds no lock. */
     void (*committed)(uas_space *space, uint64_t commit);
 
+    /* Waits for a checkpoint, if one is due. The caller holds no lock. */
+    uas_status (*catch_up)(uas_space *space);
+
     /* With a caller: whether it may know of `node` at all. */
     bool (*may_see)(const uas_snapshot *snapshot, uas_handle node);
 

@@ -259,6 +259,12 @@ struct store_state {
     _Atomic uint32_t reference_uses[MAX_REFERENCE_TYPES];
     _Atomic uint32_t namespace_nodes[MAX_NAMESPACES];
     _Atomic uint64_t symmetric_codes[MAX_REFERENCE_TYPES / 64]; /* see symmetry.h */
+    alignas(SHM_LINE) struct shrinkage {                        /* see shrinkage.h */
+        _Atomic uint64_t total;  /* bytes that live writes have given back */
+        _Atomic uint64_t saving; /* `total` when the last checkpoint began */
+        _Atomic uint64_t saved;  /* the same for the last that was finished */
+        _Atomic uint64_t wanted; /* what `saved` must reach for the last refused commit to fit */
+    } shrinkage;
 };
 
 /* The notes in a transaction's log. */

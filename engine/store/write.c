@@ -10,6 +10,7 @@
 #include "engine/store/node.h"
 #include "engine/store/query.h"
 #include "engine/store/recording/tell.h"
+#include "engine/store/shrinkage.h"
 #include "engine/store/sources.h"
 #include "engine/store/writing.h"
 #include "engine/types/datatype.h"
@@ -141,8 +142,12 @@ static uas_status swap_in(const uas_snapshot *snapshot, request *request, const 
          * one. */
         if (LOAD(&cell->since) > snapshot->commit || (request->is_partial && control != based_on))
             return WRITE_AGAIN;
-        if (cell_write_heard(snapshot, cell, slot, control, packed))
+        shm *segment = &snapshot->space->segment;
+        shrink shrink = shrinkage_before_write(segment, cell, control, packed);
+        if (cell_write_heard(snapshot, cell, slot, control, packed)) {
+            shrinkage_after_write(segment, shrink);
             return UAS_GOOD;
+        }
     }
 }
 

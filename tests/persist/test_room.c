@@ -60,3 +60,32 @@ Test(room, checkpoint_of_a_space_full_of_values_restores)
 {
     assert_full_checkpoint_restores(700);
 }
+
+/* Leaves the space with room that its checkpoint has not, and gives the number of Variables. */
+static uint32_t fill_save_and_shrink(size_t size)
+{
+    uint32_t end = crowd_fill(1, 10000);
+    assert_good(uas_checkpoint(fixture.space, NULL));
+    for (uint32_t number = 1; number < end; number++)
+        cr_assert(crowd_write(number, size));
+    return end - 1;
+}
+
+Test(room, that_live_writes_gave_back_is_filled_and_restores)
+{
+    uint32_t count = fill_save_and_shrink(0);
+    cr_assert_gt(crowd_fill(LATER, 10000) - LATER, count / 4 * 3);
+    assert_restores();
+}
+
+Test(room, that_is_owed_costs_only_the_commit_that_needs_it_a_checkpoint)
+{
+    uint32_t count = fill_save_and_shrink(0);
+    uint64_t checkpoints = durability().checkpoints;
+    assert_good(crowd_delete(1, count / 4, 0));
+    cr_assert(crowd_add(LATER, 10, 10000));
+    cr_assert_eq(durability().checkpoints, checkpoints);
+    cr_assert(crowd_add(2 * LATER, count / 2, 10000));
+    cr_assert_eq(durability().checkpoints, checkpoints + 1);
+    assert_restores();
+}
