@@ -249,7 +249,7 @@ Test(event_items, item_gets_no_event_from_before_it_was_made)
     uint32_t id = create_subscription();
     ua_monitoring_parameters parameters = {.filter = select_fields("Severity")};
     uint32_t seen[8] = {0};
-    for (uint16_t i = 0; i < COUNT_OF(seen); i++) {
+    for (uint16_t i = 0; i < (uint16_t)COUNT_OF(seen); i++) {
         parameters.client_handle = i;
         assert_good(
             create_item(id, STANDARD(Server), UAS_ATTR_EVENT_NOTIFIER, parameters).status_code);

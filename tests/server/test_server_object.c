@@ -97,9 +97,9 @@ Test(server_object, build_date_is_that_of_the_build_or_of_source_date_epoch)
     cr_assert(built <= uas_now() && (built > first_release || getenv("SOURCE_DATE_EPOCH")));
 
     const char *file = test_format("%s/time.c", test_temp_dir());
+    const char *script = TEST_SOURCE_DIR "/tools/server/build_time.cmake";
     assert_exit(test_run(NULL, TEST_ARGV("env", "SOURCE_DATE_EPOCH=1234567", "cmake",
-                                         test_format("-DOUTPUT=%s", file), "-P",
-                                         TEST_SOURCE_DIR "/tools/server/build_time.cmake")),
+                                         test_format("-DOUTPUT=%s", file), "-P", script)),
                 0);
     assert_contains(test_run(NULL, TEST_ARGV("cat", file)).out, "= 1234567;");
 }
