@@ -1,6 +1,7 @@
 /* What becomes of a server whose surroundings change under it. */
 #include <signal.h>
 #include <sys/resource.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "tests/server/workers.h"
@@ -30,7 +31,11 @@ static void serve_after_removal(const char *what)
 {
     start_server("--workers", "2", "--shutdown-delay", "0s");
     const char *folder = sessions_folder();
+    /* Or the supervisor would clear the folder while rm is still at it. */
+    const pid_t supervisor = served.process.pid;
+    cr_assert(kill(supervisor, SIGSTOP) == 0 && waitpid(supervisor, NULL, WUNTRACED) == supervisor);
     assert_exit(run_program("rm", "-r", test_format("%s%s", folder, what)), 0);
+    kill(supervisor, SIGCONT);
     test_await_output(&served.process, "Sessions was removed");
     test_await(access(test_format("%s/board", folder), F_OK) == 0);
     client_close(&user);
