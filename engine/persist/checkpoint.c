@@ -241,14 +241,22 @@ static bool is_due(const durable *durable)
            (checkpoint_is_needed(durable) || values_are_due(durable));
 }
 
-static uas_status run_checkpoint(durable *durable, bool only_if_due, uint64_t *commit)
+/* A commit waits for it, so it is tried even just after one that failed. */
+static bool is_awaited(const durable *durable)
+{
+    return shrinkage_wants_checkpoint(&durable->space->segment);
+}
+
+/* `only_if` is asked under the lock; NULL for always. */
+static uas_status run_checkpoint(durable *durable, bool (*only_if)(const struct durable *),
+                                 uint64_t *commit)
 {
     /* A thread that was cancelled in a system call would keep the lock for its living process. */
     int cancel_state;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     uas_status status = lock_checkpoints(durable);
     if (!status) {
-        if (!only_if_due || is_due(durable))
+        if (!only_if || only_if(durable))
             status = durable_report(durable, make_checkpoint(durable, commit));
         shm_unlock(&durable->state->checkpoint_lock);
     }
@@ -259,7 +267,7 @@ static uas_status run_checkpoint(durable *durable, bool only_if_due, uint64_t *c
 void checkpoint_if_due(durable *durable)
 {
     if (is_due(durable) && !checkpoint_is_running(&durable->space->segment, durable->state) &&
-        (durable_open(durable) || run_checkpoint(durable, true, NULL)))
+        (durable_open(durable) || run_checkpoint(durable, is_due, NULL)))
         durable->retry_at = shm_clock() + RETRY_MS * SHM_MILLISECOND;
 }
 
@@ -267,12 +275,12 @@ uas_status persist_catch_up(uas_space *space)
 {
     durable *durable;
     TRY(durable_for_call(space, &durable));
-    return run_checkpoint(durable, true, NULL);
+    return run_checkpoint(durable, is_awaited, NULL);
 }
 
 uas_status uas_checkpoint(uas_space *space, uint64_t *commit)
 {
     durable *durable;
     TRY(durable_for_call(space, &durable));
-    return run_checkpoint(durable, false, commit);
+    return run_checkpoint(durable, NULL, commit);
 }

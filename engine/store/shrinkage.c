@@ -49,6 +49,8 @@ void shrinkage_after_write(shm *segment, shrink shrink)
     atomic_thread_fence(memory_order_seq_cst);
     if (is_past(shrinkage->saving, shrink.total_before))
         shrinkage->total += shrink.bytes;
+    /* With the fence of shrinkage_check_room(): who sees the old block retired sees it counted. */
+    atomic_thread_fence(memory_order_release);
 }
 
 uas_status shrinkage_check_room(uas_space *space)
@@ -56,11 +58,13 @@ uas_status shrinkage_check_room(uas_space *space)
     const shm *segment = &space->segment;
     struct shrinkage *shrinkage = shrinkage_of(segment);
     uint64_t saved = shrinkage->saved; /* first, since both rise */
-    uint64_t owed = shrinkage->total - saved;
-    if (LIKELY(!owed))
+    if (LIKELY(shrinkage->total == saved))
         return UAS_GOOD;
     /* No snapshot holds on to anything in a restore, so what is retired counts as room. */
     shm_usage usage = shm_heap_usage(segment);
+    /* The debt is read after the room, or a write in between would add to the room alone. */
+    atomic_thread_fence(memory_order_acquire);
+    uint64_t owed = shrinkage->total - saved;
     uint64_t unused =
         (uint64_t)(segment->end - segment->base) - usage.backed + usage.free + usage.retired;
     uint64_t room = unused > usage.reserve ? unused - usage.reserve : 0;
