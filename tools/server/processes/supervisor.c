@@ -148,8 +148,10 @@ static bool start_all(supervisor *self)
 
 static bool stop_workers(supervisor *self)
 {
-    signal_all(self, SIGTERM);
+    /* In this order: a SIGCONT discards a pending stop, and a tracer that has just attached to the
+     * exiting worker, as a leak checker does, would wait for that stop for ever. */
     signal_all(self, SIGCONT);
+    signal_all(self, SIGTERM);
     uint64_t deadline = cli_now_ms() + STOP_TIMEOUT_MS;
     size_t failures = reap(self, true);
     while (signal_all(self, cli_now_ms() > deadline ? SIGKILL : 0) > 0) {
