@@ -138,6 +138,10 @@ const char *cli_nth_option(const cli_args *args, const char *name, size_t index)
 int cli_number_option(const cli_args *args, const char *name, uint64_t min, uint64_t max,
                       uint64_t *number);
 
+/** The same, for 32 bits. */
+int cli_count_option(const cli_args *args, const char *name, uint32_t min, uint32_t max,
+                     uint32_t *count);
+
 /** A size such as 4096, 64M, 1.5GiB or 2gb; every unit is a power of 1024. */
 int cli_size_option(const cli_args *args, const char *name, uint64_t *bytes);
 

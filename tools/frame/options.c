@@ -66,6 +66,15 @@ int cli_number_option(const cli_args *args, const char *name, uint64_t min, uint
     return CLI_OK;
 }
 
+int cli_count_option(const cli_args *args, const char *name, uint32_t min, uint32_t max,
+                     uint32_t *count)
+{
+    uint64_t number = *count;
+    CLI_TRY(cli_number_option(args, name, min, max, &number));
+    *count = (uint32_t)number;
+    return CLI_OK;
+}
+
 typedef struct unit {
     const char *name;
     double factor;

@@ -7,15 +7,6 @@ enum {
     LARGEST_RESPONSE_SIZE = 512 * MIB
 };
 
-static int read_count(const cli_args *args, const char *name, uint32_t least, uint32_t most,
-                      uint32_t *count)
-{
-    uint64_t number = *count;
-    CLI_TRY(cli_number_option(args, name, least, most, &number));
-    *count = (uint32_t)number;
-    return CLI_OK;
-}
-
 static int read_duration(const cli_args *args, const char *name, uint32_t least, uint32_t *result)
 {
     uint64_t milliseconds = *result;
@@ -36,8 +27,8 @@ static int read_limits(const cli_args *args, mirror_config *config)
     CLI_TRY(read_duration(args, "interval", 10, &config->interval_ms));
     CLI_TRY(read_duration(args, "rescan", 0, &config->rescan_ms));
     CLI_TRY(read_duration(args, "timeout", 100, &config->timeout_ms));
-    CLI_TRY(read_count(args, "max-nodes", 1, MOST_NODES, &config->max_nodes));
-    return read_count(args, "max-items", 0, MOST_NODES, &config->max_items);
+    CLI_TRY(cli_count_option(args, "max-nodes", 1, MOST_NODES, &config->max_nodes));
+    return cli_count_option(args, "max-items", 0, MOST_NODES, &config->max_items);
 }
 
 static int read_patterns(cli_args *args, const char *name, patterns *all)

@@ -13,14 +13,6 @@ enum {
     MOST_CLIENTS = 100000
 };
 
-static int read_count(const cli_args *args, const char *name, uint32_t most, uint32_t *count)
-{
-    uint64_t number = *count;
-    CLI_TRY(cli_number_option(args, name, 1, most, &number));
-    *count = (uint32_t)number;
-    return CLI_OK;
-}
-
 static int read_limits(const cli_args *args, server_config *config)
 {
     uint64_t size = config->max_message_size;
@@ -38,9 +30,9 @@ static int read_limits(const cli_args *args, server_config *config)
     config->shutdown_delay_ms = (uint32_t)delay;
     config->max_message_size = (uint32_t)size;
     config->stall_timeout_ms = (uint32_t)timeout;
-    CLI_TRY(read_count(args, "max-connections", MOST_CLIENTS, &config->max_connections));
-    CLI_TRY(read_count(args, "max-sessions", MOST_CLIENTS, &config->max_sessions));
-    return read_count(args, "max-items", ID_TABLE_MAX_SIZE, &config->max_items);
+    CLI_TRY(cli_count_option(args, "max-connections", 1, MOST_CLIENTS, &config->max_connections));
+    CLI_TRY(cli_count_option(args, "max-sessions", 1, MOST_CLIENTS, &config->max_sessions));
+    return cli_count_option(args, "max-items", 1, ID_TABLE_MAX_SIZE, &config->max_items);
 }
 
 /* A server that listens on every address goes by the machine's name. */
@@ -78,7 +70,7 @@ static int run_serve(cli_args *args)
     uint32_t workers = 1;
     uas_space *space = NULL;
     CLI_TRY(cli_address_option(args, "listen", &address));
-    CLI_TRY(read_count(args, "workers", MAX_WORKERS, &workers));
+    CLI_TRY(cli_count_option(args, "workers", 1, MAX_WORKERS, &workers));
     CLI_TRY(read_limits(args, &config));
     CLI_TRY(cli_attach(args, CLI_READ_WRITE, &space));
 
