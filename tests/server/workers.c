@@ -153,11 +153,22 @@ void restart_server_with(const char *const *options)
     launch_server(served.url + strlen("opc.tcp://"), options);
 }
 
+/* A worker is asked, since the supervisor also opens other servers' folders, to clear up. */
+static const char *find_sessions_file(void)
+{
+    pid_t workers[MOST_WORKERS];
+    const char *file = NULL;
+    for (size_t i = list_workers(workers); !file && i-- > 0;)
+        file = find_descriptor(workers[i], "/dev/shm/uaspace-sessions");
+    return file;
+}
+
 const char *sessions_folder(void)
 {
-    const char *folder = find_descriptor(served.process.pid, "/dev/shm/uaspace-sessions");
-    cr_assert_not_null(folder);
-    return folder;
+    const char *file = NULL;
+    test_await((file = find_sessions_file()) != NULL);
+    const size_t parent = strlen("/dev/shm/");
+    return test_format("%.*s", (int)(parent + strcspn(file + parent, "/")), file);
 }
 
 void workers_teardown(void)
