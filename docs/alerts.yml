@@ -1,5 +1,5 @@
 # Example Prometheus alert rules for `uaspace monitor`, scraped as the job "uaspace".
-# monitoring.md describes the metrics and the kinds of concern.
+# reference/monitoring.md describes the metrics and the kinds of concern.
 groups:
   - name: uaspace
     rules:

@@ -1,4 +1,4 @@
-/* The numbers of docs/command-line.md. */
+/* The numbers of docs/reference/command-line.md. */
 #include <unistd.h>
 
 #include "tests/cli/shell.h"

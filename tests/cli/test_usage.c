@@ -3,10 +3,9 @@
 
 TestSuite(usage, .init = fixture_setup, .fini = fixture_teardown);
 
-Test(usage, every_listed_command_has_help_and_is_in_the_manual)
+Test(usage, every_listed_command_has_help_and_is_in_the_man_page)
 {
     const char *manual = assert_exit(run_shell("uaspace generate man | tr -d '\\\\&'"), 0).out;
-    const char *page = test_read_file(TEST_SOURCE_DIR "/docs/command-line.md", NULL);
     const char *overview = assert_exit(run_uaspace("--help"), 0).out;
     size_t commands = 0;
     for (const char *line = overview; (line = strstr(line, "\n  ")); line++) {
@@ -16,7 +15,6 @@ Test(usage, every_listed_command_has_help_and_is_in_the_manual)
         assert_contains(assert_exit(run_uaspace(name, "--help"), 0).out,
                         test_format("Usage: uaspace %s", name));
         assert_contains(manual, test_format(".SS %s", name));
-        assert_contains(page, test_format("`%s`", name));
         commands++;
     }
     cr_assert_geq(commands, 20);

@@ -1,5 +1,5 @@
-/* The numbers of docs/nodesets.md, and what a load lets pass of those in docs/limits.md. The size
- * of a file is in tests/nodeset/test_errors.c. */
+/* The numbers of docs/reference/nodesets.md, and what a load lets pass of those in
+ * docs/reference/limits.md. The size of a file is in tests/nodeset/test_errors.c. */
 #include <stdlib.h>
 
 #include "tests/limits/limit.h"

@@ -1,5 +1,5 @@
-/* The numbers of docs/limits.md, and those of the model, Views, Events, Methods and access. The
- * slots for attachments and threads are in tests/faults/test_limits.c. */
+/* The numbers of docs/reference/limits.md, and those of the model, Views, Events, Methods and
+ * access. The slots for attachments and threads are in tests/faults/test_limits.c. */
 #include <uaspace/uaspace.h>
 
 #include "tests/limits/limit.h"

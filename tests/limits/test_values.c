@@ -1,4 +1,5 @@
-/* The numbers of docs/values.md. The nesting of values is in tests/types/test_binary.c. */
+/* The numbers of docs/reference/values.md. The nesting of values is in tests/types/test_binary.c.
+ */
 #include <uaspace/uaspace.h>
 
 #include "tests/limits/limit.h"

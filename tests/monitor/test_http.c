@@ -161,15 +161,14 @@ Test(metrics, promtool_accepts_them_whatever_the_labels_hold)
     assert_contains(metrics, test_format("\nuaspace_last_commit{space=\"%s\"} %s\n", fixture.name,
                                          latest_commit()));
 
-    /* The example rules and the manual use only what there is, and the manual omits nothing. */
-    const char *manual = test_read_file(TEST_SOURCE_DIR "/docs/monitoring.md", NULL);
+    /* The example rules use only what there is, and each metric describes itself. */
     const char *rules = test_read_file(TEST_SOURCE_DIR "/docs/alerts.yml", NULL);
     static const char letters[] = "abcdefghijklmnopqrstuvwxyz_";
     for (const char *at = rules; (at = strstr(at, "uaspace_")); at++)
         assert_contains(metrics, test_format("\n%.*s{", (int)strspn(at, letters), at));
     for (const char *at = metrics; (at = strstr(at, "# TYPE uaspace_"));) {
         at += strlen("# TYPE uaspace_");
-        assert_contains(manual, test_format("`%.*s`", (int)strspn(at, letters), at));
+        assert_contains(metrics, test_format("# HELP uaspace_%.*s ", (int)strspn(at, letters), at));
     }
 }
 

@@ -1,6 +1,6 @@
-/* Each limit in docs/server.md from both sides, with the manual's numbers and not the source's. The
- * tests of the transport have those of arrays, nesting and stalls, and those of the services and
- * Subscriptions those of continuation points and Publish requests. */
+/* Each limit in docs/reference/server.md from both sides, with the manual's numbers and not the
+ * source's. The tests of the transport have those of arrays, nesting and stalls, and those of the
+ * services and Subscriptions those of continuation points and Publish requests. */
 #include <semaphore.h>
 #include <signal.h>
 #include <stdlib.h>

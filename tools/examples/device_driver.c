@@ -1,5 +1,5 @@
 /* A driver for a simulated heater. It adds the device to a space if it is not there yet, and serves
- * its online values until it is stopped. docs/devices.md explains it.
+ * its online values until it is stopped. docs/reference/devices.md explains it.
  *
  *     device_driver SPACE [MILLISECONDS]     MILLISECONDS is how long the fieldbus takes per write
  */

@@ -1,5 +1,5 @@
-/* The limits of the server, besides those of tools/wire/wire.h. docs/server.md lists them, with the
- * StatusCode that each gives. */
+/* The limits of the server, besides those of tools/wire/wire.h. docs/reference/server.md lists
+ * them for users. */
 #ifndef UASPACE_SERVER_LIMITS_H
 #define UASPACE_SERVER_LIMITS_H
 
