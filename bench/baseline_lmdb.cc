@@ -1,11 +1,18 @@
-/* LMDB with the plant's keys and 64-byte values: in shared memory, never synced, written through
- * its mapping, and read in one long transaction. */
+/* LMDB with the plant's keys and 64-byte values: in huge pages of shared memory, never synced,
+ * written through its mapping, and read in one long transaction. */
 #include <lmdb.h>
+#include <sys/mman.h>
 
+#include "bench/huge_pages.h"
 #include "bench/measure.h"
 
 namespace
 {
+
+constexpr size_t MAP_SIZE = size_t{2} << 30;
+
+/* More than a commit of PER_CALL puts adds to the file. */
+constexpr size_t BACKED_AHEAD = size_t{8} << 20;
 
 void must_lmdb(int result)
 {
@@ -35,9 +42,11 @@ class Database
     Database()
     {
         must_lmdb(mdb_env_create(&environment));
-        must_lmdb(mdb_env_set_mapsize(environment, size_t{2} << 30));
+        must_lmdb(mdb_env_set_mapsize(environment, MAP_SIZE));
+        map = aligned_gap(MAP_SIZE);
         must_lmdb(mdb_env_open(environment, path.c_str(), MDB_NOSUBDIR | MDB_NOSYNC | MDB_WRITEMAP,
                                0600));
+        check(msync(map, MAP_SIZE, MS_ASYNC) == 0, "LMDB maps its file on a huge page's boundary");
         begin();
         must_lmdb(mdb_dbi_open(transaction, nullptr, 0, &keys));
         commit();
@@ -59,6 +68,12 @@ class Database
     void commit()
     {
         must_lmdb(mdb_txn_commit(transaction));
+        back_with_huge_pages();
+    }
+
+    void report_pages(const char *owner) const
+    {
+        report_huge_pages(owner, map, MAP_SIZE);
     }
 
     void put(uas_string key, uint32_t number)
@@ -93,6 +108,20 @@ class Database
     }
 
   private:
+    /* As the file fills, which is when the space pays for its own. */
+    void back_with_huge_pages()
+    {
+        MDB_envinfo info;
+        must_lmdb(mdb_env_info(environment, &info));
+        for (; backed < info.me_last_pgno * page_size + BACKED_AHEAD; backed += HUGE_PAGE) {
+            (void)*static_cast<volatile char *>(map + backed);
+            make_huge(map + backed, HUGE_PAGE);
+        }
+    }
+
+    const size_t page_size = size_t(sysconf(_SC_PAGESIZE));
+    char *map = nullptr;
+    size_t backed = 0;
     const std::string path = scratch_path();
     MDB_env *environment = nullptr;
     MDB_txn *transaction = nullptr;
@@ -126,6 +155,7 @@ struct Filled {
         for (size_t i = 0; i < keys.numbers.size(); i++)
             database.put(keys.ids[i].as.string, keys.numbers[i]);
         database.commit();
+        database.report_pages("LMDB, filled at once");
     }
 
     const Layout &layout = standard_layout();
@@ -169,6 +199,7 @@ void lmdb_insert(State &state)
     const Keys &keys = standard_keys();
     Database database;
     repeat(state, standard_layout().variables, [&] { keys.insert_into(database); });
+    database.report_pages("LMDB, filled by many commits");
 }
 MEASURE(lmdb_insert)->Iterations(1);
 
