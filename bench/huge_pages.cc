@@ -20,28 +20,36 @@ static size_t whole_pages(size_t size)
     return (size + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
 }
 
-static char *map_aligned(size_t size, int protection)
+static char *reserve(char *address, size_t size, int protection, int flags)
 {
-    void *room = mmap(nullptr, size + 2 * HUGE_PAGE, protection,
-                      MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    void *room = mmap(address, size, protection, flags | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     check(room != MAP_FAILED, "there are addresses for a baseline");
-    return static_cast<char *>(room) + (HUGE_PAGE - uintptr_t(room) % HUGE_PAGE);
+    return static_cast<char *>(room);
 }
 
 void *huge_memory(size_t size)
 {
-    char *memory = map_aligned(whole_pages(size), PROT_READ | PROT_WRITE);
+    char *memory =
+        reserve(nullptr, whole_pages(size) + HUGE_PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE);
+    memory += whole_pages(uintptr_t(memory)) - uintptr_t(memory);
     for (size_t at = 0; at < size; at += HUGE_PAGE)
         memory[at] = 0; /* only what has a small page can be collapsed */
     make_huge(memory, size);
     return memory;
 }
 
+/* Linux gives the top of the highest gap that is large enough. So this fences that off at a
+ * boundary, and leaves room above the fence for any small mapping that comes first. */
 char *aligned_gap(size_t size)
 {
-    char *gap = map_aligned(size, PROT_NONE);
-    munmap(gap, size);
-    return gap;
+    for (char *fence = nullptr;;) {
+        char *gap = reserve(nullptr, size, PROT_NONE, MAP_SHARED);
+        munmap(gap, size);
+        if (fence && uintptr_t(gap) % HUGE_PAGE == 0)
+            return gap;
+        fence = reserve(gap + size - HUGE_PAGE - uintptr_t(gap) % HUGE_PAGE, 1, PROT_NONE,
+                        MAP_PRIVATE | MAP_FIXED);
+    }
 }
 
 void make_huge(const void *start, size_t size)
