@@ -2,22 +2,35 @@
 
 Under callgrind, each operation must stay within the instructions that budgets.json gives it, and a
 read must neither allocate nor make a system call. With --record, writes new budgets.
+
+The rows of guard.cc run in one process. Those of guard_*.cc count a command, such as a server.
 """
 
 import argparse
 import json
 import math
+import os
 import platform
 import re
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 BUDGETS = Path(__file__).with_name("budgets.json")
 READS = ("read_one", "read_batch", "read_handles", "browse", "translate")
-ALLOCATOR = re.compile(r"^c?fn=(\w*(?:alloc|memalign)|operator new.*)$", re.MULTILINE)
+ALLOCATIONS = re.compile(
+    r"^cfn=(?:\w*(?:alloc|memalign)|operator new.*)\ncalls=(\d+)", re.MULTILINE
+)
+
+# The most system calls and allocations for each operation. Under valgrind, reading a clock is a
+# system call too.
+MOST_CALLS = {
+    **dict.fromkeys(READS, (0.0, 0.0)),
+    "wire_read": (0.04, 0.003),
+    "wire_small": (9.0, 1.01),
+}
 
 # For each space's random hash seed, and for the C library's choice of memcpy by processor.
 HEADROOM = 1.05
@@ -25,28 +38,56 @@ HEADROOM = 1.05
 
 @dataclass
 class Counts:
-    instructions: float  # for each operation
-    system_calls: int
-    allocates: bool
+    instructions: float = 0
+    system_calls: float = 0
+    allocations: float = 0
+
+    def add(self, dump: str) -> None:
+        totals = re.search(r"^totals: (\d+)(?: (\d+))?", dump, re.MULTILINE)
+        if totals:
+            self.instructions += int(totals[1])
+            self.system_calls += int(totals[2] or 0)
+        self.allocations += sum(int(calls) for calls in ALLOCATIONS.findall(dump))
+
+    def each(self, operations: int) -> "Counts":
+        return Counts(*(total / operations for total in astuple(self)))
 
 
-def measure(program: str) -> dict[str, Counts]:
+def read_dumps(folder: Path) -> dict[str, Counts]:
+    """A row ends with the dump "NAME OPERATIONS", and begins after the last that was asked for.
+
+    The dumps before and after a function cut it out.
+    """
     counts = {}
+    dumps = folder.glob("[0-9]*.*")
+    total, is_cut_out = Counts(), False
+    for path in sorted(dumps, key=lambda dump: (dump.stem, int(dump.suffix[1:]))):
+        text = path.read_text("utf-8")
+        trigger = text.partition("\ndesc: Trigger: ")[2].partition("\n")[0]
+        if not is_cut_out:
+            total.add(text)
+        if trigger.startswith("--dump-"):
+            is_cut_out = trigger.startswith("--dump-before")
+            continue
+        if label := re.search(r" (\w+) (\d+)$", trigger):
+            counts[label[1]] = total.each(int(label[2]))
+        total = Counts()
+    return counts
+
+
+def measure(program: str, command_rows: list[str]) -> dict[str, Counts]:
     with tempfile.TemporaryDirectory() as folder:
         options = ["--instr-atstart=no", "--collect-systime=yes", "--compress-strings=no"]
         output = f"--callgrind-out-file={folder}/%p"
-        command = ["valgrind", "-q", "--tool=callgrind", *options, output, program]
-        # Reading its output to the end also waits for the child that clears up after it.
-        subprocess.run(command, check=True, stdout=subprocess.PIPE)
-        for path in sorted(Path(folder).glob("*.*"), key=lambda dump: int(dump.suffix[1:])):
-            text = path.read_text("utf-8")
-            label = re.search(r"^desc: Trigger: Client Request: (\w+) (\d+)$", text, re.MULTILINE)
-            totals = re.search(r"^totals: (\d+)(?: (\d+))?", text, re.MULTILINE)
-            if label and totals:
-                instructions = int(totals[1]) / int(label[2])
-                allocates = ALLOCATOR.search(text) is not None
-                counts[label[1]] = Counts(instructions, int(totals[2] or 0), allocates)
-    return counts
+        callgrind = ["valgrind", "-q", "--tool=callgrind", *options, output]
+        commands = [[f"{program}_commands", *command_rows, "--", *callgrind]]
+        if not command_rows:
+            commands.append([*callgrind, program])
+        environment = {**os.environ, "TMPDIR": folder}  # for the pipes to callgrind
+        for command in commands:
+            # Reading its output to the end also waits for the child that clears up after it.
+            subprocess.run(command, check=True, stdout=subprocess.PIPE, env=environment)
+        return read_dumps(Path(folder))
 
 
 def problems_of(name: str, counts: Counts, budget: int) -> list[str]:
@@ -54,10 +95,11 @@ def problems_of(name: str, counts: Counts, budget: int) -> list[str]:
     # The budgets are for one instruction set.
     if platform.machine() == "x86_64" and counts.instructions > budget:
         problems.append("is over its budget")
-    if name in READS and counts.allocates:
-        problems.append("allocates")
-    if name in READS and counts.system_calls:
-        problems.append(f"makes {counts.system_calls} system calls")
+    most_system_calls, most_allocations = MOST_CALLS.get(name, (math.inf, math.inf))
+    if counts.allocations > most_allocations:
+        problems.append(f"allocates {counts.allocations:g} times")
+    if counts.system_calls > most_system_calls:
+        problems.append(f"makes {counts.system_calls:g} system calls")
     return problems
 
 
@@ -65,11 +107,16 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program")
     parser.add_argument("--record", action="store_true")
+    parser.add_argument("--show", nargs="+", default=[], metavar="ROW", help="of guard_*.cc")
     arguments = parser.parse_args()
 
-    counts = measure(arguments.program)
+    counts = measure(arguments.program, arguments.show)
+    if arguments.show:
+        for name, count in counts.items():
+            print(name, count)
+        return 0
     control = counts.pop("control")
-    if not control.allocates or not control.system_calls:
+    if not control.allocations or not control.system_calls:
         sys.exit("callgrind's output does not show the control's allocation and system call")
     if arguments.record:
         fresh = {name: math.ceil(count.instructions * HEADROOM) for name, count in counts.items()}

@@ -41,6 +41,7 @@ const Row ROWS[] = {
     {"load_xml", "expat_alone", 1, 0.33, 0.5},
     {"restore", "add_nodes", 1, 2, 3},
     {"wire_read", "read_batch", 1, 0.3, 0.5},
+    {"wire_small", "epoll_echo", 1, 0, 0.8},
     {"wire_notify", "wire_read", 1, 0, 0.8},
     {"mirror_value", "wire_notify", 1, 0, 0.7},
     {"python_batch", "write_handles", 1, 0, 0.6},

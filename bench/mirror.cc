@@ -1,20 +1,9 @@
 /* The plant through `uaspace mirror`, from a `uaspace serve` of another space. */
-#include <ctime>
-
 #include "bench/program.h"
 #include "bench/study.h"
 
 namespace
 {
-
-double cpu_seconds_of(pid_t process)
-{
-    clockid_t clock = 0;
-    timespec used = {};
-    check(clock_getcpuclockid(process, &clock) == 0 && clock_gettime(clock, &used) == 0,
-          "a process's CPU time can be read");
-    return double(used.tv_sec) + double(used.tv_nsec) / 1e9;
-}
 
 /* A server of a plant, and a mirror of it that has all its first values. */
 struct Mirrored {

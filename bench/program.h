@@ -4,28 +4,41 @@
 
 #include <csignal>
 #include <cstdio>
+#include <ctime>
 
 #include <fcntl.h>
 #include <sys/wait.h>
 
 #include "bench/harness.h"
 
-/* A run of the uaspace program with --json, up to its first line of output. */
+inline double cpu_seconds_of(pid_t process)
+{
+    clockid_t clock = 0;
+    timespec used = {};
+    check(clock_getcpuclockid(process, &clock) == 0 && clock_gettime(clock, &used) == 0,
+          "a process's CPU time can be read");
+    return double(used.tv_sec) + double(used.tv_nsec) / 1e9;
+}
+
+/* A run of the uaspace program with --json, up to its first line of output. It is started by the
+ * command `runner`, if there is one. */
 class Program
 {
   public:
-    explicit Program(std::vector<std::string> arguments)
+    explicit Program(std::vector<std::string> arguments,
+                     const std::vector<std::string> &runner = {})
     {
         int ends[2];
         check(pipe2(ends, O_CLOEXEC) == 0, "a pipe can be made");
         arguments.insert(arguments.begin(), BENCH_PROGRAM);
+        arguments.insert(arguments.begin(), runner.begin(), runner.end());
         arguments.emplace_back("--json");
         child = spawn([&] {
             std::vector<char *> argv(arguments.size() + 1);
             for (size_t i = 0; i < arguments.size(); i++)
                 argv[i] = arguments[i].data();
             dup2(ends[1], STDOUT_FILENO);
-            execv(argv[0], argv.data());
+            execvp(argv[0], argv.data());
             die("cannot run", argv[0]);
         });
         close(ends[1]);

@@ -1,0 +1,28 @@
+/* The client of tools/wire, whose headers are not C++, as far as the benchmarks need it. */
+#ifndef BENCH_WIRE_CLIENT_H
+#define BENCH_WIRE_CLIENT_H
+
+#include <uaspace/variant.h>
+
+UAS_BEGIN_DECLS
+
+struct client;
+
+/* A connection with an anonymous Session, or NULL. */
+struct client *wire_client_open(const char *url);
+void wire_client_close(struct client *self);
+
+/* Goes on with the same channel and Session over a new connection, and without a handshake. */
+uas_status wire_client_redirect(struct client *self, const char *url);
+
+/* Sends a Read of Values with both timestamps. */
+uas_status wire_client_ask(struct client *self, const uas_node_id *ids, uint32_t count);
+
+/* Waits for its response. */
+uas_status wire_client_take(struct client *self, uas_data_value *values, uint32_t count);
+
+/* The chunk that was last sent or received. */
+uas_string wire_client_last_chunk(const struct client *self);
+
+UAS_END_DECLS
+#endif
