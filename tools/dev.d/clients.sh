@@ -19,10 +19,7 @@ build_milo() {
 }
 
 build_gopcua() {
-    need_cached "$CLIENTS_BUILD/go" install_python "$CLIENTS_SOURCE/gopcua/toolchain.txt"
-    quietly env GOMODCACHE="$CACHE/go/modules" GOCACHE="$CACHE/go/build" GOTOOLCHAIN=local \
-        CGO_ENABLED=0 "$CLIENTS_BUILD/go/bin/go" -C "$CLIENTS_SOURCE/gopcua" build -modcacherw \
-        -buildvcs=false -trimpath -o "$CLIENTS_BUILD/gopcua"
+    build_go "$CLIENTS_SOURCE/gopcua" . "$CLIENTS_BUILD/gopcua"
 }
 
 need_clients() {

@@ -139,6 +139,15 @@ install_python() {
     quietly "$1/bin/pip" install --no-deps --only-binary :all: --requirement "$2"
 }
 
+# build_go MODULE_FOLDER PACKAGE PROGRAM
+build_go() {
+    need python3-venv
+    need_cached "$ROOT/build/go" install_python "$ROOT/tools/dev.d/go-requirements.txt"
+    quietly env GOMODCACHE="$CACHE/go/modules" GOCACHE="$CACHE/go/build" GOTOOLCHAIN=local \
+        CGO_ENABLED=0 "$ROOT/build/go/bin/go" -C "$1" build -modcacherw -buildvcs=false -trimpath \
+        -o "$3" "$2"
+}
+
 need_ruff() {
     need_cached "$ROOT/build/ruff" install_python "$ROOT/tools/dev.d/requirements.txt"
 }

@@ -3,7 +3,7 @@
 
 # A plain `tools/dev test` runs the first list, and CI both.
 QUICK_STAGES=(unit python interop)
-OTHER_STAGES=(browser clients spin guard growth asan fuzz tsan package pip upgrade arm64)
+OTHER_STAGES=(browser clients replicas spin guard growth asan fuzz tsan package pip upgrade arm64)
 
 # No check may hang a run. A background job would ignore Ctrl-C, and pass that on to its children.
 LIMIT=(env '--default-signal=INT,QUIT' timeout --foreground --kill-after=10 900)
@@ -38,7 +38,7 @@ stage_unit() {
     local name
     need_test_tools
     build release
-    for name in $(test_folders); do
+    for name in $(test_folders | grep -vx replicate); do
         check "$name" "${LIMIT[@]}" "build/tests/test_$name" --color=never \
             --filter '!(explorer)/*'
     done
@@ -82,6 +82,7 @@ stage_growth() {
 stage_asan() {
     local name
     need_test_tools
+    need_nats_server
     need "${SANITIZER_PACKAGES[@]}"
     build asan
     # The manual's sessions and the browser's visit are slow, and repeat what other tests run here.
@@ -132,6 +133,7 @@ dev_test() {
         else
             need_test_tools
             [[ $name != monitor ]] || need "${BROWSER_PACKAGES[@]}"
+            [[ $name != replicate ]] || need_nats_server
             build release "test_$name" uaspace_program uaspace_examples
             check "$name" "${LIMIT[@]}" "build/tests/test_$name" --color=never
         fi
