@@ -47,10 +47,11 @@ std::vector<std::string> under_callgrind(const std::vector<std::string> &left_ou
 void count(const char *name, pid_t process, const std::function<uint64_t()> &body)
 {
     tell_callgrind(process, "instrumentation on");
+    /* This binds symbols, and outlasts a call that is left out but whose start was not seen. */
+    body();
     tell_callgrind(process, "dump begin");
     const uint64_t operations = body();
     tell_callgrind(process, format("dump %s %s", name, std::to_string(operations).c_str()));
-    tell_callgrind(process, "instrumentation off");
 }
 
 const std::string &CountedServer::security_folder(const Space &space)

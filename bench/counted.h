@@ -27,7 +27,7 @@ struct CountedRow {
 std::vector<std::string> under_callgrind(const std::vector<std::string> &left_out = {});
 
 /* Counts all that `process` does during `body`, which gives how many operations that was. The
- * process is such a Program, or a child of one. Run `body` once beforehand, to bind symbols. */
+ * process is such a Program, or a child of one. It runs `body` twice, and counts the second. */
 void count(const char *name, pid_t process, const std::function<uint64_t()> &body);
 
 /* `uaspace serve` with one worker. Its sweeps are left out. */

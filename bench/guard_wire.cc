@@ -14,7 +14,6 @@ COUNTED(reads)
     auto count_reads = [&](const char *name, uint32_t connections, uint32_t per_read,
                            uint32_t rounds) {
         Readers readers(layout, server.url, connections, per_read);
-        readers.read_steadily(1);
         count(name, server.worker, [&] {
             readers.read_in_bursts(rounds, server.worker);
             return rounds * connections * per_read;
