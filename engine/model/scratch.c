@@ -1,12 +1,9 @@
-/* Vectors that double, and open-addressed tables that stay at most half full. */
+/* Vectors that double, and tables whose entries are filed in a word_map. */
 #include "engine/model/scratch.h"
 
 #include <xxhash.h>
 
-#include "engine/types/hash.h"
-
 struct table_entry {
-    uint64_t hash; /* 0 for a free entry */
     table_key key;
     void *value;
 };
@@ -89,63 +86,45 @@ table_key key_of_id(const uas_node_id *id)
     return key;
 }
 
-/* Names come from files and clients, so the table's address, which they cannot know, is the seed.
- */
-static uint64_t hash_of(const table *table, table_key key)
+static inline uint64_t hash_of(const table_key *key)
 {
-    uint64_t hash = spread_word(key.first ^ (uintptr_t)table->entries) + key.second;
-    hash = (hash ^ (hash >> 32)) * 0xBF58476D1CE4E5B9U;
-    if (key.bytes.length)
-        hash = XXH3_64bits_withSeed(key.bytes.data, key.bytes.length, hash);
-    return (hash ^ (hash >> 29)) | UINT64_C(1) << 63;
+    uint64_t hash = hash_words(key->first, key->second);
+    if (key->bytes.length)
+        hash = XXH3_64bits_withSeed(key->bytes.data, key->bytes.length, hash);
+    return hash | HASH_NOT_ZERO;
 }
 
-/* The entry of `key`, or the free one that it would take. */
-static struct table_entry *probe(const table *table, table_key key, uint64_t hash)
+static inline struct table_entry *find(const table *table, const table_key *key, uint64_t hash)
 {
-    for (uint64_t at = hash;; at++) {
-        struct table_entry *entry = &table->entries[at & (table->capacity - 1)];
-        if (!entry->hash ||
-            (entry->hash == hash && entry->key.first == key.first &&
-             entry->key.second == key.second && uas_string_equal(entry->key.bytes, key.bytes)))
+    for (const word_pair *pair = map_first(table, hash); pair; pair = map_next(table, pair)) {
+        struct table_entry *entry = pair->pointer;
+        if (entry->key.first == key->first && entry->key.second == key->second &&
+            uas_string_equal(entry->key.bytes, key->bytes))
             return entry;
     }
-}
-
-static bool table_grow(scratch *memory, table *old)
-{
-    table larger = {NULL, old->count, old->capacity ? 2 * old->capacity : 16};
-    larger.entries = scratch_alloc(memory, larger.capacity * sizeof *larger.entries);
-    if (!larger.entries)
-        return false;
-    for (size_t i = 0; i < old->capacity; i++) {
-        struct table_entry entry = old->entries[i];
-        if (entry.hash) {
-            entry.hash = hash_of(&larger, entry.key);
-            *probe(&larger, entry.key, entry.hash) = entry;
-        }
-    }
-    *old = larger;
-    return true;
+    return NULL;
 }
 
 void *table_get(const table *table, table_key key)
 {
-    return table->count ? probe(table, key, hash_of(table, key))->value : NULL;
+    const struct table_entry *entry = table->count ? find(table, &key, hash_of(&key)) : NULL;
+    return entry ? entry->value : NULL;
 }
 
 void **table_slot(scratch *memory, table *table, table_key key)
 {
-    if (2 * table->count >= table->capacity && !table_grow(memory, table)) {
+    const uint64_t hash = hash_of(&key);
+    struct table_entry *entry = find(table, &key, hash);
+    if (entry)
+        return &entry->value;
+    table->arena = memory->arena;
+    entry = uas_arena_alloc(memory->arena, sizeof *entry);
+    if (!entry || !map_add(table, (word_pair){.key = hash, .pointer = entry})) {
+        note_failure(memory);
         memory->spare_slot = NULL;
         return &memory->spare_slot;
     }
-    uint64_t hash = hash_of(table, key);
-    struct table_entry *entry = probe(table, key, hash);
-    if (!entry->hash) {
-        *entry = (struct table_entry){hash, key, NULL};
-        table->count++;
-    }
+    *entry = (struct table_entry){key, NULL};
     return &entry->value;
 }
 

@@ -8,6 +8,7 @@
 
 #include "engine/types/error.h"
 #include "engine/types/vector.h"
+#include "engine/types/word_map.h"
 
 typedef struct scratch {
     uas_arena *arena;
@@ -68,18 +69,13 @@ static inline table_key key_of_name(const void *owner, uas_qualified_name name)
 /* May point into `id` itself. */
 table_key key_of_id(const uas_node_id *id);
 
-/* From keys to pointers. A zeroed table is empty. */
-typedef struct table {
-    struct table_entry *entries;
-    size_t count;
-    size_t capacity;
-} table;
+/* From keys to pointers, in entries that are filed by hash. A zeroed table is empty. */
+typedef word_map table;
 
 /* What the table holds for `key`, or NULL. */
 void *table_get(const table *table, table_key key);
 
-/* Where the table keeps its pointer for `key`, which is NULL at first. Valid until the next call.
- */
+/* Where the table keeps its pointer for `key`, which is NULL at first. */
 void **table_slot(scratch *memory, table *table, table_key key);
 
 /* For a table that is a set: adds `key`, and says whether it is new. */

@@ -11,9 +11,9 @@
 #include <uaspace/structure.h>
 
 #include "engine/nodeset/details.h"
-#include "engine/nodeset/id_map.h"
 #include "engine/nodeset/models.h"
 #include "engine/nodeset/xml.h"
+#include "engine/types/id_map.h"
 
 enum {
     MAX_URIS = 1024, /* of namespaces, of servers, of Models, and of one's RequiredModels */

@@ -204,7 +204,7 @@ static uas_status index_nodes(load *job, load_file *file)
         arena_array(&job->plan.arena, doc->node_count, sizeof *node);
     if (!node)
         return fail_no_memory();
-    TRY(id_map_reserve(&job->plan.nodes, job->plan.nodes.count + doc->node_count));
+    id_map_expect(&job->plan.nodes, doc->node_count);
     for (const file_node *source = doc->nodes; source; source = source->next, node++) {
         const plan_namespace *space = &file->plan.namespaces[source->id.namespace_index];
         *node = (plan_node){.id = map_id(file, &source->id),

@@ -3,7 +3,7 @@
 #ifndef ENGINE_NODESET_XML_NAMES_H
 #define ENGINE_NODESET_XML_NAMES_H
 
-#include "engine/nodeset/id_map.h"
+#include "engine/types/id_map.h"
 #include "engine/types/layout.h"
 
 typedef struct xml_field_name {

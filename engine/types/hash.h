@@ -13,4 +13,20 @@ static inline uint64_t spread_word(uint64_t word)
 /* Whoever does not know `seed` cannot choose NodeIds that collide. */
 uint64_t node_id_hash(const uas_node_id *id, uint64_t seed);
 
+/* A seed that no file or client knows: the address at which the library was loaded. */
+static inline uint64_t hash_secret(void)
+{
+    return (uintptr_t)node_id_hash;
+}
+
+static inline uint64_t hash_words(uint64_t first, uint64_t second)
+{
+    uint64_t hash = spread_word(first ^ hash_secret()) + second;
+    hash = (hash ^ (hash >> 32)) * UINT64_C(0xBF58476D1CE4E5B9);
+    return hash ^ (hash >> 29);
+}
+
+/* Makes a hash fit to be the key of a word_map, which is never 0. */
+#define HASH_NOT_ZERO UINT64_C(1)
+
 #endif

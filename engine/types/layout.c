@@ -5,7 +5,6 @@
 
 #include <uaspace/node_ids.h>
 
-#include "engine/types/hash.h"
 #include "engine/types/lexical.h"
 
 enum {
@@ -14,7 +13,7 @@ enum {
 
 void layout_resolver_init(layout_resolver *resolver, type_source source, uas_arena *arena)
 {
-    *resolver = (layout_resolver){.source = source, .arena = arena};
+    *resolver = (layout_resolver){.source = source, .arena = arena, .layouts.by_hash.arena = arena};
 }
 
 layout_resolver *local_resolver_init(local_resolver *local, const uas_snapshot *snapshot)
@@ -22,49 +21,6 @@ layout_resolver *local_resolver_init(local_resolver *local, const uas_snapshot *
     uas_arena_init(&local->arena, local->buffer, sizeof local->buffer);
     layout_resolver_init(&local->resolver, snapshot_types(snapshot), &local->arena);
     return &local->resolver;
-}
-
-static size_t bucket_count(const layout_resolver *resolver)
-{
-    return sizeof resolver->first_buckets / sizeof *resolver->first_buckets << resolver->doublings;
-}
-
-/* The address of a grown table is its seed, so that a file cannot choose NodeIds that collide. */
-static type_layout **bucket_of(layout_resolver *resolver, const uas_node_id *id)
-{
-    if (!resolver->buckets) {
-        const uint64_t hash = id->kind == UAS_KIND_NUMERIC ? id->as.numeric : node_id_hash(id, 0);
-        return &resolver->first_buckets[hash & (bucket_count(resolver) - 1)];
-    }
-    const uint64_t hash = node_id_hash(id, (uintptr_t)resolver->buckets);
-    return &resolver->buckets[hash & (bucket_count(resolver) - 1)];
-}
-
-static void put_in_table(layout_resolver *resolver, type_layout *layout)
-{
-    type_layout **bucket = bucket_of(resolver, &layout->id);
-    layout->next_in_bucket = *bucket;
-    *bucket = layout;
-}
-
-static uas_status make_room(layout_resolver *resolver)
-{
-    const size_t old_count = bucket_count(resolver);
-    if (resolver->count < old_count)
-        return UAS_GOOD;
-    type_layout **old = resolver->buckets ? resolver->buckets : resolver->first_buckets;
-    type_layout **grown = uas_arena_alloc(resolver->arena, 2 * old_count * sizeof(type_layout *));
-    if (!grown)
-        return fail_no_memory();
-    resolver->buckets = memset(grown, 0, 2 * old_count * sizeof(type_layout *));
-    resolver->doublings++;
-    for (size_t i = 0; i < old_count; i++) {
-        for (type_layout *layout = old[i], *next; layout; layout = next) {
-            next = layout->next_in_bucket;
-            put_in_table(resolver, layout);
-        }
-    }
-    return UAS_GOOD;
 }
 
 /* Fills in a DataType that every decoder knows without being told. */
@@ -172,19 +128,15 @@ static uas_status enter(layout_resolver *resolver, const uas_node_id *id, unsign
     const uas_node_id base = uas_numeric_id(0, UAS_ID_BaseDataType);
     if (!id || uas_node_id_is_null(id))
         id = &base;
-    for (*result = *bucket_of(resolver, id); *result; *result = (*result)->next_in_bucket) {
-        if (uas_node_id_equal(&(*result)->id, id))
-            return UAS_GOOD;
-    }
-    TRY(make_room(resolver));
+    if ((*result = id_map_find(&resolver->layouts, id)))
+        return UAS_GOOD;
     type_layout *layout = uas_arena_alloc(resolver->arena, sizeof *layout);
     if (!layout)
         return fail_no_memory();
     *layout = (type_layout){.id = *id};
     TRY(uas_arena_keep_node_id(resolver->arena, &layout->id));
     layout->encoding = layout->id;
-    put_in_table(resolver, layout);
-    resolver->count++;
+    TRY(id_map_add(&resolver->layouts, &layout->id));
     *result = layout;
     if (describe_standard(layout))
         return UAS_GOOD;

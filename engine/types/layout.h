@@ -8,6 +8,7 @@
 #include <uaspace/structure.h>
 
 #include "engine/types/error.h"
+#include "engine/types/id_map.h"
 
 /* The bits of a body's mask. */
 enum {
@@ -79,17 +80,14 @@ struct type_layout {
     field_index index;
     const layout_field *fields;
     size_t field_count;
-    type_layout *next_in_bucket, *next_pending; /* the resolver's */
+    type_layout *next_pending; /* the resolver's */
 };
 
 typedef struct layout_resolver {
     type_source source;
     uas_arena *arena;
     type_layout *pending;
-    size_t count;
-    unsigned doublings;    /* of the table, which has a bucket for each layout or more */
-    type_layout **buckets; /* in the arena; NULL while `first_buckets` will do */
-    type_layout *first_buckets[32];
+    id_map layouts;
 } layout_resolver;
 
 /* A resolver needs no freeing. */
@@ -114,7 +112,7 @@ bool layout_takes_type(const type_layout *layout, unsigned type);
 typedef struct local_resolver {
     layout_resolver resolver;
     uas_arena arena;
-    char buffer[4096];
+    char buffer[6144];
 } local_resolver;
 
 layout_resolver *local_resolver_init(local_resolver *local, const uas_snapshot *snapshot);

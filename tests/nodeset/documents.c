@@ -26,6 +26,23 @@ void shifted_setup(void)
     add_namespace(fixture.space, uas_str("urn:third"));
 }
 
+uas_batch *batch;
+uint16_t plant;
+
+void plant_setup(void)
+{
+    fixture_setup();
+    must(uas_batch_new(fixture.space, &batch));
+    must(uas_batch_add_namespace(batch, uas_str("urn:plant"), &plant));
+    must(uas_batch_commit(batch, NULL));
+}
+
+void plant_teardown(void)
+{
+    uas_batch_free(batch);
+    fixture_teardown();
+}
+
 uas_space *other_space(void)
 {
     static uas_space *spaces[8];

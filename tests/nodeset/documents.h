@@ -16,6 +16,12 @@
 void shifted_setup(void);
 void add_namespace(uas_space *space, uas_string uri);
 
+/* The fixture with the namespace "urn:plant", and a batch to build in it. */
+extern uas_batch *batch;
+extern uint16_t plant;
+void plant_setup(void);
+void plant_teardown(void);
+
 /* Another new space, which stays attached until the test exits. */
 uas_space *other_space(void);
 

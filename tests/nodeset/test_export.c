@@ -5,24 +5,7 @@
 
 #include "tests/nodeset/documents.h"
 
-static uas_batch *batch;
-static uint16_t plant;
-
-static void setup(void)
-{
-    fixture_setup();
-    must(uas_batch_new(fixture.space, &batch));
-    must(uas_batch_add_namespace(batch, uas_str("urn:plant"), &plant));
-    must(uas_batch_commit(batch, NULL));
-}
-
-static void teardown(void)
-{
-    uas_batch_free(batch);
-    fixture_teardown();
-}
-
-TestSuite(export, .init = setup, .fini = teardown);
+TestSuite(export, .init = plant_setup, .fini = plant_teardown);
 
 static uas_new_node new_variable(const char *name, uas_variant value)
 {
@@ -85,8 +68,8 @@ Test(export, every_namespace_and_model_in_use_is_declared_and_no_other)
     const char *xml = export_of(fixture.space, "urn:plant");
     assert_contains(xml, "<RequiredModel ModelUri=\"" UAS_DI_NAMESPACE_URI "\"");
     cr_assert_null(strstr(xml, "PackML"));
-    teardown();
-    setup();
+    plant_teardown();
+    plant_setup();
     assert_good(load_text(xml));
     assert_text(value_of("/Objects/DeviceSet/V"), "nsu=urn:names;N");
 }
@@ -130,8 +113,8 @@ Test(export, versioned_node_can_be_loaded_elsewhere)
     must(uas_batch_add_node(batch, &node));
     must(uas_batch_commit(batch, NULL));
     const char *xml = export_of(fixture.space, "urn:plant");
-    teardown();
-    setup();
+    plant_teardown();
+    plant_setup();
     assert_good(load_strictly(xml));
     assert_text(value_of("/Objects/V/NodeVersion"),
                 test_format("%llu", (unsigned long long)last_commit));

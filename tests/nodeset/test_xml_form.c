@@ -5,24 +5,7 @@
 #include "engine/types/layout.h"
 #include "tests/nodeset/documents.h"
 
-static uas_batch *batch;
-static uint16_t plant;
-
-static void setup(void)
-{
-    fixture_setup();
-    must(uas_batch_new(fixture.space, &batch));
-    must(uas_batch_add_namespace(batch, uas_str("urn:plant"), &plant));
-    must(uas_batch_commit(batch, NULL));
-}
-
-static void teardown(void)
-{
-    uas_batch_free(batch);
-    fixture_teardown();
-}
-
-TestSuite(xml_form, .init = setup, .fini = teardown);
+TestSuite(xml_form, .init = plant_setup, .fini = plant_teardown);
 
 static void add_variable(uint32_t number, uas_variant value)
 {
@@ -213,15 +196,18 @@ Test(xml_form, layout_is_found_in_a_few_steps_among_any_number)
 {
     local_resolver local;
     layout_resolver *resolver = local_resolver_init(&local, NULL);
-    size_t steps = 0;
     for (uint32_t i = 0; i < 2 * 20000; i++) {
         const uas_node_id id = uas_numeric_id(1, i % 20000 * 1024);
         const type_layout *layout;
         must(layout_of(resolver, &id, &layout));
-        for (; layout; layout = layout->next_in_bucket)
-            steps++;
     }
-    cr_assert_eq(resolver->count, 20000);
-    cr_assert_lt(steps, 3 * 2 * 20000);
+    const word_map *map = &resolver->layouts.by_hash;
+    size_t steps = 0;
+    for (size_t at = 0; at < map->capacity; at++) {
+        if (map->pairs[at].key)
+            steps += 1 + (at - map_home(map, map->pairs[at].key)) % map->capacity;
+    }
+    cr_assert_eq(map->count, 20000);
+    cr_assert_lt(steps, 3 * 20000);
     uas_arena_free(&local.arena);
 }

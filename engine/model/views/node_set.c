@@ -2,34 +2,34 @@
 
 #include "engine/types/error.h"
 
-/* Where `node` is in the table, or else where it belongs. */
-static uas_handle *place_of(const node_set *set, uas_handle node)
-{
-    size_t mask = 2 * set->capacity - 1;
-    size_t at = handle_hash(node) & mask;
-    while (set->table[at] && set->table[at] != node)
-        at = (at + 1) & mask;
-    return &set->table[at];
-}
+/* So many are found sooner by looking at each. */
+enum {
+    FEW = 8
+};
 
 static uas_status grow(node_set *set)
 {
-    size_t capacity = set->capacity ? 4 * set->capacity : 8;
-    uas_handle *memory = uas_arena_alloc(set->arena, 3 * capacity * sizeof *memory);
-    if (!memory)
+    const size_t capacity = set->capacity ? 4 * set->capacity : FEW;
+    uas_handle *nodes = uas_arena_alloc(set->arena, capacity * sizeof *nodes);
+    if (!nodes)
         return fail_no_memory();
-    set->table = memory + capacity;
+    if (set->count)
+        memcpy(nodes, set->nodes, set->count * sizeof *nodes);
+    set->nodes = nodes;
     set->capacity = capacity;
-    memset(set->table, 0, 2 * capacity * sizeof *memory);
-    for (size_t i = 0; i < set->count; i++)
-        *place_of(set, set->nodes[i]) = memory[i] = set->nodes[i];
-    set->nodes = memory;
+    set->members.arena = set->arena;
     return UAS_GOOD;
 }
 
 bool node_set_has(const node_set *set, uas_handle node)
 {
-    return set->count > 0 && *place_of(set, node) != 0;
+    if (set->count > FEW)
+        return map_first(&set->members, node) != NULL;
+    for (size_t i = 0; i < set->count; i++) {
+        if (set->nodes[i] == node)
+            return true;
+    }
+    return false;
 }
 
 uas_status node_set_add(node_set *set, uas_handle node)
@@ -38,7 +38,14 @@ uas_status node_set_add(node_set *set, uas_handle node)
         return UAS_GOOD;
     if (set->count == set->capacity)
         TRY(grow(set));
-    *place_of(set, node) = set->nodes[set->count++] = node;
+    if (set->count == FEW) {
+        map_expect(&set->members, 2 * FEW);
+        for (size_t i = 0; i < FEW; i++)
+            TRY(map_put(&set->members, set->nodes[i], 0));
+    }
+    if (set->count >= FEW)
+        TRY(map_put(&set->members, node, 0));
+    set->nodes[set->count++] = node;
     return UAS_GOOD;
 }
 

@@ -4,7 +4,7 @@
 #define ENGINE_MODEL_VIEWS_NODE_SET_H
 
 #include "engine/store/query.h"
-#include "engine/types/hash.h"
+#include "engine/types/word_map.h"
 
 /* Starts zeroed but for `arena`, which holds its memory. */
 typedef struct node_set {
@@ -12,7 +12,7 @@ typedef struct node_set {
     uas_handle *nodes;
     size_t count;
     size_t capacity;
-    uas_handle *table; /* open addressing, of twice `capacity` */
+    word_map members; /* empty while they are few */
 } node_set;
 
 bool node_set_has(const node_set *set, uas_handle node);
