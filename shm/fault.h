@@ -1,5 +1,7 @@
 /* Fault points: places between two steps where a test can make this process die or stop. They are
- * compiled only with UASPACE_FAULT_POINTS, and are absent from release builds. */
+ * compiled only with UASPACE_FAULT_POINTS, and are absent from release builds.
+ *
+ * UASPACE_FAULT=PREFIX:COUNT:SIGNAL in the environment arms one in any program. */
 #ifndef SHM_FAULT_H
 #define SHM_FAULT_H
 

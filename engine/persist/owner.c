@@ -1,4 +1,9 @@
-/* Who owns a data directory: its stamp and its locks. directory.h has the idea. */
+/* Who owns a data directory: its stamp and its locks. directory.h has the idea.
+ *
+ * A new space takes the directory if its owner is gone, is out of sight with no writable
+ * attachment, or is a file on a disk from before the last boot, which may be behind its journal.
+ * Each write to the directory first checks the stamp, so a space that has lost it commits no
+ * more. */
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>

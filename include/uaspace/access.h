@@ -7,7 +7,26 @@
  * A node's Permissions are its RolePermissions, or else the DefaultRolePermissions of its
  * namespace, or else these: everyone browses, reads and subscribes; Operator and Engineer write
  * values and call Methods; ConfigureAdmin changes the model; SecurityAdmin changes Permissions and
- * Roles, and receives audit Events. What is granted to Anonymous is granted to every caller. */
+ * Roles, and receives audit Events. What is granted to Anonymous is granted to every caller.
+ *
+ * Besides Browse, a caller needs:
+ * - to read or write a Value: Read or Write, and CurrentRead or CurrentWrite in the AccessLevel.
+ *   To write a status or a source time it needs StatusWrite or TimestampWrite there, and it
+ *   cannot write an IndexRange where WriteFullArrayOnly is set.
+ * - to set an Attribute: its bit in the WriteMask, and WriteAttribute, WriteHistorizing or, for
+ *   RolePermissions and AccessRestrictions, WriteRolePermissions.
+ * - to read RolePermissions: ReadRolePermissions.
+ * - to add a node: AddNode in its namespace, and AddReference on its parent.
+ * - to delete a node: DeleteNode, also on all that goes with it.
+ * - to add or remove a Reference: AddReference or RemoveReference on its source. No caller
+ *   removes one between two nodes of namespace 0.
+ * - to call a Method: Call on both the Object and the Method, which must be Executable.
+ * - to receive an Event: ReceiveEvents on its type and its source.
+ *
+ * UserAccessLevel, UserWriteMask, UserExecutable and UserRolePermissions show the result.
+ * Browsing leaves out a hidden type definition, and the References of a hidden ReferenceType. A
+ * node without AccessRestrictions has those of its namespace. Checks take no lock and allocate
+ * nothing. */
 #ifndef UASPACE_ACCESS_H
 #define UASPACE_ACCESS_H
 
@@ -147,7 +166,10 @@ UAS_API uas_status uas_read_namespace_defaults(const uas_snapshot *snapshot,
                                                uint16_t *restrictions);
 
 /** Sets the DefaultRolePermissions and DefaultAccessRestrictions of a namespace, adding its
- *  NamespaceMetadata Object and the two Properties where they are missing. */
+ *  NamespaceMetadata Object and the two Properties where they are missing.
+ *
+ *  A new space has that Object for namespace 1, as `ns=1;s=NamespaceMetadata`. An export leaves
+ *  it out until it has defaults or one of its Properties was written. */
 UAS_API uas_status uas_batch_set_namespace_defaults(uas_batch *batch, uint16_t namespace_index,
                                                     const uas_role_permission *entries,
                                                     size_t count, uint16_t restrictions);
@@ -205,8 +227,9 @@ UAS_API uas_status uas_read_role(const uas_snapshot *snapshot, uas_handle role, 
                                  uas_role_rules *rules);
 
 /** Sets the mapping rules of the Role of that name. A new Role is added as `ns=1;s=Roles.NAME`.
- *  To remove a Role, delete its node. To change rules without losing another's change, add
- *  uas_batch_require_role() to the batch.
+ *  To remove a Role, delete its node; that commit reads every node, to take the Role out of all
+ *  Permissions. To change rules without losing another's change, add uas_batch_require_role() to
+ *  the batch.
  *  @retval UAS_BAD_INVALID_ARGUMENT  the name is empty, or a rule makes no sense */
 UAS_API uas_status uas_batch_set_role(uas_batch *batch, uas_string name,
                                       const uas_role_rules *rules);

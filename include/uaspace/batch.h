@@ -67,7 +67,12 @@ typedef struct uas_new_node {
 UAS_API uas_status uas_batch_add_node(uas_batch *batch, const uas_new_node *node);
 
 /** Deletes a node, the nodes that it owns, and all References to and from them.
- *  The commit fails with UAS_BAD_NODE_ID_UNKNOWN, or UAS_BAD_NO_DELETE_RIGHTS for a type in use. */
+ *  The commit fails with UAS_BAD_NODE_ID_UNKNOWN, or UAS_BAD_NO_DELETE_RIGHTS for a type in use.
+ *
+ *  A node without a ModelParent is owned by those that it is a part of. A node that is spared,
+ *  because another has it as a part or a folder organizes it, gets that one as its ModelParent. A
+ *  type goes only if the batch names it. The types, ModellingRules, top folders and Server object
+ *  of namespace 0 stay. */
 UAS_API uas_status uas_batch_delete_node(uas_batch *batch, const uas_node_id *id);
 
 /** Adds a Reference. The commit fails with UAS_BAD_SOURCE_NODE_ID_INVALID,

@@ -4,7 +4,26 @@
  * it was made. Locks and transfers are the Methods of a device's Lock and Transfer Objects, which
  * uas_call() runs with no handler. A lock belongs to the caller's Session, or to the attachment if
  * there is no caller; it binds everyone else, with or without a caller. di_ids.h has the NodeIds.
- */
+ *
+ * InitLock gives -1 if anything that it would cover is locked, even by the same Session.
+ * RenewLock and ExitLock give -1 to all but the holder. The Properties of a Lock show whichever
+ * lock covers their element. Behind a process that is stopped in a commit, these Methods wait
+ * for the attachment's timeout, even if the request's is shorter; an InitLock that is late takes
+ * no lock.
+ *
+ * A transfer needs a Lock that covers the device, and covers the Variables of each ParameterSet
+ * that have an online counterpart. One that has no value to send has the result GoodNoData. If
+ * the driver does not answer, the call times out, or gives status -2 after 10 s.
+ *
+ * FetchTransferResultData with SequenceNumber 0 gives the first set of results, or the last one
+ * again. With the last set's number it gives the next, which may be empty while the transfer
+ * runs. After EndOfResults that gives UAS_BAD_NOTHING_TO_DO, and deletes the results. A failed
+ * transfer first gives what it did write, and then its error. A newer transfer replaces the
+ * results.
+ *
+ * Nameplate Properties that are not given start empty, and RevisionCounter at -1. It then counts
+ * from 1, in each device and block around a change. DeviceHealth is not static data.
+ * OnlineAccess is true while the driver of any device runs. */
 #ifndef UASPACE_DEVICES_H
 #define UASPACE_DEVICES_H
 

@@ -9,7 +9,13 @@
  *     it has been silent for too long     UAS_UNCERTAIN_NO_COMMUNICATION_LAST_USABLE_VALUE
  *
  * A claim is part of the model: it outlasts the process and a restore, until it is released.
- * stats.h lists the drivers and their states. devices.h has the drivers of Part 100. */
+ * stats.h lists the drivers and their states. devices.h has the drivers of Part 100.
+ *
+ * A read of many values asks about the driver's state once, and a single read each time; with
+ * `silence_ms` that includes reading the clock. A Variable that is taken out of a claimed
+ * subtree becomes an ordinary one. A node's ValueSource Attribute names its driver, and is not
+ * exported. At a later start, a driver keeps those of its single nodes that lie below the nodes
+ * that it gives. Only the driver's own attachment can set a claimed value in a batch. */
 #ifndef UASPACE_DRIVERS_H
 #define UASPACE_DRIVERS_H
 

@@ -9,7 +9,19 @@
  *   UAS_ACCESS_SEMANTIC_CHANGE. A write that changes such a Property is a commit.
  *
  * The Server object reports them for the whole space, and each View for what it holds. Whoever
- * receives one then finds its commit or a later one in a new snapshot. */
+ * receives one then finds its commit or a later one in a new snapshot.
+ *
+ * A NodeVersion changes exactly when its node is reported. One that a type declares versions the
+ * instances, and not the type. It may be a String, a Double, or an integer of 32 or 64 bits; any
+ * other versions nothing. If several nodes share one, all are reported when one changes. Those
+ * others, and a node whose Property gets that name by renaming, have the verbs ReferenceAdded
+ * and ReferenceDeleted.
+ *
+ * These Properties of namespace 0 are always semantic: EngineeringUnits, CurrencyUnit, EURange,
+ * InstrumentRange, EUNumberRange, InstrumentNumberRange, TrueState, FalseState, EnumStrings,
+ * EnumValues, OptionSetValues, Title, AxisScaleType, AxisDefinition, and that of the X, Y and Z
+ * axis. On an instance their AccessLevel reads with that bit, which an export leaves out.
+ * Replacing one by another of a different value raises the Event too. */
 #ifndef UASPACE_EVENTS_H
 #define UASPACE_EVENTS_H
 
@@ -89,7 +101,10 @@ UAS_API void uas_unsubscribe(uas_subscription *subscription);
 
 /** From now on gives only the Events that `caller` may receive, by the permissions at the time of
  *  each, and leaves out of Changes the nodes that it may not see. `caller` must outlive that use;
- *  NULL lifts it. */
+ *  NULL lifts it.
+ *
+ *  A node must be visible both at the time of the Event and now, so deleting a hidden one does
+ *  not reveal it. An Event with no changes left is dropped. */
 UAS_API void uas_subscription_set_caller(uas_subscription *subscription, const uas_caller *caller);
 
 /** Gives the next Event, waiting up to `timeout_ms`, or UAS_FOREVER, for one. The Event and all

@@ -77,7 +77,9 @@ UAS_API void uas_json_data_value(uas_json *json, const uas_data_value *value);
 UAS_API void uas_json_value(uas_json *json, const uas_node_id *data_type, const uas_variant *value);
 
 /* Parsing. Results are wholly in the arena. The compact form is read as well, and a matrix may be
- * written as nested arrays. A message says where in the text or in the value the fault lies. */
+ * written as nested arrays. A message says where in the text or in the value the fault lies.
+ * A field that is left out is absent if it is optional, and null otherwise. Write a whole number
+ * beyond the range of Int64 as a string. */
 
 /** The longest JSON text that is parsed, in bytes. */
 #define UAS_MAX_JSON_SIZE (64U << 20)

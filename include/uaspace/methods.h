@@ -101,6 +101,9 @@ UAS_API int uas_call_queue_descriptor(const uas_call_queue *queue);
 /** Starts a call, copying the request and retaining its caller. Never waits. The calls of one
  *  Session start in order. If this succeeds, uas_call_queue_next() gives exactly one result with
  *  this `context`.
+ *
+ *  Up to 32 Methods of a Lock or Transfer run at once, each on a thread, and only the later calls
+ *  of their Sessions wait for them.
  *  @retval UAS_BAD_TOO_MANY_OPERATIONS  the queue holds 65,536 calls or 256 MiB of inputs */
 UAS_API uas_status uas_call_start(uas_call_queue *queue, const uas_call_request *request,
                                   void *context);
@@ -121,7 +124,8 @@ typedef struct uas_invocation {
     const uas_variant *inputs;
     size_t input_count;
     uas_status *input_results; /**< set some, and return UAS_BAD_INVALID_ARGUMENT, to refuse them */
-    uas_variant *outputs;      /**< to fill in: one for each of the OutputArguments */
+    uas_variant *outputs;      /**< to fill in: one for each of the OutputArguments; if they do not
+                                    fit, the caller gets UAS_BAD_INTERNAL_ERROR */
     size_t output_count;
     uas_arena *arena;    /**< for what the outputs point to */
     const char *message; /**< may be set to tell the caller why the call failed */

@@ -1,7 +1,23 @@
 /* The type model (Part 3, clause 6) and the rules that a model keeps (clauses 5 to 8).
  *
  * Every commit is checked against the rules, on what it touches. A refusal names the node, the rule
- * and the clause. A change to a type that has instances is carried to them, or refused. */
+ * and the clause. A change to a type that has instances is carried to them, or refused:
+ *
+ * - Instances gain a child whose declaration is added as Mandatory or becomes so, also through a
+ *   new NamingRule. So do the declarations of other types, unless the child would contain itself or
+ *   they would get more than a million nodes in all; and so does a node that gets another type,
+ *   interface, name or owner. They gain exposed arrays and organized types likewise.
+ * - A declaration that is deleted or widened, and a new default, leave them as they are.
+ * - Narrowing, a clash of names, a new MandatoryPlaceholder or abstract child, and making the type
+ *   abstract are refused, unless instances and subtypes fit or the batch changes them too.
+ * - A DataType is in use if a Variable, a VariableType or a stored value has it, one of its
+ *   subtypes, or a structure with it as a field. It then keeps its supertype, fields, encoding and
+ *   named values, even if one batch deletes it and defines it again, and the structures of its
+ *   fields keep their IsAbstract. Values, bits and texts may be added. One that a field or an
+ *   argument names cannot be deleted even if no value uses it.
+ *
+ * Deleting or redefining a DataType reads every Variable. Changing a ReferenceType's IsAbstract,
+ * Symmetric or supertype reads the whole space. */
 #ifndef UASPACE_MODEL_H
 #define UASPACE_MODEL_H
 
@@ -16,7 +32,8 @@ UAS_BEGIN_DECLS
  *  A path is BrowseNames from the instance down, joined by '/': "ParameterSet/Speed". A namespace
  *  index, as in "2:Lock", is needed only where a name is ambiguous, and '&' takes the next
  *  character literally. Every Optional node on a path is added. "*" stands for all Optional
- *  children of one node, and "**" for those at every level below it too.
+ *  children of one node, and "**" for those at every level below it too. Both pass over a child
+ *  that needs a type or a placeholder to be chosen, or that would contain itself.
  *
  *  A path that ends in a placeholder, such as "ParameterSet/<ParameterIdentifier>", adds one node
  *  called `browse_name`. Other paths reach that node by its new name. */
@@ -70,6 +87,21 @@ typedef struct uas_new_instance {
  *  The commit fails as for uas_batch_add_node(), with UAS_BAD_TYPE_DEFINITION_INVALID for an
  *  abstract type or an unfilled MandatoryPlaceholder, and with UAS_BAD_NO_MATCH for a path that the
  *  type does not declare.
+ *
+ *  - A child has the Attributes of its declaration, narrowed by its type. If that has no value
+ *    that fits, it takes that of an overridden declaration, or else of the VariableType. A Method
+ *    gets its MethodDeclaration, and an Object that passes on Events gets SubscribeToEvents.
+ *  - A placeholder for a Method counts as Mandatory or Optional, unless its name is in angle
+ *    brackets. A fitting child in the same batch fills a MandatoryPlaceholder too.
+ *  - Several paths to one declaration give one node. References between declarations join the
+ *    matching nodes, and those to other nodes are copied. An abstract hierarchical ReferenceType
+ *    becomes HasComponent, HasProperty or its first concrete subtype; any other abstract one is
+ *    left out.
+ *  - An add-in whose type has no DefaultInstanceBrowseName is named after the type, less "Type".
+ *  - Of children that share a name, a browse path gives the one that the type declares first.
+ *  - An exposed array and its Variables are retained. Until it has a value, they follow its
+ *    ArrayDimensions and have its status. Writing one needs the Permission to write the array
+ *    too. If their DataType cannot hold an element, they follow only the array's length.
  *  @param id  receives the instance's NodeId, valid until the batch is committed, cleared or freed;
  *             may be NULL */
 UAS_API uas_status uas_batch_add_instance(uas_batch *batch, const uas_new_instance *instance,
@@ -78,6 +110,9 @@ UAS_API uas_status uas_batch_add_instance(uas_batch *batch, const uas_new_instan
 /** The NodeId that a child gets unless it is given one: its parent's identifier as text, a dot and
  *  its name, in the parent's namespace (in namespace 1 under a node of namespace 0). Where a type
  *  declares one name in two namespaces, the later child's name here is "index:name".
+ *
+ *  An instance that is named in namespace 1 stays there: below `ns=2;i=5001`, the instance Pump1
+ *  is `ns=1;s=2:5001.Pump1`.
  *  @param arena  holds the result */
 UAS_API uas_status uas_child_id(const uas_node_id *parent, uas_string name, uas_arena *arena,
                                 uas_node_id *id);

@@ -2,8 +2,36 @@
  *
  * A load is one commit, however many files it reads. It keeps what a file says even where that
  * breaks a rule of the standard, and leaves out a value or field that it cannot read, each with a
- * warning. A file that cannot be understood at all leaves the space as it was. docs/nodesets.md has
- * the search order, the forms that are accepted and the limits. */
+ * warning. A file that cannot be understood at all leaves the space as it was. The manual's page on
+ * NodeSets has the search order and the limits.
+ *
+ * What a load accepts:
+ * - UTF-8, UTF-16 or a declared code page. A byte order mark overrides the declaration.
+ * - Nodes in any order, and a Reference at either end or both. Children are browsed in the order
+ *   in which their parent lists them, and the unlisted ones follow.
+ * - Aliases, `nsu=` and `svr=`, also inside values. A standard type's name needs no declaration.
+ * - A structure in XML, or in UA Binary as a ByteString. Its fields may go by their name, their
+ *   SymbolicName, or their name with `_` or escapes such as `_x0020_`. One with no known
+ *   definition is kept as it is, with the file's namespace indexes.
+ * - A DataType without a Definition, which gets one from the model's type dictionary if it can.
+ *   A Field that cannot be read leaves the whole Definition out. A Field with a ValueRank of 0
+ *   is an array; one below -1 is an array only if it has ArrayDimensions.
+ * - A Model of which the file has no nodes, as Siemens SiOME writes them, and a namespace that
+ *   the file uses without requiring it. Both are looked for as required models are. If such a
+ *   namespace is not found, the References to it dangle.
+ *
+ * An attribute that is missing, empty or unreadable has the schema's default, so AccessLevel is
+ * 1. A time outside the years 1601 to 9999 becomes the earliest or latest DateTime. ParentNodeId
+ * becomes the ModelParent, and an AccessLevel above 255 the AccessLevelEx. What has no
+ * Attribute, such as Category, Documentation and Extensions, is kept for export. A model that
+ * comes in several files keeps the version of the first. A load reads large files on up to four
+ * threads.
+ *
+ * In an upgrade, a declaration of a subtype that was defined at run time takes the new name and
+ * DataType of the one that it overrides, but is never deleted. A value of an enumeration stays
+ * if it keeps its name. Namespace 0 is never upgraded. An upgrade takes time in proportion to
+ * the nodes of the space. To tell a model's nodes from others, a load keeps 16 bytes for each
+ * node and 8 for most References. */
 #ifndef UASPACE_NODESET_H
 #define UASPACE_NODESET_H
 
@@ -78,8 +106,10 @@ typedef struct uas_load_options {
 } uas_load_options;
 
 /** Loads NodeSets, and the models that they require, as one commit. Each source is the path of a
- *  file, or else the name ("DI", in any case) or ModelUri of an installed model; their order is
- *  free. A model that the space already has is left alone, unless `upgrade` is set. Waits as
+ *  file, or else the name or ModelUri of an installed model; their order is free. In a name, such
+ *  as "Machinery/Jobs", neither case nor any of the marks . / _ - matters.
+ *
+ *  A model that the space already has is left alone, unless `upgrade` is set. Waits as
  *  uas_batch_commit() does, and may run at the same time as other loads of the same models.
  *  @param commit  receives the commit's number, or 0 if there was nothing to change; may be NULL
  *  @retval UAS_BAD_NOT_FOUND                 a source or a required model; the message names it
@@ -139,6 +169,16 @@ typedef struct uas_export_options {
 
 /** Writes the nodes of a namespace, with their current values, as a NodeSet2 document in UTF-8.
  *  The same content gives the same bytes. Permissions do not apply. Blocks only in `sink`.
+ *
+ *  Types come before instances, nodes are sorted by NodeId, and other namespaces by URI. The
+ *  order of the References that hang from another namespace's node is not kept, nor is the value
+ *  of a NodeVersion or ViewVersion. What the schema has no place for, such as Retained, goes into
+ *  an Extension `<NodeAttributes xmlns="urn:uaspace:nodeset">`. Structures and their fields go by
+ *  their SymbolicName.
+ *
+ *  With a warning, a control character or a byte that is not UTF-8 becomes U+FFFD, an XmlElement
+ *  loses its comments and layout or becomes escaped text, a NodeId loses a final line break, and
+ *  a matrix without elements becomes an empty list.
  *  @retval UAS_BAD_NOT_FOUND  the snapshot has no such namespace */
 UAS_API uas_status uas_export(const uas_snapshot *snapshot, uas_string namespace_uri,
                               const uas_export_options *options, uas_export_sink *sink,

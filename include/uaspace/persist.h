@@ -2,7 +2,12 @@
  *
  * A space that was created with `data_dir` journals each commit before anyone can see it, and needs
  * none of these calls: its writable attachments make checkpoints by themselves, on a thread of the
- * library's. Live values are saved by checkpoints only, unless the Variable is retained. */
+ * library's. Live values are saved by checkpoints only, unless the Variable is retained.
+ *
+ * A commit that changes a Variable's DataType, ValueRank, ArrayDimensions, AccessLevel or
+ * Retained saves its value too. uas_detach() syncs, and makes a checkpoint if one is due. A
+ * forked child gets the thread with its first commit. After a delayed sync has failed,
+ * uas_sync() fails until a checkpoint, which is then due, has succeeded. */
 #ifndef UASPACE_PERSIST_H
 #define UASPACE_PERSIST_H
 

@@ -5,7 +5,18 @@
  * and a Variable that nobody has asked about is written as fast as ever.
  *
  * Each is for one thread at a time, holds no snapshot between calls, and needs an attachment that
- * may write. A forked child may only close those of its parent. */
+ * may write. A forked child may only close those of its parent.
+ *
+ * If one commit gives a Variable several values, only the last counts. A recorder also reports
+ * what changes a read without a write, such as the death of a driver, after what that had
+ * published. A tracker hears of that only if some process has called uas_devices_supervise().
+ * With a caller, the waiting writes of a deleted Variable cannot be checked, and are reported as
+ * an overrun.
+ *
+ * A writer that is stopped delays only its own write, and the first value of that Variable in a
+ * recorder that adds it meanwhile. If the ring goes all the way round before it goes on, every
+ * recorder reports an overrun. The Variables of a killed recorder stop being recorded when
+ * another recorder runs, a process attaches for writing, or the ring goes round. */
 #ifndef UASPACE_RECORDING_H
 #define UASPACE_RECORDING_H
 

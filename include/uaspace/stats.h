@@ -130,7 +130,13 @@ typedef enum uas_concern_level {
     UAS_CONCERN_CRITICAL = 2 /**< others' work is failing, or is about to */
 } uas_concern_level;
 
-/** Something that needs attention. docs/monitoring.md lists the kinds; more may come. */
+/** Something that needs attention. The manual lists the kinds; more may come.
+ *
+ *  A snapshot is a concern if its holder is stopped, has held it for 10 s while the space moved
+ *  on, or keeps a sixteenth of the space's room; and critical if it keeps more than is left. The
+ *  commit lock is one after 5 s without a commit. Also critical are a stopped holder of any lock
+ *  but that of one value, a space that is 98% full or has no slot left, a dead driver, a failure
+ *  to save, and a destroyed space. */
 typedef struct uas_concern {
     const char *kind;    /**< "memory_held", "commit_lock_held", ... */
     const char *message; /**< one line, safe for a terminal: who does what, and what to do */
@@ -157,13 +163,14 @@ typedef struct uas_stats {
     uint64_t bytes_retired; /**< replaced, and kept until no snapshot can see it */
     uint64_t bytes_free;    /**< ready for reuse */
     uint64_t bytes_max;     /**< the `max_size` that the space was created with */
-    uint64_t bytes_left;    /**< what can still be added, within `bytes_max` and the file system */
+    uint64_t bytes_left;    /**< what can still be added, within `bytes_max` and the file system;
+                                 without the reserve for deletions, and holes of under 2 KiB */
 
     /* Of all attachments there have been. */
     uas_counter reads;
     uas_counter writes;
     uas_counter commits;
-    const uas_latency_stats *commit_latency;
+    const uas_latency_stats *commit_latency; /**< from asking for the lock to being published */
 
     const uas_durability *durability; /**< journal and checkpoints; NULL without a data directory */
 

@@ -2,7 +2,16 @@
  *
  * An import is one commit of what differs between the list and the space. Tags that stay keep their
  * NodeIds, handles and live values. If any row is wrong, all such rows are reported and nothing
- * changes. docs/tags.md has the columns and the forms that are accepted. */
+ * changes. The manual's page on tag lists has the columns.
+ *
+ * Cells may be parted by commas, semicolons or tabs, and the file may have a `sep=` line, a title
+ * and empty rows. Where nothing shows the decimal mark, only 1.250 between commas and 1,250 between
+ * semicolons are read, as decimals. In a Folder, `&/` is a slash within a name.
+ *
+ * A number with a unit and a range becomes an AnalogUnitRangeType, with only a range an
+ * AnalogItemType, and with only a unit an AnalogUnitType. A tag that is moved keeps its NodeId, so
+ * a new tag in its old place needs one of its own. Pruning also deletes the list's empty folders. A
+ * row may update a Variable that no list made, which then still belongs to none. */
 #ifndef UASPACE_TAGS_H
 #define UASPACE_TAGS_H
 
@@ -77,6 +86,8 @@ UAS_API uas_status uas_import_tags(uas_space *space, uas_string csv,
 
 /** Writes the imported tags below a folder, with their current values, as a list that
  *  uas_import_tags() reads: CSV in UTF-8, in which no cell is a formula. Blocks only in `sink`.
+ *
+ *  Text that a spreadsheet would run gets an apostrophe in front, which an import takes away.
  *  @param at  a path or NodeId; NULL for "/Objects". Fails as uas_resolve_node() does. */
 UAS_API uas_status uas_export_tags(const uas_snapshot *snapshot, const char *at,
                                    uas_export_sink *sink, void *sink_context);
@@ -84,6 +95,8 @@ UAS_API uas_status uas_export_tags(const uas_snapshot *snapshot, const char *at,
 /** Makes the EUInformation of a unit of UNECE Recommendation 20, from its symbol ("m³/h", "m3/h"),
  *  name ("cubic metre per hour") or code ("MQH"). Text in braces, such as "{FTU}", is a unit of
  *  your own, whose UnitId is -1. The result is wholly in `arena`.
+ *
+ *  Symbols are put together from the names by the rules of the SI, so a rare unit may have none.
  *  @retval UAS_BAD_NOT_FOUND         there is no such unit
  *  @retval UAS_BAD_TOO_MANY_MATCHES  it is ambiguous; the message has the choices */
 UAS_API uas_status uas_parse_unit(uas_string text, uas_arena *arena, uas_variant *unit);

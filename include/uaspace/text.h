@@ -14,7 +14,8 @@ UAS_BEGIN_DECLS
 
 /* Ids and names */
 
-/** Parses `i=85`, `ns=2;s=Pump`, `nsu=URI;g=GUID` or `b=BASE64` (Part 6, 5.1.12).
+/** Parses `i=85`, `ns=2;s=Pump`, `nsu=URI;g=GUID` or `b=BASE64` (Part 6, 5.1.12). In a URI, ';' is
+ *  `%3B` and '%' is `%25`.
  *  @retval UAS_BAD_NODE_ID_INVALID  the text is not a NodeId
  *  @retval UAS_BAD_NODE_ID_UNKNOWN  the snapshot has no namespace of that URI */
 UAS_API uas_status uas_parse_node_id(const uas_snapshot *snapshot, uas_string text,
@@ -80,7 +81,12 @@ UAS_API void uas_print_scalar(uas_encoder *out, const uas_snapshot *snapshot,
  *  enumeration by name or number, a ByteString as `0xC0FFEE` too, and arrays, matrices and
  *  structures as JSON. Where the DataType is abstract or null, the text decides, or a prefix such
  *  as `UInt16:7`. The result is wholly in `arena`. Fails as uas_parse_scalar() and
- *  uas_json_parse_value() do. */
+ *  uas_json_parse_value() do.
+ *
+ *  The text decides for Boolean, for the first of Int32, Int64, UInt32, UInt64 and Double that
+ *  holds the number, or else for String. An enumeration may also be `Running_0`, and the bits of
+ *  an integer `Ready,Fault` or `Ready|Fault`. A Decimal keeps its digits as they are written.
+ *  Inside JSON, a ByteString is only base64. */
 UAS_API uas_status uas_parse_value(const uas_snapshot *snapshot, const uas_node_id *data_type,
                                    int32_t value_rank, uas_string text, uas_arena *arena,
                                    uas_variant *value);

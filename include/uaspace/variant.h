@@ -210,6 +210,9 @@ UAS_API bool uas_scalar_equal(const uas_scalar *a, const uas_scalar *b);
  * stands for the whole value. */
 
 /** The part of `value` in `range`, cut short where the value ends. It may be a view into `value`.
+ *
+ *  A String counts characters, and a ByteString bytes. In an array of those, one more dimension
+ *  selects within each element: "0:1,1:2" of ["Pump","A"] is ["um",null].
  *  @retval UAS_BAD_INDEX_RANGE_INVALID  the range is malformed
  *  @retval UAS_BAD_INDEX_RANGE_NO_DATA  the value has nothing there */
 UAS_API uas_status uas_variant_slice(const uas_variant *value, uas_string range, uas_arena *arena,

@@ -6,7 +6,16 @@
  * below a View's content is in the View at once, and a top-level node is added or removed with a
  * Reference from the View.
  *
- * To browse within a View, set `view` in uas_browse_options. For its Events, subscribe to it. */
+ * To browse within a View, set `view` in uas_browse_options. For its Events, subscribe to it.
+ *
+ * A View reports a GeneralModelChangeEvent when a versioned node enters it, leaves it or changes
+ * within it, at any depth and for any cause. It reports a BaseModelChangeEvent if new rules
+ * change its content but no versioned node enters or leaves, or if the list of changes would
+ * take more than a quarter of the feed.
+ *
+ * Asking whether a View holds a node costs a walk up its ancestors. A commit makes that walk
+ * once for what it touches, and then pays, for each View, for the changes that it holds. A space
+ * without Views pays nothing. */
 #ifndef UASPACE_VIEWS_H
 #define UASPACE_VIEWS_H
 
@@ -56,7 +65,10 @@ UAS_API uas_status uas_batch_add_view(uas_batch *batch, const uas_new_view *view
 
 /** Replaces the rules of any View; NULL leaves nothing out. They are kept in Properties of the
  *  View, and so are exported and restored with it. The commit fails with UAS_BAD_VIEW_ID_UNKNOWN,
- *  or with UAS_BAD_REFERENCE_TYPE_ID_INVALID for an entry of `reference_types` that is none. */
+ *  or with UAS_BAD_REFERENCE_TYPE_ID_INVALID for an entry of `reference_types` that is none.
+ *
+ *  The Properties are ViewReferenceTypes, ViewExcludedNodes and ViewExcludedReferences, each an
+ *  array of NodeId. A View from a NodeSet of another tool starts without rules. */
 UAS_API uas_status uas_batch_set_view_rules(uas_batch *batch, const uas_node_id *view,
                                             const uas_view_rules *rules);
 

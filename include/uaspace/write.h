@@ -6,7 +6,17 @@
  *
  * A writer waits only for one that is in the middle of writing the same Variable or, for a value
  * of more than eight bytes, of allocating. A write of a retained Variable is a commit, and so is
- * one that changes a semantic Property (events.h). To learn of writes, see recording.h. */
+ * one that changes a semantic Property (events.h). To learn of writes, see recording.h.
+ *
+ * A field must keep to its MaxStringLength and ArrayDimensions. A DateString, TimeString or
+ * DurationString must be in ISO 8601, a DecimalString or LocaleId well formed, and a
+ * NormalizedString in Unicode's form C; an empty text passes, and so does the content of an XML
+ * body. Where AllowNulls is false, no value needs a Bad status.
+ *
+ * An OptionSet structure without ValidBits replaces the whole value, as does one that a driver
+ * publishes. A Variable's ValueAsText Property follows its value, by its own EnumValues,
+ * EnumStrings, TrueState or FalseState, or else by its enumeration. Where those have no text, it
+ * shows what was last written to it. */
 #ifndef UASPACE_WRITE_H
 #define UASPACE_WRITE_H
 

@@ -111,11 +111,15 @@ CLI_COMMAND(mirror) = {
     .summary = "Keep a live copy of another OPC UA server",
     .details =
         "Copies the server's nodes and the types that they need, and then follows its model, "
-        "values and Events until it gets SIGTERM or SIGINT. Writes and Method calls go to "
-        "the server. While that is unreachable the values are Bad, and the mirror keeps "
-        "trying.\n"
+        "values and Events until it gets SIGTERM or SIGINT. Writes and Method calls go to the "
+        "server. While that is unreachable the values are Bad, and the mirror keeps trying.\n"
         "A PATTERN is a path of BrowseNames below --from. In it * stands for any part of a "
-        "name, and ** for any number of steps.",
+        "name, and ** for any number of steps.\n"
+        "? and [0-9] work as in a shell, and --exclude wins over --include. With --from, "
+        "--include or --exclude, the Events of nodes that are not copied are dropped.\n"
+        "Two mirrors of one name cannot run at once. If you keep the name and change --at, "
+        "unlink the copy from the old folder. Without --rescan, a large server is browsed less "
+        "often, so that this takes at most a tenth of the time.",
     .examples = "uaspace mirror plant opc.tcp://plc1:4840 --at /Objects/Line1\n"
                 "uaspace mirror plant opc.tcp://plc2 --at /Objects/Line2 --read-only --exclude "
                 "'**/Debug'",

@@ -7,7 +7,19 @@
  *   live/       between looks and during them: values, Events, writes and calls
  *
  * It stores nothing but the copy: its nodes are those of its own namespaces. One thread does all
- * the work; writes and calls come in on the library's threads, which only wait for it. */
+ * the work; writes and calls come in on the library's threads, which only wait for it.
+ *
+ * All of the source's DataTypes and EventTypes are copied. A definition comes from the
+ * DataTypeDefinition, or else from a type dictionary, which is itself not copied. While one
+ * changes, the Variables that use it are Bad for a moment. NodeIds inside values and arguments
+ * are translated both ways. References to types and to other servers are kept. The space counts
+ * its own NodeVersions. Read-only Properties that describe a value, such as EURange, are read
+ * with each look, and stay readable while the source is away. If the source is the space itself,
+ * or mirrors it in turn, a mirror leaves out its own copies and their Events.
+ *
+ * A mirror keeps to the source's operation limits, halves a request that is refused as too
+ * large, and waits longer each time that the source is busy. An unanswered call counts as under
+ * way for 10 minutes. */
 #ifndef UASPACE_MIRROR_MIRROR_H
 #define UASPACE_MIRROR_MIRROR_H
 

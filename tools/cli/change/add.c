@@ -404,12 +404,15 @@ CLI_COMMAND(add) = {
     .operands = "SPACE PARENT NAME",
     .summary = "Add an Object, Variable or Method",
     .details =
-        "An Object or Variable gets all the Mandatory children that its TYPE declares. A DataType, "
-        "such as Double or Int32[4], makes a plain Variable. Without --type, NAME is an Optional "
-        "child that the type of PARENT declares.\n"
-        "The new NodeId is printed. Unless --id gives it, it is ns=1;s=NAME or, below a node with "
-        "a string id, that id, a dot and NAME. A PATH is names from the new node down, joined by "
-        "'/'.",
+        "An Object or Variable gets all the Mandatory children that its TYPE declares. A "
+        "DataType, such as Double or Int32[4], makes a plain Variable. Without --type, NAME is "
+        "an Optional child that the type of PARENT declares.\n"
+        "The new NodeId is printed. Unless --id gives it, it is ns=1;s=NAME or, below a node "
+        "with a string id, that id, a dot and NAME. A PATH is names from the new node down, "
+        "joined by '/'.\n"
+        "If another node has ns=1;s=NAME already, the new one gets its parent's name and a dot "
+        "in front. The BrowseName is in the namespace of the NodeId, unless NAME has an index "
+        "in front, as in 2:Speed.",
     .examples = "uaspace add plant /Objects Line1 --type FolderType --versioned\n"
                 "uaspace add plant /Objects/Line1 Speed --type Double --value 1.5\n"
                 "uaspace add plant /Objects/Line1 Flow --type Float --unit m3/h --low 0 --high 80\n"

@@ -71,11 +71,15 @@ CLI_COMMAND(batch) = {
     .name = "batch",
     .operands = "SPACE FILE",
     .summary = "Apply a file of changes as one commit, or not at all",
-    .details = "FILE has one of the changing verbs a line, without SPACE; - is standard input. "
-               "Quotes, backslashes and # work as in a shell.\n"
-               "A line may name nodes that other lines add, and the children that their types give "
-               "them. delete, unlink and require are about the space as it was. If the batch is "
-               "refused, each line that is at fault gets an error.",
+    .details =
+        "FILE has one of the changing verbs a line, without SPACE; - is standard input. Quotes, "
+        "backslashes and # work as in a shell.\n"
+        "A line may name nodes that other lines add, and the children that their types give "
+        "them. delete, unlink and require are about the space as it was. If the batch is "
+        "refused, each line that is at fault gets an error.\n"
+        "Of two writes to one Variable, the later line wins. Nothing is expanded, a backslash "
+        "before a letter stays, and neither ; nor JSON needs quotes. FILE may be UTF-8, UTF-16 "
+        "or UTF-32.",
     .examples = "uaspace batch plant line2.txt\n"
                 "seq -f 'add /Objects/Line1 Level%g --type Double' 1000 | uaspace batch plant -",
     .options = CLI_OPTIONS(CLI_ROLE_OPTION),

@@ -191,8 +191,11 @@ CLI_COMMAND(set) = {
     .name = "set",
     .operands = "SPACE NODE ATTRIBUTE [VALUE]",
     .summary = "Set an Attribute of a node",
-    .details = "A Variable's value must fit its new DataType or ValueRank, so change those in a "
-               "batch, with a \"write\" after them.",
+    .details =
+        "A Variable's value must fit its new DataType or ValueRank, so change those in a batch, "
+        "with a \"write\" after them.\n"
+        "An Attribute that is a mask, such as AccessLevel or WriteMask, takes a number or the "
+        "standard's names of its bits.",
     .examples = "uaspace set plant /Objects/Line1 Description 'The bottling line'\n"
                 "uaspace set plant /Objects/Line1 DisplayName 'Linie 1' --locale de\n"
                 "uaspace set plant /Objects/Line1/Speed AccessLevel CurrentRead,CurrentWrite\n"

@@ -311,11 +311,13 @@ static int run_demo(cli_args *args)
 CLI_COMMAND(demo) = {
     .name = "demo",
     .summary = "Watch several processes share a plant",
-    .details = "It creates a space, loads DI and Machinery, adds a plant and serves it. A value "
-               "writer, a model changer, two readers and an Event watcher then run as separate "
-               "processes, and two of them are killed on the way. So is the server process of a "
-               "subscribed client. The demo ends by itself, and leaves "
-               "nothing behind, even when it is interrupted.",
+    .details =
+        "It creates a space, loads DI and Machinery, adds a plant and serves it. A value "
+        "writer, a model changer, two readers and an Event watcher then run as separate "
+        "processes, and two of them are killed on the way. So is the server process of a "
+        "subscribed client. The demo ends by itself, and leaves nothing behind, even when it is "
+        "interrupted.\n"
+        "With --stay, your own client may write values, unless you gave --listen.",
     .examples = "uaspace demo\nuaspace demo --stay",
     .options = CLI_OPTIONS(
         {"duration", "DURATION", "how long the processes run at full speed (default 8s)", CLI_ONCE},

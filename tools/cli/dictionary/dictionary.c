@@ -407,9 +407,12 @@ CLI_COMMAND(dictionary) = {
     .name = "dictionary",
     .operands = "SPACE",
     .summary = "Make or renew the type dictionary that older clients need",
-    .details = "Clients from before OPC UA 1.04 decode a structure by its OPC Binary type "
-               "dictionary. \"define\" keeps one by itself. Run this for structures that a program "
-               "added, or that came in a NodeSet without a dictionary.",
+    .details =
+        "Clients from before OPC UA 1.04 decode a structure by its OPC Binary type dictionary. "
+        "\"define\" keeps one by itself. Run this for structures that a program added, or that "
+        "came in a NodeSet without a dictionary.\n"
+        "Spaces and marks in names become underscores there. A loaded model keeps its own "
+        "dictionary.",
     .examples = "uaspace dictionary plant\n"
                 "uaspace dictionary plant --namespace urn:acme:pumps",
     .options = CLI_OPTIONS({"namespace", "NAMESPACE", "its URI, index or model name (default 1)",

@@ -1,5 +1,8 @@
 /* An Event gets a new EventId here, and keeps its type, source, time, message and other fields.
- * Audit Events are not passed on, since a source could forge the space's own audit trail. */
+ * Audit Events are not passed on, since a source could forge the space's own audit trail.
+ *
+ * A field whose value is not of its declared type is left out. An Event whose source is not
+ * copied comes from the mirror's folder, or is dropped if only a part of the source is copied. */
 #include "tools/mirror/mirror.h"
 
 /* The fields that are always asked for. */

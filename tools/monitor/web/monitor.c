@@ -130,11 +130,14 @@ CLI_COMMAND(monitor) = {
     .name = "monitor",
     .operands = "SPACE",
     .summary = "Serve metrics, a health check and an explorer page over HTTP",
-    .details = "The explorer is at /, Prometheus metrics at /metrics, a health check at /healthz, "
-               "and JSON under /api. It attaches read-only and answers only GET. Of the nodes it "
-               "shows what an anonymous client may see, unless given a Role.\n"
-               "It answers to localhost, to the host of --listen and to IP addresses. Any other "
-               "name needs --allow-host, so that no foreign web page can reach it through DNS.",
+    .details =
+        "The explorer is at /, Prometheus metrics at /metrics, a health check at /healthz, and "
+        "JSON under /api. It attaches read-only and answers only GET. Of the nodes it shows "
+        "what an anonymous client may see, unless given a Role.\n"
+        "It answers to localhost, to the host of --listen and to IP addresses. Any other name "
+        "needs --allow-host, so that no foreign web page can reach it through DNS.\n"
+        "On loopback, the only IP addresses that it answers to are loopback ones. In the "
+        "explorer, press / to search, and link to a node as #node=/Objects/Line1.",
     .examples = "uaspace monitor plant\n"
                 "uaspace monitor plant --role Engineer\n"
                 "uaspace monitor plant --listen 0.0.0.0:9840 --allow-host plant.example",

@@ -92,13 +92,18 @@ CLI_COMMAND(serve) = {
     .name = "serve",
     .operands = "SPACE",
     .summary = "Serve a space to OPC UA clients",
-    .details = "Prints the URL once it is serving, and runs until it gets SIGTERM or SIGINT. Each "
-               "worker is a process that holds no copy of the model; one that dies is replaced, "
-               "and any other carries on its Sessions, as does the next serve at the same address. "
-               "Several serve commands, on different ports, can share a space.\n"
-               "An anonymous client may browse, read and subscribe. It gets more only by "
-               "--anonymous-role: Operator writes values and calls Methods, and ConfigureAdmin "
-               "changes the model.",
+    .details =
+        "Prints the URL once it is serving, and runs until it gets SIGTERM or SIGINT. Each "
+        "worker is a process that holds no copy of the model; one that dies is replaced, and "
+        "any other carries on its Sessions, as does the next serve at the same address. Several "
+        "serve commands, on different ports, can share a space.\n"
+        "An anonymous client may browse, read and subscribe. It gets more only by "
+        "--anonymous-role: Operator writes values and calls Methods, and ConfigureAdmin changes "
+        "the model.\n"
+        "At a shutdown, connected clients are served for --shutdown-delay more, at most 5s. A "
+        "worker that then takes over 10s is killed. The exit code is 0, or 1 if the space was "
+        "destroyed. With --json, the first line has the \"url\" and the process ids of the "
+        "\"workers\".",
     .examples = "uaspace serve plant --workers 4\n"
                 "uaspace serve plant --listen 127.0.0.1:4841 --anonymous-role Operator",
     .group = CLI_GROUP_SERVING,

@@ -1,5 +1,12 @@
 /* The supervisor keeps every listening socket open, so a client whom the kernel deals to a dead
- * worker waits in the backlog for its replacement, and is not refused. */
+ * worker waits in the backlog for its replacement, and is not refused.
+ *
+ * Each worker has its own socket on the one port (SO_REUSEPORT), and is replaced at most once a
+ * second. If the supervisor is killed, the workers shut down. If the space's file is removed or
+ * replaced, they go on with the old space until one has to be replaced, and then all shut down.
+ * If the folder with the Sessions is removed, all are started anew. That folder goes when
+ * `serve` ends without Sessions, or with `destroy`; otherwise any `serve` of the same user
+ * removes it within a minute of the time when all in it has expired. */
 #include "tools/server/processes/supervisor.h"
 
 #include <errno.h>

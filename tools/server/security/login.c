@@ -4,7 +4,10 @@
  * so nobody can lock a user out from elsewhere.
  *
  * A record remembers the password that last passed, so that the next login with it needs no slow
- * hash. That is no quick way to guess: any other password goes on to the hash and the pause. */
+ * hash. That is no quick way to guess: any other password goes on to the hash and the pause.
+ *
+ * Different users are hashed side by side, on up to 8 cores. An address whose login has just
+ * failed gets only one. */
 #include "tools/server/security/login.h"
 
 #include <openssl/hmac.h>

@@ -1,6 +1,9 @@
 /* A call is checked on the loop, and only a SecurityAdmin's on an encrypted channel passes. Its
  * change is then one commit, without a caller, since it may reach nodes that are hidden from one.
- */
+ *
+ * AddRole makes `ns=1;s=Roles.NAME`; its NamespaceUri must be empty, or one of the space's other
+ * than namespace 0. Well-known Roles cannot be removed. Anonymous, AuthenticatedUser and
+ * TrustedApplication cannot be changed, and anonymous users cannot be made administrators. */
 #include <ctype.h>
 
 #include <uaspace/browse.h>

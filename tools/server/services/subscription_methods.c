@@ -1,5 +1,8 @@
 /* GetMonitoredItems and ResendData (Part 5, 9.1 and 9.2), and ConditionRefresh and
- * ConditionRefresh2 (Part 9, 5.5.7 and 5.5.8). Each takes a SubscriptionId first. */
+ * ConditionRefresh2 (Part 9, 5.5.7 and 5.5.8). Each takes a SubscriptionId first.
+ *
+ * A space retains no Conditions, so a refresh gives only its start and end Events, whatever the
+ * where clause. */
 #include "tools/server/census.h"
 #include "tools/server/services/server_methods.h"
 #include "tools/server/subscriptions/item.h"

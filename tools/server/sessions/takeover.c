@@ -1,6 +1,18 @@
 /* A Session's head is what its diagnostics show, and then its secrets. The checks of Part 4 are
  * made against a copy of the head, and the Session is taken only if it has not been activated
- * since. So whoever fails them disturbs nobody, and no nonce is good twice. */
+ * since. So whoever fails them disturbs nobody, and no nonce is good twice.
+ *
+ * A Session is taken only with the same certificate, policy, mode and user, and a signature over
+ * its last nonce. Passwords and the keys of channels stay in their worker. Sessions that go on
+ * count against lowered limits, but are not ended by them.
+ *
+ * Within a sweep of a worker's death the others adopt its Sessions, queue Events for them, and
+ * close those that time out. Those of a stopped worker move when their clients reconnect. When
+ * that worker goes on, it refuses the old channels, and drops the requests that had not started.
+ *
+ * With /dev/shm full, a Subscription follows once there is room for a copy, and Publish waits
+ * for it. If its lifetime runs out first, or its former worker could not save it, it ends with
+ * BadResourceUnavailable. Otherwise its lifetime starts anew. */
 #include "tools/server/sessions/takeover.h"
 
 #include <openssl/crypto.h>
