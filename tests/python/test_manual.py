@@ -77,7 +77,8 @@ def test_the_driver_of_the_guide_decides_on_writes(tmp_path, wait_until):
 
 
 def test_the_listings_of_the_reference_run_in_their_order(tmp_path):
-    script = "\n".join(listings("docs/reference/python.md")).replace('"plant"', repr(str(tmp_path / "plant")))
+    script = "\n".join(listings("docs/reference/python.md"))
+    script = script.replace('"plant"', repr(str(tmp_path / "plant")))
     expected = re.findall(r"^\s*print\(.*\)  # (.*)$", script, re.M)
     assert (
         subprocess.check_output([sys.executable, "-c", script], text=True).splitlines() == expected

@@ -1,4 +1,4 @@
-// The way of docs/reference/upgrading.md, from a real build of an earlier release in UASPACE_RELEASE.
+// The way of docs/reference/upgrading.md, from a real build of the release in UASPACE_RELEASE.
 "use strict";
 
 const assert = require("node:assert/strict");
