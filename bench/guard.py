@@ -19,7 +19,7 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 
 BUDGETS = Path(__file__).with_name("budgets.json")
-READS = ("read_one", "read_batch", "read_handles", "browse", "translate")
+READS = ("read_one", "read_batch", "read_handles", "browse", "translate", "old_snapshot")
 ALLOCATIONS = re.compile(
     r"^cfn=(?:\w*(?:alloc|memalign)|operator new.*)\ncalls=(\d+)", re.MULTILINE
 )
@@ -28,6 +28,8 @@ ALLOCATIONS = re.compile(
 # system call too.
 MOST_CALLS = {
     **dict.fromkeys(READS, (0.0, 0.0)),
+    "write_one": (1.0, 0.0),
+    "write_handles": (0.001, 0.0),
     "wire_read": (0.04, 0.003),
     "wire_small": (9.0, 1.01),
 }
@@ -128,8 +130,8 @@ def main() -> int:
         sys.exit("budgets.json does not list just the operations that were counted")
     for name, budget in budgets.items():
         problems = problems_of(name, counts[name], budget)
-        figures = f"{counts[name].instructions:9.1f} instructions of {budget:6}"
-        print(f"{name:14} {figures}  {', '.join(problems) or 'ok'}")
+        figures = f"{counts[name].instructions:11.1f} instructions of {budget:9}"
+        print(f"{name:15} {figures}  {', '.join(problems) or 'ok'}")
         failed = failed or bool(problems)
     return int(failed)
 

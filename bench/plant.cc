@@ -93,6 +93,15 @@ void build_plant(uas_space *space, const Layout &layout)
     }
 }
 
+std::string save_plant(const Layout &layout)
+{
+    std::string path = scratch_path();
+    Space space(room_for(layout), path.c_str());
+    build_plant(space, layout);
+    must(uas_checkpoint(space, nullptr));
+    return path;
+}
+
 uint64_t room_for(const Layout &layout)
 {
     return (uint64_t{1} << 30) + uint64_t{1024} * layout.variables;

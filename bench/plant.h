@@ -60,6 +60,9 @@ struct Layout {
 /* Adds the plant to a space, PER_CALL Variables a commit. */
 void build_plant(uas_space *space, const Layout &layout);
 
+/* A data directory whose checkpoint holds the plant, and whose journal is empty. */
+std::string save_plant(const Layout &layout);
+
 /* Enough room for a plant, and for what is done to it. */
 uint64_t room_for(const Layout &layout);
 

@@ -14,6 +14,9 @@ set(common ${PROJECT_SOURCE_DIR}/bench/harness.cc ${PROJECT_SOURCE_DIR}/bench/pl
            ${PROJECT_SOURCE_DIR}/bench/workloads.cc)
 add_library(bench_common STATIC EXCLUDE_FROM_ALL ${common})
 target_compile_options(bench_common PUBLIC ${UASPACE_STRICT_WARNINGS})
+target_compile_definitions(bench_common INTERFACE BENCH_NODESET_DIR="${UASPACE_NODESET_DIR}"
+                           BENCH_SOURCE_DIR="${PROJECT_SOURCE_DIR}"
+                           BENCH_BUILD_DIR="${PROJECT_BINARY_DIR}")
 target_link_libraries(bench_common PUBLIC uaspace_internal)
 
 add_library(bench_wire STATIC EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/bench/wire_client.c)
@@ -36,9 +39,6 @@ file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/bench/*.cc)
 list(REMOVE_ITEM sources ${common} ${counted} ${PROJECT_SOURCE_DIR}/bench/guard.cc)
 add_executable(bench_program EXCLUDE_FROM_ALL ${sources})
 set_target_properties(bench_program PROPERTIES OUTPUT_NAME bench)
-target_compile_definitions(bench_program PRIVATE BENCH_NODESET_DIR="${UASPACE_NODESET_DIR}"
-                           BENCH_SOURCE_DIR="${PROJECT_SOURCE_DIR}"
-                           BENCH_BUILD_DIR="${PROJECT_BINARY_DIR}")
 target_link_libraries(bench_program PRIVATE bench_wire benchmark::benchmark)
 uaspace_link_packages(bench_program lmdb liburcu-memb liburcu-cds expat libxxhash)
 uaspace_use_jemalloc(bench_program)

@@ -67,7 +67,8 @@ stage_spin() {
 }
 
 stage_guard() {
-    build release bench_guard
+    need "${PYTHON_PACKAGES[@]}"
+    build release bench_guard uaspace_python
     check guard "${LIMIT[@]}" python3 bench/guard.py build/bench/bench_guard
 }
 
