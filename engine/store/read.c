@@ -284,7 +284,7 @@ static uint64_t mark_slowly(const uas_snapshot *snapshot, uas_handle node)
     uint64_t control = cell_read(snapshot, &node_at(snapshot, slot_of(node))->cell, &packed);
     /* What this snapshot reads of a cell that a commit is setting is not the last word. */
     if ((control & CELL_WRITER) == CELL_COMMIT)
-        return MARK_UNSETTLED;
+        return sequence_of(control) | MARK_UNSETTLED;
     uint64_t mark = (control & ~CELL_WRITER) | CELL_HEARD | MARK_SEEN;
     const uint64_t gate = LOAD(&node_at(snapshot, slot_of(node))->cell.gate);
     if (!is_intercepted(snapshot, node) || (gate & GATE_DRIVEN && source_is_sound(snapshot, gate)))
@@ -301,18 +301,29 @@ size_t uas_poll_values(const uas_snapshot *snapshot, const uas_handle *nodes, si
 {
     gate_pass pass = pass_plain(GATE_GENERATION | GATE_READ_FLAGS);
     size_t changes = 0;
+    for (size_t i = 0; i < count && i < HANDLE_LEAD; i++)
+        prefetch_cell(snapshot, nodes[i]);
     for (size_t i = 0; i < count; i++) {
         if (i + HANDLE_LEAD < count)
             prefetch_cell(snapshot, nodes[i + HANDLE_LEAD]);
         if (is_slot(snapshot, slot_of(nodes[i]))) {
             const struct cell *cell = &node_at(snapshot, slot_of(nodes[i]))->cell;
-            const bool is_same = (cell_control(cell) | CELL_HEARD | MARK_SEEN) == marks[i];
-            const uint64_t gate = LOAD(&cell->gate);
-            if (LIKELY(is_same && gate_passes(snapshot, gate, nodes[i] & GATE_GENERATION, &pass)))
-                continue;
+            const uint64_t control = cell_control(cell), idle = control | CELL_HEARD | MARK_SEEN;
+            if (LIKELY(gate_passes(snapshot, cell_gate(cell), nodes[i] & GATE_GENERATION, &pass) &&
+                       !(control & CELL_WRITER))) {
+                if (LIKELY(idle == marks[i]))
+                    continue;
+                /* The acquire of the control word shows the `since` of a commit that has left it.
+                 */
+                if (LIKELY(LOAD(&cell->since) <= snapshot->commit)) {
+                    marks[i] = idle;
+                    changed[changes++] = i;
+                    continue;
+                }
+            }
         }
         uint64_t mark = mark_slowly(snapshot, nodes[i]);
-        if (mark != marks[i] || mark == MARK_UNSETTLED)
+        if (mark != marks[i] || (mark & CELL_WRITER) == MARK_UNSETTLED)
             changed[changes++] = i;
         marks[i] = mark;
     }

@@ -101,6 +101,8 @@ static void on_sweep(uv_timer_t *timer)
     census_exchange(host);
     if (host->entry.size > KEPT_SCRATCH_SIZE)
         uas_encoder_free(&host->entry);
+    if (host->notifications.size > KEPT_SCRATCH_SIZE)
+        uas_encoder_free(&host->notifications);
     show_gauges(host);
     if (host->response.size > KEPT_SCRATCH_SIZE || host->wire.size > KEPT_SCRATCH_SIZE) {
         uas_encoder_free(&host->response);
@@ -204,6 +206,8 @@ uas_status server_run(const server_config *config, int listener, int stop, int r
     }
     free(host.ledgers);
     uas_encoder_free(&host.entry);
+    uas_encoder_free(&host.notifications);
+    free(host.readings);
     uas_encoder_free(&host.response);
     uas_encoder_free(&host.wire);
     free(host.dialers);

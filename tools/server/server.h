@@ -82,11 +82,13 @@ typedef struct server {
 
     /* Scratch, which holds nothing between callbacks. */
     char *read_buffer;
-    uas_encoder response; /* a message */
-    uas_encoder wire;     /* the same in chunks */
-    uas_encoder entry;    /* for a ledger */
+    uas_encoder response;      /* a message */
+    uas_encoder wire;          /* the same in chunks */
+    uas_encoder entry;         /* for a ledger */
+    uas_encoder notifications; /* a NotificationMessage */
 
     struct call_service *calls;
+    struct reading *readings;
     struct recording *recording;
     struct security *security;
     struct dialer *dialers;

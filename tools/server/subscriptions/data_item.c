@@ -10,6 +10,7 @@
 #include "tools/server/subscriptions/item.h"
 #include "tools/server/subscriptions/recording.h"
 #include "tools/server/subscriptions/sampler.h"
+#include "tools/server/subscriptions/tray.h"
 
 /* High less Low of a Variable's EURange, or false if it has none. */
 static bool read_span(const uas_snapshot *snapshot, uas_handle node, double *span)
@@ -80,13 +81,12 @@ static bool has_moved(const uas_variant *from, const uas_variant *to, double dea
     return false;
 }
 
-static bool is_news(const monitored_item *item, const uas_snapshot *snapshot,
-                    const uas_data_value *value)
+bool item_finds_news(const monitored_item *item, const uas_snapshot *snapshot,
+                     const uas_data_value *last, const uas_data_value *value)
 {
     const ua_data_change_filter *filter = &item->filter;
-    if (!item->last || item->last->value.status != value->status)
+    if (last->status != value->status)
         return true;
-    const uas_data_value *last = &item->last->value;
     if (filter->trigger == UA_DATA_CHANGE_TRIGGER_STATUS)
         return false;
     if (filter->deadband_type == UA_DEADBAND_TYPE_NONE)
@@ -109,9 +109,15 @@ static bool semantics_have_changed(monitored_item *item, const uas_snapshot *sna
     uint64_t former = item->semantics;
     item->semantics_commit = commit;
     item->semantics = uas_semantics_of(snapshot, item->node);
-    bool knew = item->last || item->knows_semantics;
+    bool knew = item->last || item->tray || item->knows_semantics;
     item->knows_semantics = false;
     return knew && item->semantics != former;
+}
+
+bool item_keeps_its_meaning(const monitored_item *item, const uas_snapshot *snapshot)
+{
+    return item->semantics_commit == uas_snapshot_commit(snapshot) ||
+           item->semantics == uas_semantics_of(snapshot, item->node);
 }
 
 /* UAS_GOOD_NO_DATA while the recorder has yet to give the first value. */
@@ -140,6 +146,22 @@ static uas_status read_item(monitored_item *item, const uas_snapshot *snapshot, 
     return read_node(item, snapshot, arena, value);
 }
 
+void item_report(monitored_item *item, const uas_data_value *value, uint16_t info_bits)
+{
+    if (!info_bits && item_enter_tray(item, value))
+        return;
+    item_leave_tray(item);
+    sample *newest = item_new_sample(item, value);
+    if (newest) {
+        newest->info_bits = info_bits;
+        item_set_last(item, newest);
+        item_push(item, newest);
+    } else {
+        item->has_gap = item->recorded != NULL;
+        sampler_try_again(item);
+    }
+}
+
 void item_sample(monitored_item *item, const uas_snapshot *snapshot)
 {
     char buffer[KIB];
@@ -157,19 +179,18 @@ void item_sample(monitored_item *item, const uas_snapshot *snapshot)
     if (uas_is_bad(value.status))
         value.value = uas_null();
 
-    if (has_new_meaning || item->has_gap || is_news(item, snapshot, &value)) {
+    uas_data_value unpacked;
+    const uas_data_value *last = item->last ? &item->last->value : NULL;
+    if (item->tray) {
+        unpacked = unpack_value(&item->tray->places[item->position % TRAY_SIZE].value);
+        last = &unpacked;
+    }
+    if (has_new_meaning || item->has_gap || !last ||
+        item_finds_news(item, snapshot, last, &value)) {
         /* What is not news by a write is known to be current only as of now. */
-        if (!item->last || value.server_time <= item->last->value.server_time)
+        if (!last || value.server_time <= last->server_time)
             value.server_time = uas_now();
-        sample *newest = item_new_sample(item, &value);
-        if (newest) {
-            newest->info_bits = has_new_meaning ? UAS_STATUS_SEMANTICS_CHANGED : 0;
-            item_set_last(item, newest);
-            item_push(item, newest);
-        } else {
-            item->has_gap = item->recorded != NULL;
-            sampler_try_again(item);
-        }
+        item_report(item, &value, has_new_meaning ? UAS_STATUS_SEMANTICS_CHANGED : 0);
     }
     uas_arena_free(&arena);
 }

@@ -7,6 +7,7 @@
 #include "tools/server/census.h"
 #include "tools/server/sessions/registered.h"
 #include "tools/server/subscriptions/sampler.h"
+#include "tools/server/subscriptions/tray.h"
 
 enum {
     OVERFLOW_BITS = 0x0480, /* the InfoType DataValue, and Overflow (Part 4, 7.39.1) */
@@ -32,13 +33,19 @@ void item_set_last(monitored_item *item, sample *value)
     release(item, former);
 }
 
+void item_forget_value(monitored_item *item)
+{
+    item_drop_from_tray(item);
+    item_set_last(item, NULL);
+}
+
 static void update_listing(monitored_item *item, bool wants_to_report)
 {
     bool is_listed = wants_to_report && (item->queue.count > 0 || item->queue.overflow);
     if (is_listed && !item->is_listed)
-        TAILQ_INSERT_TAIL(&item->owner->reporting, item, link);
+        TAILQ_INSERT_TAIL(&item->owner->reporting, &item->listing, link);
     else if (!is_listed && item->is_listed)
-        TAILQ_REMOVE(&item->owner->reporting, item, link);
+        TAILQ_REMOVE(&item->owner->reporting, &item->listing, link);
     item->is_listed = is_listed;
 }
 
@@ -218,6 +225,7 @@ uas_status item_add_trigger(monitored_item *item, uint32_t id)
 {
     if (!id_table_get(&item->owner->items, id))
         return UAS_BAD_MONITORED_ITEM_ID_INVALID;
+    item_leave_tray(item);
     (void)item_prune_triggers(item);
     (void)item_remove_trigger(item, id); /* if it is linked already */
     uint32_t kept = item->triggered_count;
@@ -260,8 +268,8 @@ uas_status item_remove_trigger(monitored_item *item, uint32_t id)
 
 static void disable(monitored_item *item)
 {
-    sampler_remove(item);
     item_forget_value(item);
+    sampler_remove(item);
     update_listing(item, false);
     for (sample *next = TAILQ_FIRST(&item->queue.samples); next;) {
         sample *gone = next;
@@ -280,6 +288,8 @@ uas_status item_set_mode(monitored_item *item, const uas_snapshot *snapshot, uin
         return UAS_GOOD;
     }
     bool was_disabled = item->mode == UA_MONITORING_MODE_DISABLED;
+    if (mode != item->mode)
+        item_leave_tray(item);
     item->mode = (uint8_t)mode;
     update_listing(item, mode == UA_MONITORING_MODE_REPORTING);
     if (!was_disabled)

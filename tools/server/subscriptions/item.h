@@ -45,6 +45,7 @@ typedef struct event_item {
 } event_item;
 
 struct monitored_item {
+    reporter listing;
     subscription *owner;
     uas_handle node; /* 0 for one of diagnostic_nodes.h */
     uint32_t id;
@@ -56,7 +57,6 @@ struct monitored_item {
     bool has_gap : 1;         /* writes may be missing before its next value */
     bool knows_semantics : 1; /* from its former worker */
     ledger_entry saved;
-    TAILQ_ENTRY(monitored_item) link;
     sample_queue queue;
 
     sampler *sampler; /* NULL while it is disabled */
@@ -66,6 +66,7 @@ struct monitored_item {
 
     /* Of a data item. */
     sample *last;
+    tray *tray; /* that has its last value instead, or NULL */
     ua_data_change_filter filter;
     uint64_t semantics;
     uint64_t semantics_commit; /* at which that was last worked out */
@@ -118,15 +119,20 @@ void item_pop(monitored_item *item);
 /* Makes `value`, which may be NULL, the one that the next is compared with. */
 void item_set_last(monitored_item *item, sample *value);
 
-static inline void item_forget_value(monitored_item *item)
-{
-    item_set_last(item, NULL);
-}
+/* Makes its next value news, whatever that is. */
+void item_forget_value(monitored_item *item);
 
 /* data_item.c */
 
 /* Reads the item, and queues the value if it passes the filter. */
 void item_sample(monitored_item *item, const uas_snapshot *snapshot);
+
+/* The steps of that. The first gives false, and leaves the matter to item_sample(), if the next
+ * notification must have the SemanticsChanged bit. */
+bool item_keeps_its_meaning(const monitored_item *item, const uas_snapshot *snapshot);
+bool item_finds_news(const monitored_item *item, const uas_snapshot *snapshot,
+                     const uas_data_value *last, const uas_data_value *value);
+void item_report(monitored_item *item, const uas_data_value *value, uint16_t info_bits);
 
 /* A queued value as the client gets it. */
 uas_data_value item_present(const monitored_item *item, const sample *queued);

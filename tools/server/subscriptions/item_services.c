@@ -7,6 +7,7 @@
 #include "tools/server/subscriptions/recording.h"
 #include "tools/server/subscriptions/sampler.h"
 #include "tools/server/subscriptions/saved.h"
+#include "tools/server/subscriptions/tray.h"
 
 static uint32_t revise_interval(const monitored_item *item, const uas_snapshot *snapshot,
                                 double wanted)
@@ -38,6 +39,7 @@ static uas_status set_parameters(request *asked, monitored_item *item, uint32_t 
                                  const ua_monitoring_parameters *wanted,
                                  ua_monitored_item_modify_result *result)
 {
+    item_leave_tray(item);
     if (item->target.attribute_id == UAS_ATTR_EVENT_NOTIFIER) {
         CHECK(item_set_event_filter(item, asked->snapshot, &wanted->filter, &asked->arena,
                                     &result->filter_result));

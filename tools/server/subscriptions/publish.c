@@ -6,16 +6,20 @@
 #include "tools/server/sessions/connection.h"
 #include "tools/server/sessions/quirks.h"
 #include "tools/server/subscriptions/saved.h"
+#include "tools/server/subscriptions/tray.h"
 
 enum {
     USUAL_MESSAGE_SIZE = 256 * KIB, /* a message takes no further notification past it */
     RESPONSE_OVERHEAD = 128 + 4 * MAX_SENT_MESSAGES
 };
 
-/* The notifications of one kind in a message. */
+/* The notifications of a message. Changes go straight into it, and Events follow them. */
 typedef struct notifications {
-    uas_encoder out;
-    uint32_t count;
+    uas_encoder *changes;
+    size_t start; /* of the first change */
+    uint32_t change_count;
+    uas_encoder events;
+    uint32_t event_count;
 } notifications;
 
 /* Messages that may be asked for again */
@@ -109,24 +113,47 @@ static void encode_notification(uas_encoder *out, const monitored_item *item, co
         uas_encode_variant(out, &refusal);
 }
 
-/* Moves notifications out of the items' queues, for as long as they fit in `room` bytes. */
-static void gather(subscription *owner, size_t room, notifications *changes, notifications *events)
+static size_t size_of(const notifications *all)
+{
+    return all->changes->size - all->start + all->events.size;
+}
+
+/* These two give false if the message is full. */
+static bool gather_item(monitored_item *item, size_t room, notifications *all)
+{
+    uas_encoder *out = item->events ? &all->events : all->changes;
+    size_t size = out->size;
+    encode_notification(out, item, item_peek(item), false);
+    if (out->status != UAS_GOOD || size_of(all) > room) {
+        uas_encoder_rewind(out, size);
+        if (all->change_count + all->event_count > 0)
+            return false;
+        encode_notification(out, item, item_peek(item), true);
+    }
+    ++*(item->events ? &all->event_count : &all->change_count);
+    item_pop(item);
+    return true;
+}
+
+static bool gather_tray(tray *from, uint32_t most, size_t room, notifications *all)
+{
+    uint32_t count = all->change_count + all->event_count;
+    uint32_t sent = tray_send(from, most - count, room > size_of(all) ? room - size_of(all) : 0,
+                              count == 0, all->changes);
+    all->change_count += sent;
+    return sent > 0;
+}
+
+/* Moves notifications out of trays and queues, for as long as they fit in `room` bytes. */
+static void gather(subscription *owner, size_t room, notifications *all)
 {
     uint32_t most = owner->max_notifications ? owner->max_notifications : UINT32_MAX;
-    while (!TAILQ_EMPTY(&owner->reporting) && changes->count + events->count < most &&
-           changes->out.size + events->out.size < USUAL_MESSAGE_SIZE) {
-        monitored_item *item = TAILQ_FIRST(&owner->reporting);
-        notifications *list = item->events ? events : changes;
-        size_t size = list->out.size;
-        encode_notification(&list->out, item, item_peek(item), false);
-        if (list->out.status != UAS_GOOD || changes->out.size + events->out.size > room) {
-            uas_encoder_rewind(&list->out, size);
-            if (changes->count + events->count > 0)
-                return;
-            encode_notification(&list->out, item, item_peek(item), true);
-        }
-        list->count++;
-        item_pop(item);
+    while (!TAILQ_EMPTY(&owner->reporting) && all->change_count + all->event_count < most &&
+           size_of(all) < USUAL_MESSAGE_SIZE) {
+        reporter *first = TAILQ_FIRST(&owner->reporting);
+        if (first->is_tray ? !gather_tray((tray *)first, most, room, all)
+                           : !gather_item((monitored_item *)first, room, all))
+            return;
     }
 }
 
@@ -136,17 +163,37 @@ static size_t begin_body(uas_encoder *out, const codec_type *type)
     return uas_encode_body_begin(out, &encoding);
 }
 
-static void encode_list(uas_encoder *out, const codec_type *type, notifications *list)
+/* Writes the NotificationData, and gives whether there is any. */
+static bool encode_notifications(subscription *owner, size_t room, uas_encoder *out)
 {
-    if (list->count > 0) {
-        size_t begun = begin_body(out, type);
-        uas_encode_uint32(out, list->count);
-        uas_encode_bytes(out, list->out.data, list->out.size);
-        if (type == &ua_data_change_notification_type)
-            uas_encode_uint32(out, 0); /* DiagnosticInfos */
+    const size_t kinds_at = out->size;
+    uas_encode_uint32(out, 0);
+    size_t begun = begin_body(out, &ua_data_change_notification_type);
+    uas_encode_uint32(out, 0);
+    notifications all = {.changes = out, .start = out->size};
+    if (out->status != UAS_GOOD)
+        return false;
+    if (owner->is_enabled)
+        gather(owner, room, &all);
+    if (all.change_count > 0) {
+        uas_encode_uint32_at(out, all.start - sizeof(uint32_t), all.change_count);
+        uas_encode_uint32(out, 0); /* DiagnosticInfos */
+        uas_encode_body_end(out, begun);
+    } else {
+        uas_encoder_rewind(out, kinds_at + sizeof(uint32_t));
+    }
+    if (all.event_count > 0) {
+        begun = begin_body(out, &ua_event_notification_list_type);
+        uas_encode_uint32(out, all.event_count);
+        uas_encode_bytes(out, all.events.data, all.events.size);
         uas_encode_body_end(out, begun);
     }
-    uas_encoder_free(&list->out);
+    uas_encoder_free(&all.events);
+    owner->diagnostics.data_change_notifications_count += all.change_count;
+    owner->diagnostics.event_notifications_count += all.event_count;
+    const uint32_t kinds = (uint32_t)(all.change_count > 0) + (all.event_count > 0);
+    uas_encode_uint32_at(out, kinds_at, kinds);
+    return kinds > 0;
 }
 
 static bool repeat_message(subscription *owner, uas_encoder *out)
@@ -174,17 +221,7 @@ static void encode_message(subscription *owner, size_t room, uas_encoder *out)
         uas_encode_body_end(out, begun);
         return;
     }
-    notifications changes = {0};
-    notifications events = {0};
-    if (owner->is_enabled)
-        gather(owner, room, &changes, &events);
-    owner->diagnostics.data_change_notifications_count += changes.count;
-    owner->diagnostics.event_notifications_count += events.count;
-    uint32_t kinds = (uint32_t)(changes.count > 0) + (events.count > 0);
-    uas_encode_uint32(out, kinds);
-    encode_list(out, &ua_data_change_notification_type, &changes);
-    encode_list(out, &ua_event_notification_list_type, &events);
-    if (kinds == 0)
+    if (!encode_notifications(owner, room, out))
         return;
     if (out->status == UAS_GOOD)
         remember(owner, codec_bytes(out));
@@ -207,8 +244,9 @@ static void answer(subscription *owner, request *asked)
     size_t results_size = acknowledged->results_count * sizeof(uas_status);
     size_t limit = request_response_limit(asked);
     size_t overhead = RESPONSE_OVERHEAD + results_size;
-    uas_encoder message = {0};
-    encode_message(owner, limit > overhead ? limit - overhead : 0, &message);
+    uas_encoder *message = &asked->server->notifications;
+    uas_encoder_rewind(message, 0);
+    encode_message(owner, limit > overhead ? limit - overhead : 0, message);
     owner->is_due =
         (owner->is_enabled && !TAILQ_EMPTY(&owner->reporting)) || owner->number_to_repeat;
     owner->diagnostics.publish_request_count++;
@@ -218,7 +256,6 @@ static void answer(subscription *owner, request *asked)
     /* The commit comes first: whoever takes over knows every message that the client may have. */
     if (owner->farewell == UAS_GOOD && !subscription_save(owner)) {
         owner->is_due = false;
-        uas_encoder_free(&message);
         return;
     }
     uas_encoder *out = request_stream(dequeue(asked));
@@ -227,12 +264,11 @@ static void answer(subscription *owner, request *asked)
     for (sent_message *sent = TAILQ_FIRST(&owner->sent); sent; sent = TAILQ_NEXT(sent, link))
         uas_encode_uint32(out, sent->sequence_number);
     uas_encode_boolean(out, owner->is_due);
-    uas_encode_bytes(out, message.data, message.size);
+    uas_encode_bytes(out, message->data, message->size);
     uas_encode_uint32(out, acknowledged->results_count);
     uas_encode_bytes(out, acknowledged->results, results_size);
     uas_encode_uint32(out, 0); /* DiagnosticInfos */
-    request_finish(asked, message.status);
-    uas_encoder_free(&message);
+    request_finish(asked, message->status);
 }
 
 static subscription *most_urgent(const session *user)

@@ -1,6 +1,7 @@
 /* A sampler reads only what has changed. While the space stands still it compares one number;
- * otherwise it polls a dense array of handles, and touches an item only if that was written. It
- * also polls each second, since the death of a driver changes its values without a write.
+ * otherwise it polls a dense array of handles, and reads only those that were written
+ * (readings.h). It also polls each second, since the death of a driver changes its values without a
+ * write.
  *
  * A commit can change any Attribute or Permission, so after one all items are read again, a share
  * of them each time, which bounds what a stream of commits can cost. Nothing leaks meanwhile: every
@@ -14,10 +15,11 @@
 #include <uaspace/devices.h>
 
 #include "tools/server/services/server_object.h"
+#include "tools/server/subscriptions/readings.h"
 #include "tools/server/subscriptions/recording.h"
 
 enum {
-    POLL_GROUP_SIZE = 1024,
+    LEAST_REVIEW_SHARE = 1024,
     PREFETCH_DISTANCE = 4,
     SAMPLES_PER_GLANCE = 8, /* at the clock */
     IDLE_POLL_MS = SECOND_MS,
@@ -45,9 +47,7 @@ struct sampler {
 
     uint32_t count;
     uint32_t capacity;
-    monitored_item **items;
-    uas_handle *nodes;
-    uint64_t *marks;
+    sampled_items all;
 
     uint64_t activity;
     uint64_t poll_time; /* from then on it polls even if the activity is the same */
@@ -80,11 +80,14 @@ static bool sample_written(sampler *group, const uas_snapshot *snapshot, uint64_
     size_t changed[POLL_GROUP_SIZE];
     while (group->poll_position < group->count) {
         uint32_t first = group->poll_position;
-        monitored_item **items = group->items + first;
-        size_t count = uas_poll_values(snapshot, group->nodes + first,
+        monitored_item **items = group->all.items + first;
+        size_t count = uas_poll_values(snapshot, group->all.nodes + first,
                                        clamp(group->count - first, 0, POLL_GROUP_SIZE),
-                                       group->marks + first, changed);
+                                       group->all.marks + first, changed);
         group->poll_position += POLL_GROUP_SIZE;
+        if (count > 0)
+            count = readings_sample(group->owner->session->server, &group->all, snapshot, first,
+                                    changed, count);
         for (size_t i = 0; i < count; i++) {
             if (i + PREFETCH_DISTANCE < count)
                 for (size_t line = 0; line < sizeof **items; line += 64)
@@ -95,7 +98,7 @@ static bool sample_written(sampler *group, const uas_snapshot *snapshot, uint64_
             /* The others have been polled, and must be found again. */
             group->poll_position = first + (uint32_t)changed[i] + 1;
             while (++i < count)
-                group->marks[first + changed[i]] = 0;
+                group->all.marks[first + changed[i]] = 0;
             return false;
         }
         if (turn_is_over(end_of_turn))
@@ -113,7 +116,7 @@ static bool review(sampler *group, const uas_snapshot *snapshot, uint64_t end_of
         group->review_share--;
         group->to_review--;
         group->review_position = (group->review_position + 1) % group->count;
-        item_sample(group->items[group->review_position], snapshot);
+        item_sample(group->all.items[group->review_position], snapshot);
         if (turn_is_over(end_of_turn))
             return false;
     }
@@ -134,9 +137,9 @@ static bool begin_pass(sampler *group)
     if (group->kind == OF_SERVER_OBJECT)
         group->to_review = group->count;
     /* No more than all of them, or a stream of commits would keep the pass from ending. */
-    group->review_share = clamp(
-        clamp((double)group->count * group->interval_ms / REVIEW_MS, POLL_GROUP_SIZE, UINT32_MAX),
-        0, group->count);
+    group->review_share = clamp(clamp((double)group->count * group->interval_ms / REVIEW_MS,
+                                      LEAST_REVIEW_SHARE, UINT32_MAX),
+                                0, group->count);
     return must_poll || group->to_review > 0;
 }
 
@@ -163,7 +166,7 @@ static bool run(errand *pass, uint64_t end_of_turn)
     sampler *group = (sampler *)pass;
     bool has_finished =
         group->kind == OF_EVENTS
-            ? event_source_collect(&group->events, group->items, group->count, end_of_turn)
+            ? event_source_collect(&group->events, group->all.items, group->count, end_of_turn)
             : sample_values(group, end_of_turn);
     group->is_in_pass = !has_finished;
     if (has_finished && group->is_awaited) {
@@ -220,6 +223,19 @@ void samplers_read_server_object(subscription *owner)
     }
 }
 
+static uint32_t trays_for(uint32_t item_count)
+{
+    return (item_count + TRAY_SIZE - 1) / TRAY_SIZE;
+}
+
+tray *sampler_tray(const monitored_item *item)
+{
+    tray **its = &item->sampler->all.trays[item->position / TRAY_SIZE];
+    if (!*its)
+        *its = tray_new(item->owner);
+    return *its;
+}
+
 event_source *sampler_event_source(const monitored_item *item)
 {
     return &item->sampler->events;
@@ -228,14 +244,24 @@ event_source *sampler_event_source(const monitored_item *item)
 void sampler_lose_events(const monitored_item *item)
 {
     for (uint32_t i = 0; i < item->sampler->count; i++)
-        item_lose_events(item->sampler->items[i]);
+        item_lose_events(item->sampler->all.items[i]);
 }
 
 void samplers_save_event_sources(subscription *owner)
 {
     for (sampler *group = TAILQ_FIRST(&owner->samplers); group; group = TAILQ_NEXT(group, link))
         if (group->kind == OF_EVENTS)
-            event_source_save(&group->events, group->items, group->count);
+            event_source_save(&group->events, group->all.items, group->count);
+}
+
+void samplers_carry(subscription *owner, const ledger *former)
+{
+    for (sampler *group = TAILQ_FIRST(&owner->samplers); group; group = TAILQ_NEXT(group, link)) {
+        ledger_carry(&owner->ledger, former, &group->events.saved);
+        for (uint32_t i = 0; i < trays_for(group->count); i++)
+            if (group->all.trays[i])
+                ledger_carry(&owner->ledger, former, &group->all.trays[i]->saved);
+    }
 }
 
 void samplers_renew_locks(session *user)
@@ -248,19 +274,19 @@ void samplers_renew_locks(session *user)
     for (subscription *owner = TAILQ_FIRST(&user->subscriptions); owner;
          owner = TAILQ_NEXT(owner, in_session))
         for (sampler *group = TAILQ_FIRST(&owner->samplers); group; group = TAILQ_NEXT(group, link))
-            uas_renew_locks(snapshot, group->nodes, group->count);
+            uas_renew_locks(snapshot, group->all.nodes, group->count);
     uas_snapshot_end(snapshot);
 }
 
 void sampler_try_again(monitored_item *item)
 {
-    item->sampler->marks[item->position] = 0;
+    item->sampler->all.marks[item->position] = 0;
     item->sampler->poll_time = 0;
 }
 
 void sampler_follow_node(monitored_item *item)
 {
-    item->sampler->nodes[item->position] = item->node;
+    item->sampler->all.nodes[item->position] = item->node;
     if (item->interval_ms == 0 && !item->events)
         (void)recording_join(item); /* failing that, it is sampled */
     sampler_try_again(item);
@@ -270,6 +296,9 @@ void samplers_follow_caller(subscription *owner)
 {
     for (sampler *group = TAILQ_FIRST(&owner->samplers); group; group = TAILQ_NEXT(group, link)) {
         group->to_review = group->count;
+        for (uint32_t i = 0; i < trays_for(group->count); i++)
+            if (group->all.trays[i])
+                group->all.trays[i]->checked = 0;
         event_source_set_caller(&group->events, owner->session->caller);
         errand_move(&group->pass, &owner->session->share);
     }
@@ -280,9 +309,10 @@ void samplers_follow_caller(subscription *owner)
 static void on_closed(uv_handle_t *timer)
 {
     sampler *group = timer->data;
-    free(group->items);
-    free(group->nodes);
-    free(group->marks);
+    free(group->all.items);
+    free(group->all.nodes);
+    free(group->all.marks);
+    free(group->all.trays);
     free(group);
 }
 
@@ -323,13 +353,15 @@ static sampler *find_or_make(subscription *owner, sampler_kind kind, uint32_t in
 static bool grow(sampler *group)
 {
     uint32_t capacity = group->capacity ? 2 * group->capacity : 4;
-    monitored_item **items = realloc(group->items, capacity * sizeof *items);
-    group->items = items ? items : group->items;
-    uas_handle *nodes = realloc(group->nodes, capacity * sizeof *nodes);
-    group->nodes = nodes ? nodes : group->nodes;
-    uint64_t *marks = realloc(group->marks, capacity * sizeof *marks);
-    group->marks = marks ? marks : group->marks;
-    group->capacity = items && nodes && marks ? capacity : group->capacity;
+    monitored_item **items = realloc(group->all.items, capacity * sizeof *items);
+    group->all.items = items ? items : group->all.items;
+    uas_handle *nodes = realloc(group->all.nodes, capacity * sizeof *nodes);
+    group->all.nodes = nodes ? nodes : group->all.nodes;
+    uint64_t *marks = realloc(group->all.marks, capacity * sizeof *marks);
+    group->all.marks = marks ? marks : group->all.marks;
+    tray **trays = realloc(group->all.trays, trays_for(capacity) * sizeof *trays);
+    group->all.trays = trays ? trays : group->all.trays;
+    group->capacity = items && nodes && marks && trays ? capacity : group->capacity;
     return group->capacity == capacity;
 }
 
@@ -354,7 +386,9 @@ uas_status sampler_add(monitored_item *item)
     item->owner->sampled_count++;
     item->sampler = group;
     item->position = group->count++;
-    group->items[item->position] = item;
+    group->all.items[item->position] = item;
+    if (item->position % TRAY_SIZE == 0)
+        group->all.trays[item->position / TRAY_SIZE] = NULL;
     group->to_review += group->to_review > 0;
     sampler_follow_node(item);
     return UAS_GOOD;
@@ -367,10 +401,14 @@ void sampler_remove(monitored_item *item)
     if (!group)
         return;
     uint32_t last = --group->count;
-    group->items[item->position] = group->items[last];
-    group->nodes[item->position] = group->nodes[last];
-    group->marks[item->position] = group->marks[last];
-    group->items[last]->position = item->position;
+    item_leave_tray(item);
+    item_leave_tray(group->all.items[last]);
+    if (last % TRAY_SIZE == 0)
+        tray_free(group->all.trays[last / TRAY_SIZE]);
+    group->all.items[item->position] = group->all.items[last];
+    group->all.nodes[item->position] = group->all.nodes[last];
+    group->all.marks[item->position] = group->all.marks[last];
+    group->all.items[last]->position = item->position;
     /* The item that moved may have jumped past the review, the poll or an Event. */
     group->poll_time = group->is_in_pass ? 0 : group->poll_time;
     event_source_reorder(&group->events);

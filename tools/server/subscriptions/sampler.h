@@ -20,6 +20,9 @@ void sampler_follow_node(monitored_item *item);
 /* Samples the item next time, whether or not it has been written. */
 void sampler_try_again(monitored_item *item);
 
+/* The tray for the position of an item that is being sampled, or NULL if there is no memory. */
+tray *sampler_tray(const monitored_item *item);
+
 /* Of an Event item that is being sampled. */
 event_source *sampler_event_source(const monitored_item *item);
 
@@ -28,6 +31,9 @@ void sampler_lose_events(const monitored_item *item);
 
 /* Puts their places among the Events into the ledger. */
 void samplers_save_event_sources(subscription *owner);
+
+/* For ledger_shrink(): those places, and the trays. */
+void samplers_carry(subscription *owner, const ledger *former);
 
 /* Starts the samplers that keep the pace of the publishing cycle, so that they add no delay to it.
  * Each counts in the Subscription's `awaited` until it has finished. */

@@ -5,6 +5,7 @@
 #include "tools/server/census.h"
 #include "tools/server/sessions/takeover.h"
 #include "tools/server/subscriptions/sampler.h"
+#include "tools/server/subscriptions/tray.h"
 
 /* Saving */
 
@@ -24,6 +25,7 @@ void subscription_post(const subscription *owner)
 bool subscription_save(subscription *owner)
 {
     items_save_queues(owner);
+    trays_save(owner);
     if (owner->event_item_count > 0)
         samplers_save_event_sources(owner);
     uas_encoder *out = begin_entry(owner->session->server);
@@ -43,6 +45,7 @@ static void carry_all(ledger *to, const ledger *former, void *context)
 {
     subscription *owner = context;
     items_carry(owner, former);
+    samplers_carry(owner, former);
     for (sent_message *sent = TAILQ_FIRST(&owner->sent); sent; sent = TAILQ_NEXT(sent, link))
         ledger_carry(to, former, &sent->saved);
 }
@@ -117,6 +120,9 @@ static uas_status load_entry(subscription *owner, const uas_snapshot *snapshot, 
     case SAVED_EVENT_SOURCE:
         event_source_load(owner, &in, entry);
         return in.status;
+    case SAVED_TRAY:
+        trays_load(owner, &in, entry);
+        return UAS_GOOD;
     case SAVED_MESSAGE:
         return publish_load_message(owner, &in, entry);
     default:
@@ -298,7 +304,7 @@ void subscriptions_sweep(server *host)
          owner = TAILQ_NEXT(owner, in_server)) {
         if (owner->farewell != UAS_GOOD)
             continue;
-        bool has_news = owner->ledger.is_changed || owner->unsaved_items.size > 0 ||
+        bool has_news = owner->ledger.is_changed || subscription_has_unsaved(owner) ||
                         owner->event_item_count > 0;
         if (ledger_is_held(&owner->ledger) && (!has_news || subscription_save(owner)))
             subscription_post(owner);

@@ -14,7 +14,8 @@ enum {
     SAVED_SAMPLE,
     SAVED_OVERFLOW,
     SAVED_EVENT_SOURCE,
-    SAVED_MESSAGE
+    SAVED_MESSAGE,
+    SAVED_TRAY
 };
 
 /* saved.c */
@@ -72,7 +73,7 @@ uas_status item_load(subscription *owner, const uas_snapshot *snapshot, uas_deco
                      ledger_entry entry);
 void item_load_sample(subscription *owner, uas_decoder *in, uint8_t kind, ledger_entry entry);
 
-/* For ledger_shrink(): the items, their queues and their places among the Events. */
+/* For ledger_shrink(): the items and their queues. */
 void items_carry(subscription *owner, const ledger *former);
 
 /* Once all entries are loaded. */

@@ -166,8 +166,6 @@ void items_carry(subscription *owner, const ledger *former)
             ledger_carry(to, former, &next->saved);
         if (item->queue.overflow)
             ledger_carry(to, former, &item->queue.overflow->saved);
-        if (item->events && item->sampler && item->position == 0)
-            ledger_carry(to, former, &sampler_event_source(item)->saved);
     }
 }
 

@@ -8,6 +8,7 @@
 #include "tools/server/services/services.h"
 #include "tools/server/subscriptions/sampler.h"
 #include "tools/server/subscriptions/saved.h"
+#include "tools/server/subscriptions/tray.h"
 
 bool subscription_reserve(subscription *owner, size_t size)
 {
@@ -67,7 +68,7 @@ void subscription_resend(subscription *owner)
     for (uint32_t i = 0; i < owner->items.size; i++) {
         monitored_item *item = owner->items.entries[i].pointer;
         if (item && !item->events && item->mode == UA_MONITORING_MODE_REPORTING &&
-            item->queue.count == 0)
+            item->queue.count == 0 && !item_is_held_in_tray(item))
             item_forget_value(item);
     }
     samplers_read_all(owner);
@@ -202,7 +203,7 @@ static void end_cycle(subscription *owner)
     if (owner->is_due)
         publish_when_due(owner->session);
     /* What could not be sent is safe from now on, and not only from the next sweep. */
-    if (owner->unsaved_items.size > 0)
+    if (subscription_has_unsaved(owner))
         (void)subscription_save(owner);
 }
 

@@ -7,6 +7,13 @@
 
 typedef struct monitored_item monitored_item;
 typedef struct sampler sampler;
+typedef struct tray tray;
+
+/* The first member of what can have something to publish: an item, or a tray of them. */
+typedef struct reporter {
+    TAILQ_ENTRY(reporter) link;
+    bool is_tray;
+} reporter;
 
 /* A NotificationMessage that has not been acknowledged. */
 typedef struct sent_message {
@@ -50,7 +57,7 @@ struct subscription {
     uint32_t sampled_count; /* the items that are not disabled */
     size_t memory;          /* its share of the Session's */
     TAILQ_HEAD(, sampler) samplers;
-    TAILQ_HEAD(, monitored_item) reporting; /* the items that have something to publish */
+    TAILQ_HEAD(, reporter) reporting; /* those that have something to publish */
 
     TAILQ_HEAD(, sent_message) sent; /* oldest first */
     uint32_t sent_count;
@@ -58,11 +65,18 @@ struct subscription {
 
     ua_subscription_diagnostics_data_type diagnostics; /* only what is counted nowhere else */
 
-    bool is_named;               /* by the request in hand, which may have changed it */
-    uas_encoder unsaved_items;   /* the ids of those that have queued since the last commit */
+    bool is_named;             /* by the request in hand, which may have changed it */
+    uas_encoder unsaved_items; /* the ids of those that have queued since the last commit */
+    LIST_HEAD(, tray) unsaved_trays;
     ledger_entry saved_farewell; /* in the Session's ledger */
     ledger ledger;               /* not held once it has only a farewell to say */
 };
+
+/* Whether anything has been queued that the next commit would keep. */
+static inline bool subscription_has_unsaved(const subscription *owner)
+{
+    return owner->unsaved_items.size > 0 || !LIST_EMPTY(&owner->unsaved_trays);
+}
 
 /* A blank one in a Session, without a ledger; or NULL. */
 subscription *subscription_new(session *user);

@@ -1,0 +1,130 @@
+/* The short way from a Variable to a message. Most items watch a small scalar and have at most one
+ * value to report. Such an item's last value lies, encoded, in a tray beside those of its
+ * neighbours in the sampler, and a bit says whether it is yet to be sent. Sampling and publishing
+ * it then allocate nothing, and do not touch the item.
+ *
+ * While an item is in a tray it has no `last` and an empty queue, and its settings stand still.
+ * Whatever needs more calls item_leave_tray() first; the item returns with a later value. */
+#ifndef UASPACE_SERVER_TRAY_H
+#define UASPACE_SERVER_TRAY_H
+
+#include "tools/server/subscriptions/item.h"
+
+enum {
+    TRAY_SIZE = 64,
+
+    /* The encoding mask of a DataValue (Part 6, 5.2.2.17). */
+    HAS_VALUE = 1,
+    HAS_STATUS = 2,
+    HAS_SOURCE_TIME = 4,
+    HAS_SERVER_TIME = 8
+};
+
+/* A DataValue as it goes on the wire, with the timestamps apart since clients differ in those. */
+typedef struct packed_value {
+    uint8_t head[15]; /* the mask, the Variant and any StatusCode; then zeros */
+    uint8_t head_size;
+    uas_date_time source_time;
+    uas_date_time server_time;
+} packed_value;
+
+static inline bool can_be_packed(const uas_data_value *value)
+{
+    return value->value.type != UAS_TYPE_NULL && uas_variant_is_inline(&value->value) &&
+           !uas_is_bad(value->status) && !(value->source_picoseconds | value->server_picoseconds);
+}
+
+static inline void pack_value(const uas_data_value *value, packed_value *packed)
+{
+    const uint64_t type = value->value.type;
+    const uint64_t size = uas_type_size(value->value.type);
+    const uint64_t bits = value->value.as.uint64 & UINT64_MAX >> ((64 - 8 * size) % 64);
+    const uint64_t words[] = {HAS_VALUE | type << 8 | bits << 16, bits >> 48 | (2 + size) << 56};
+    memcpy(packed, words, sizeof words);
+    packed->source_time = value->source_time;
+    packed->server_time = value->server_time;
+    if (__builtin_expect(value->status != UAS_GOOD, 0)) {
+        packed->head[0] |= HAS_STATUS;
+        memcpy(packed->head + 2 + size, &value->status, sizeof value->status);
+        packed->head_size += sizeof value->status;
+    }
+}
+
+uas_data_value unpack_value(const packed_value *packed);
+
+/* What is needed of one item. */
+typedef struct tray_place {
+    packed_value value;
+    uint32_t id; /* 0 if the item is not here */
+    uint32_t client_handle;
+    bool wants_source_time;
+    bool wants_server_time;
+    bool has_filter; /* other than the default */
+} tray_place;
+
+/* Each mask has a bit for each place. */
+struct tray {
+    reporter listing; /* while any is held */
+    subscription *owner;
+    uint64_t held; /* the value is yet to be sent */
+    uint64_t
+        lasting; /* the queue is longer than one, so a held value is neither replaced nor lost */
+    uint64_t checked; /* as of `commit` the Session may read it, and its meaning is the same */
+    uint64_t commit;
+    unsigned next_to_send;
+    bool has_unsaved; /* it is in its owner's `unsaved_trays` */
+    ledger_entry saved;
+    LIST_ENTRY(tray) in_unsaved;
+    tray_place places[TRAY_SIZE];
+};
+
+static inline uint64_t tray_bit(uint32_t position)
+{
+    return UINT64_C(1) << position % TRAY_SIZE;
+}
+
+/* NULL if there is no memory. Only an empty one may be freed. */
+tray *tray_new(subscription *owner);
+void tray_free(tray *unused);
+
+static inline void tray_note_unsaved(tray *changed)
+{
+    if (!changed->has_unsaved)
+        LIST_INSERT_HEAD(&changed->owner->unsaved_trays, changed, in_unsaved);
+    changed->has_unsaved = true;
+}
+
+/* Has the value at that position of the sampler sent. */
+static inline void tray_hold(tray *into, uint32_t position)
+{
+    if (!into->held)
+        TAILQ_INSERT_TAIL(&into->owner->reporting, &into->listing, link);
+    into->held |= tray_bit(position);
+    if (into->lasting & tray_bit(position))
+        tray_note_unsaved(into);
+}
+
+/* Makes `value` the item's last and has it sent, or gives false if it must go through the queue. */
+bool item_enter_tray(monitored_item *item, const uas_data_value *value);
+
+/* If the item is in a tray, gives it back its last value, in its queue if that was yet to be sent.
+ */
+void item_leave_tray(monitored_item *item);
+
+/* The same, but the value is forgotten. */
+void item_drop_from_tray(monitored_item *item);
+
+static inline bool item_is_held_in_tray(const monitored_item *item)
+{
+    return item->tray && item->tray->held & tray_bit(item->position);
+}
+
+/* Appends up to `most` MonitoredItemNotifications, and gives their number. They fit in `room`
+ * bytes, except that the first is appended regardless if it `must_send`. */
+uint32_t tray_send(tray *from, uint32_t most, size_t room, bool must_send, uas_encoder *out);
+
+/* Puts into the ledger the lasting values that are still held, one entry for each tray. */
+void trays_save(subscription *owner);
+void trays_load(subscription *owner, uas_decoder *in, ledger_entry entry);
+
+#endif
