@@ -1,6 +1,7 @@
 /* Reads of one value from many connections, beside the least that any server could do for them. */
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <sched.h>
 #include <sys/epoll.h>
 #include <sys/socket.h>
 
@@ -79,20 +80,36 @@ class Echo
     }
 };
 
-enum class Pace {
-    Steady,
-    Bursts
+enum class Cores {
+    Apart,
+    Shared
 };
 
-double cpu_for_each_read(Readers &readers, pid_t server, Pace pace)
+/* Keeps a process on the first or last core of `allowed`. */
+void pin(pid_t process, const cpu_set_t &allowed, bool on_first)
 {
+    size_t core = on_first ? 0 : CPU_SETSIZE - 1;
+    while (!CPU_ISSET(core, &allowed))
+        core = on_first ? core + 1 : core - 1;
+    cpu_set_t only = {};
+    CPU_SET(core, &only);
+    check(sched_setaffinity(process, sizeof only, &only) == 0, "a process can be pinned");
+}
+
+/* What the kernel spends on a request depends more on whether its sockets change cores than on
+ * anything that a server does. So the scheduler is not left to choose. */
+double cpu_for_each_read(Readers &readers, pid_t server, Cores cores)
+{
+    cpu_set_t allowed;
+    check(sched_getaffinity(0, sizeof allowed, &allowed) == 0, "the cores are known");
+    pin(0, allowed, true);
+    pin(server, allowed, cores == Cores::Shared);
     readers.read_steadily(10);
     const double before = cpu_seconds_of(server);
-    if (pace == Pace::Steady)
-        readers.read_steadily(ROUNDS);
-    else
-        readers.read_in_bursts(ROUNDS, server);
-    return (cpu_seconds_of(server) - before) / (ROUNDS * CONNECTIONS);
+    readers.read_steadily(ROUNDS);
+    const double seconds = cpu_seconds_of(server) - before;
+    sched_setaffinity(0, sizeof allowed, &allowed);
+    return seconds / (ROUNDS * CONNECTIONS);
 }
 
 const Program &standard_server()
@@ -103,7 +120,7 @@ const Program &standard_server()
     return server;
 }
 
-double time_of_server(Pace pace)
+double time_of_server(Cores cores)
 {
     const Program &server = standard_server();
     /* A new mapping faults on each of its pages once. */
@@ -112,38 +129,38 @@ double time_of_server(Pace pace)
         return true;
     }();
     Readers readers(standard_layout(), server.member("url"), CONNECTIONS, 1);
-    return cpu_for_each_read(readers, std::stoi(server.member("workers")), pace);
+    return cpu_for_each_read(readers, std::stoi(server.member("workers")), cores);
 }
 
 /* The same clients send the same requests, and get and decode a response of the server's. */
-double time_of_echo(Pace pace)
+double time_of_echo(Cores cores)
 {
     Readers readers(standard_layout(), standard_server().member("url"), CONNECTIONS, 1);
     readers.read_steadily(1);
     const Echo echo(readers.last_response());
     readers.turn_to_echo(echo.url);
-    return cpu_for_each_read(readers, echo.pid, pace);
+    return cpu_for_each_read(readers, echo.pid, cores);
 }
 
 void wire_small(State &state)
 {
-    report_time(state, time_of_server(Pace::Steady));
+    report_time(state, time_of_server(Cores::Apart));
 }
 MEASURE_ONCE(wire_small);
 
 void epoll_echo(State &state)
 {
-    report_time(state, time_of_echo(Pace::Steady));
+    report_time(state, time_of_echo(Cores::Apart));
 }
 MEASURE_ONCE(epoll_echo);
 
-/* Without a wake-up for most requests, the server's own work is a larger share. */
-STUDY(small_reads_in_bursts)
+/* With the clients on the server's core the kernel has less to do, and the server the same. */
+STUDY(small_reads_on_one_core)
 {
     std::vector<double> server, echo;
     for (int i = 0; i < 7; i++) {
-        server.push_back(time_of_server(Pace::Bursts));
-        echo.push_back(time_of_echo(Pace::Bursts));
+        server.push_back(time_of_server(Cores::Shared));
+        echo.push_back(time_of_echo(Cores::Shared));
     }
     note_time("server", quantile(server, 0.5));
     note_time("echo", quantile(echo, 0.5));
