@@ -31,15 +31,22 @@ static size_t element_size(const codec_field *field)
 
 static void decode_structure(decoding *state, const codec_type *type, char *value);
 
-static void decode_element(decoding *state, const codec_field *field, char *element)
+/* The most frequent types are spared the way through a uas_scalar, here and in encoding. */
+static void decode_element(decoding *state, const codec_field *field, void *element)
 {
     if (field->structure) {
         decode_structure(state, field->structure, element);
-        return;
+    } else if (field->built_in == UAS_TYPE_UINT32) {
+        *(uint32_t *)element = uas_decode_uint32(state->in);
+    } else if (field->built_in == UAS_TYPE_STRING) {
+        *(uas_string *)element = uas_decode_string(state->in);
+    } else if (field->built_in == UAS_TYPE_NODE_ID) {
+        uas_decode_node_id(state->in, element);
+    } else {
+        uas_scalar scalar;
+        uas_decode_scalar(state->in, field->built_in, &scalar);
+        memcpy(element, &scalar.as, element_size(field));
     }
-    uas_scalar scalar;
-    uas_decode_scalar(state->in, field->built_in, &scalar);
-    memcpy(element, &scalar.as, element_size(field));
 }
 
 static void decode_array(decoding *state, const codec_field *field, char *value)
@@ -87,10 +94,14 @@ void codec_decode(uas_decoder *in, const codec_type *type, uas_arena *arena, voi
     decode_structure(&state, type, value);
 }
 
-static void encode_element(uas_encoder *out, const codec_field *field, const char *element)
+static inline void encode_element(uas_encoder *out, const codec_field *field, const void *element)
 {
-    if (field->structure) {
+    if (field->built_in == UAS_TYPE_UINT32) {
+        uas_encode_bytes(out, element, sizeof(uint32_t));
+    } else if (field->structure) {
         codec_encode(out, field->structure, element);
+    } else if (field->built_in == UAS_TYPE_STRING) {
+        uas_encode_string(out, *(const uas_string *)element);
     } else if (uas_type_size(field->built_in)) {
         uas_encode_bytes(out, element, uas_type_size(field->built_in));
     } else {
@@ -105,12 +116,14 @@ void codec_encode(uas_encoder *out, const codec_type *type, const void *value)
     for (uint32_t i = 0; i < type->field_count; i++) {
         const codec_field *field = &type->fields[i];
         const char *elements = (const char *)value + field->offset;
-        uint32_t count = 1;
-        if (field->count_offset) {
-            memcpy(&elements, (const char *)value + field->offset, sizeof elements);
-            memcpy(&count, (const char *)value + field->count_offset, sizeof count);
-            uas_encode_uint32(out, count);
+        if (!field->count_offset) {
+            encode_element(out, field, elements);
+            continue;
         }
+        uint32_t count = 0;
+        memcpy(&elements, (const char *)value + field->offset, sizeof elements);
+        memcpy(&count, (const char *)value + field->count_offset, sizeof count);
+        uas_encode_uint32(out, count);
         for (uint32_t j = 0; j < count; j++)
             encode_element(out, field, elements + j * element_size(field));
     }

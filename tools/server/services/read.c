@@ -143,13 +143,16 @@ uas_status read_recorded(const uas_snapshot *snapshot, uas_handle node,
     return status;
 }
 
+/* What follows the NodeId when most clients ask for a whole Value: a null range and encoding. */
+static const uint8_t WHOLE_VALUE[] = {
+    UAS_ATTR_VALUE, 0, 0, 0, 255, 255, 255, 255, 0, 0, 255, 255, 255, 255};
+
 /* Takes what follows the NodeId in a ReadValueId, and says whether it asks for a whole Value. */
 static inline bool decode_is_whole_value(uas_decoder *in)
 {
-    static const uint8_t usual[] = {
-        UAS_ATTR_VALUE, 0, 0, 0, 255, 255, 255, 255, 0, 0, 255, 255, 255, 255};
-    if (uas_decoder_left(in) >= sizeof usual && memcmp(in->next, usual, sizeof usual) == 0) {
-        in->next += sizeof usual;
+    if (uas_decoder_left(in) >= sizeof WHOLE_VALUE &&
+        memcmp(in->next, WHOLE_VALUE, sizeof WHOLE_VALUE) == 0) {
+        in->next += sizeof WHOLE_VALUE;
         return true;
     }
     uas_qualified_name encoding;
@@ -159,13 +162,44 @@ static inline bool decode_is_whole_value(uas_decoder *in)
     return attribute == UAS_ATTR_VALUE && range.length == 0 && encoding.name.length == 0;
 }
 
-static void decode_group(request *asked, read_group *group)
+/* Decodes ReadValueIds for as long as they are of the most usual kind, the whole Value of a string
+ * NodeId outside namespace 0, and gives how many that was. It checks the bounds once for each. */
+static uint32_t decode_usual(uas_decoder *in, read_group *group)
+{
+    enum {
+        STRING_FORM = 3,
+        TEXT_OFFSET = 1 + 2 + 4,
+        ALL_BUT_TEXT = TEXT_OFFSET + sizeof WHOLE_VALUE
+    };
+    const uint8_t *next = in->next;
+    const uint8_t *const end = in->end;
+    const uint32_t most = group->count;
+    uint32_t count = 0;
+    for (; count < most && end - next >= ALL_BUT_TEXT && next[0] == STRING_FORM; count++) {
+        uint16_t index = 0;
+        uint32_t length = 0;
+        memcpy(&index, next + 1, sizeof index);
+        memcpy(&length, next + 1 + sizeof index, sizeof length);
+        const uint8_t *text = next + TEXT_OFFSET;
+        if (index == 0 || length > (size_t)(end - next) - ALL_BUT_TEXT ||
+            memcmp(text + length, WHOLE_VALUE, sizeof WHOLE_VALUE) != 0)
+            break;
+        group->starts[count] = next;
+        group->routes[count] = BY_ID;
+        group->ids[count] =
+            (uas_node_id){index, UAS_KIND_STRING, {.string = {(const char *)text, length}}};
+        next = text + length + sizeof WHOLE_VALUE;
+    }
+    in->next = next;
+    return count;
+}
+
+static void decode_group(request *asked, read_group *group, route whole)
 {
     uas_decoder *in = &asked->in;
-    uint32_t ids = 0;
+    uint32_t ids = whole == BY_ID ? decode_usual(in, group) : 0;
     uint32_t handles = 0;
-    route whole = asked->holds_locks || request_is_out_of_time(asked) ? IN_GENERAL : BY_ID;
-    for (uint32_t i = 0; i < group->count; i++) {
+    for (uint32_t i = ids; i < group->count; i++) {
         uas_node_id *id = &group->ids[ids];
         group->starts[i] = in->next;
         uas_decode_node_id(in, id);
@@ -201,18 +235,69 @@ static void read_in_general(request *asked, const uint8_t *start, uas_arena *are
         *value = (uas_data_value){.status = status};
 }
 
+/* Encodes values for as long as they are Good scalars of up to eight bytes, as present_value() and
+ * uas_encode_data_value() would, and gives how many that was. It looks for room once for all. */
+static uint32_t encode_usual(uas_encoder *out, const uas_data_value *values, uint32_t most,
+                             uint32_t timestamps, uas_date_time now)
+{
+    enum {
+        HAS_VALUE = 1,
+        HAS_SOURCE_TIME = 4,
+        HAS_SERVER_TIME = 8,
+        LONGEST = 1 + 1 + 8 + 8 + 8
+    };
+    if (out->room - out->size < (size_t)most * LONGEST)
+        return 0;
+    const uint8_t wanted = HAS_VALUE | (wants_server_time(timestamps) ? HAS_SERVER_TIME : 0);
+    const size_t server_size = wants_server_time(timestamps) ? sizeof now : 0;
+    const uas_date_time source_mask = wants_source_time(timestamps) ? -1 : 0;
+    uint8_t *next = out->data + out->size;
+    uint32_t count = 0;
+    for (; count < most; count++) {
+        const uas_data_value *value = &values[count];
+        const uint8_t type = value->value.type;
+        const size_t size = uas_type_size(type);
+        if (value->status != UAS_GOOD || value->value.rank != 0 || size == 0 ||
+            size > sizeof(uint64_t))
+            break;
+        const uint64_t bits = value->value.as.uint64;
+        const uas_date_time source_time = value->source_time & source_mask;
+        next[0] = wanted | (source_time ? HAS_SOURCE_TIME : 0);
+        next[1] = type;
+        memcpy(next + 2, &bits, sizeof bits);
+        next += 2 + size;
+        memcpy(next, &source_time, sizeof source_time);
+        next += source_time ? sizeof source_time : 0;
+        memcpy(next, &now, sizeof now);
+        next += server_size;
+    }
+    out->size = (size_t)(next - out->data);
+    return count;
+}
+
 static void answer_group(request *asked, read_group *group, uint32_t timestamps, uas_encoder *out)
 {
+    if (group->id_count > 0)
+        uas_read_many(asked->snapshot, group->ids, group->id_count, group->id_values);
+    if (group->handle_count > 0)
+        uas_read_handles(asked->snapshot, group->handles, group->handle_count,
+                         group->handle_values);
+    uas_date_time now = uas_now();
+    uas_data_value *by_id = group->id_values;
+    uas_data_value *by_handle = group->handle_values;
+    uint32_t done = 0;
+    if (group->id_count == group->count || group->handle_count == group->count) {
+        uas_data_value **all = group->id_count > 0 ? &by_id : &by_handle;
+        done = encode_usual(out, *all, group->count, timestamps, now);
+        *all += done;
+    }
+    if (done == group->count)
+        return;
+
     char buffer[KIB];
     uas_arena arena;
     uas_arena_init(&arena, buffer, sizeof buffer);
-    uas_data_value *by_id = group->id_values;
-    uas_data_value *by_handle = group->handle_values;
-    uas_read_many(asked->snapshot, group->ids, group->id_count, by_id);
-    uas_read_handles(asked->snapshot, group->handles, group->handle_count, by_handle);
-    uas_date_time now = uas_now();
-
-    for (uint32_t i = 0; i < group->count; i++) {
+    for (uint32_t i = done; i < group->count; i++) {
         uas_data_value general;
         uas_data_value *value = NULL;
         if (__builtin_expect(group->routes[i] == BY_ID, 1))
@@ -252,7 +337,8 @@ uas_status service_read(request *asked)
     read_group group;
     for (uint32_t left = count; left > 0 && out->status == UAS_GOOD; left -= group.count) {
         group.count = left < GROUP_SIZE ? left : GROUP_SIZE;
-        decode_group(asked, &group);
+        bool is_late = left < count && request_is_out_of_time(asked);
+        decode_group(asked, &group, asked->holds_locks || is_late ? IN_GENERAL : BY_ID);
         CHECK(in->status);
         answer_group(asked, &group, timestamps, out);
     }

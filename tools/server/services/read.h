@@ -26,18 +26,27 @@ uas_status read_recorded(const uas_snapshot *snapshot, uas_handle node,
                          const ua_read_value_id *wanted, const uas_data_value *recorded,
                          uas_arena *arena, uas_data_value *value);
 
+static inline bool wants_source_time(uint32_t timestamps)
+{
+    return timestamps == UA_TIMESTAMPS_TO_RETURN_SOURCE ||
+           timestamps == UA_TIMESTAMPS_TO_RETURN_BOTH;
+}
+
+static inline bool wants_server_time(uint32_t timestamps)
+{
+    return timestamps == UA_TIMESTAMPS_TO_RETURN_SERVER ||
+           timestamps == UA_TIMESTAMPS_TO_RETURN_BOTH;
+}
+
 /* Leaves in a value what a client is to get: no value with a Bad status (Part 4, 7.11.5), and the
  * timestamps that it asked for. `known` is when the server knew the value to be current. */
 static inline void present_value(uas_data_value *value, uint32_t timestamps, uas_date_time known)
 {
     if (__builtin_expect(uas_is_bad(value->status), 0))
         value->value = uas_null();
-    if (timestamps != UA_TIMESTAMPS_TO_RETURN_SOURCE && timestamps != UA_TIMESTAMPS_TO_RETURN_BOTH)
+    if (!wants_source_time(timestamps))
         value->source_time = 0;
-    if (timestamps != UA_TIMESTAMPS_TO_RETURN_SERVER && timestamps != UA_TIMESTAMPS_TO_RETURN_BOTH)
-        value->server_time = 0;
-    else
-        value->server_time = known;
+    value->server_time = wants_server_time(timestamps) ? known : 0;
 }
 
 #endif

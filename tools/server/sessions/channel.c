@@ -198,7 +198,7 @@ static uas_status send_token(const opening *open, const ua_open_secure_channel_r
     uas_encode_uint32(out, ++secure->sent_sequence);
     uas_encode_uint32(out, open->request_id);
     response_begin(out, &ua_open_secure_channel_response_type, open->header.request_handle,
-                   UAS_GOOD);
+                   UAS_GOOD, uas_now());
     codec_encode(out, &ua_open_secure_channel_response_type, response);
     rsa_parties parties = parties_of(host, terms);
     asymmetric_seal(&parties, out, 0, header_size);

@@ -13,7 +13,6 @@
 #include "tools/server/sessions/session.h"
 
 enum {
-    TIME_SLICE_NS = 2000000,
     LINGER_MS = 1000,
     KEEP_ALIVE_SECONDS = 60
 };
@@ -338,12 +337,21 @@ static void keep_input(connection *peer, const char *rest, size_t size, bool is_
         connection_end(peer, UAS_BAD_TCP_NOT_ENOUGH_RESOURCES, "the server is out of memory");
 }
 
+/* Gives turn_clock(), and sees that server_now() is not behind it after the turns of others. */
+static uint64_t catch_up_with_clock(server *host)
+{
+    const uint64_t now = turn_clock();
+    if (now > server_now(host))
+        uv_update_time(&host->loop);
+    return now;
+}
+
 /* Handles chunks from `bytes`, which are the connection's input or else the server's read buffer,
  * for one slice of time, and keeps the rest as the input. */
 static void take_turn(connection *peer, char *bytes, size_t size)
 {
     bool is_in_place = bytes == (char *)peer->input.data;
-    uint64_t end_of_turn = uv_hrtime() + TIME_SLICE_NS;
+    uint64_t end_of_turn = catch_up_with_clock(peer->server) + TURN_MS;
     bool is_over = false;
     while (size > 0 && peer->state <= CONNECTION_OPEN && !connection_is_congested(peer) &&
            !is_over) {
@@ -352,7 +360,7 @@ static void take_turn(connection *peer, char *bytes, size_t size)
             break;
         bytes += taken;
         size -= taken;
-        is_over = size > 0 && uv_hrtime() > end_of_turn;
+        is_over = size > 0 && catch_up_with_clock(peer->server) >= end_of_turn;
     }
     keep_input(peer, bytes, size, is_in_place);
     account(peer);
@@ -384,6 +392,7 @@ static connection *make_connection(server *host)
     if (!peer)
         abort(); /* libuv would never listen again; the supervisor starts another worker */
     peer->server = host;
+    LIST_INIT(&peer->sessions);
     peer->references = 2; /* one for each handle */
     peer->receive_chunk_size = MIN_CHUNK_SIZE;
     peer->progress_time = server_now(host);

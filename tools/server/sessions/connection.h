@@ -32,6 +32,7 @@ struct connection {
     uint32_t max_response_size;
     uint32_t max_response_chunks; /* 0 for any number */
 
+    LIST_HEAD(, session) sessions;
     uint32_t session_count;
     uint32_t active_session_count;
     uint32_t waiting_count; /* requests that wait for their answer, Publish aside */

@@ -20,6 +20,11 @@ enum {
     SLOW_MS = 20
 };
 
+typedef struct request_room {
+    request asked;
+    max_align_t arena[INLINE_ARENA_SIZE / sizeof(max_align_t)];
+} request_room;
+
 void *request_allocate(request *asked, size_t count, size_t size)
 {
     void *memory = uas_arena_alloc(&asked->arena, count ? count * size : 1);
@@ -53,12 +58,16 @@ bool request_is_out_of_time(request *asked)
 /* Responses */
 
 void response_begin(uas_encoder *out, const codec_type *type, uint32_t request_handle,
-                    uas_status result)
+                    uas_status result, uas_date_time now)
 {
-    ua_response_header header = {
-        .timestamp = uas_now(), .request_handle = request_handle, .service_result = result};
-    codec_encode_type_id(out, type);
-    codec_encode(out, &ua_response_header_type, &header);
+    /* No diagnostics, an empty StringTable and a null AdditionalHeader. */
+    static const uint8_t nothing_more[1 + 4 + 3];
+    const uas_node_id encoding = uas_numeric_id(0, type->encoding);
+    uas_encode_node_id(out, &encoding);
+    uas_encode_int64(out, now);
+    uas_encode_uint32(out, request_handle);
+    uas_encode_uint32(out, result);
+    uas_encode_bytes(out, nothing_more, sizeof nothing_more);
 }
 
 size_t request_response_limit(const request *asked)
@@ -76,7 +85,8 @@ static uas_encoder *begin(request *asked, const codec_type *type, uas_status res
     uas_encoder *out = &asked->server->response;
     out->limit = (size_t)asked->server->config->max_message_size + MAX_CHUNK_SIZE;
     uas_encoder_rewind(out, 0);
-    response_begin(out, type, asked->header.request_handle, result);
+    response_begin(out, type, asked->header.request_handle, result,
+                   asked->is_streamed && !asked->is_waiting ? asked->time : uas_now());
     return out;
 }
 
@@ -114,6 +124,12 @@ static bool counts_as_waiting(const request *asked)
     return asked->service->request_type != &ua_publish_request_type;
 }
 
+/* Such a request is on the heap. Any other lasts no longer than request_receive(). */
+static bool may_wait(const service *wanted)
+{
+    return wanted && wanted->may_wait;
+}
+
 void request_finish(request *asked, uas_status result)
 {
     connection *peer = asked->connection;
@@ -133,7 +149,8 @@ void request_finish(request *asked, uas_status result)
         session_release(asked->session);
     connection_release(peer);
     uas_arena_free(&asked->arena);
-    free(asked);
+    if (may_wait(asked->service))
+        free(asked);
 }
 
 /* Requests */
@@ -198,7 +215,7 @@ static uas_status join_session(request *asked)
     asked->caller = user->caller ? uas_caller_retain(user->caller) : NULL;
     if (user->connection == asked->connection) {
         user->last_request_time = asked->arrival_time;
-        user->diagnostics.known.client_last_contact_time = uas_now();
+        user->diagnostics.known.client_last_contact_time = asked->time;
     }
     return UAS_GOOD;
 }
@@ -230,16 +247,25 @@ static uas_status decode_body(request *asked)
     return wanted->max_operations ? check_operations(asked) : UAS_GOOD;
 }
 
+/* Every request has one, so it does not go through the codec's table. */
+static void decode_header(uas_decoder *in, ua_request_header *header)
+{
+    uas_decode_node_id(in, &header->authentication_token);
+    header->timestamp = uas_decode_int64(in);
+    header->request_handle = uas_decode_uint32(in);
+    header->return_diagnostics = uas_decode_uint32(in);
+    header->audit_entry_id = uas_decode_string(in);
+    header->timeout_hint = uas_decode_uint32(in);
+    uas_decode_extension_object(in, &header->additional_header);
+}
+
 static uas_status run(request *asked, uas_status refusal)
 {
-    uas_node_id type;
-    uas_decode_node_id(&asked->in, &type);
-    codec_decode(&asked->in, &ua_request_header_type, &asked->arena, &asked->header);
+    decode_header(&asked->in, &asked->header);
     CHECK(refusal);
     CHECK(asked->in.status);
     if (asked->server->is_stopping)
         return UAS_BAD_SHUTDOWN;
-    asked->service = service_find(&type);
     if (!asked->service)
         return UAS_BAD_SERVICE_UNSUPPORTED;
     uas_status status = join_session(asked);
@@ -259,19 +285,26 @@ static uas_status run(request *asked, uas_status refusal)
 
 void request_receive(connection *peer, uint32_t request_id, uas_string message, uas_status refusal)
 {
-    request *asked = malloc(sizeof *asked + INLINE_ARENA_SIZE);
-    if (!asked) {
+    uas_decoder in = codec_decoder(message);
+    uas_node_id type;
+    uas_decode_node_id(&in, &type);
+    const service *wanted = service_find(&type);
+    request_room on_stack;
+    request_room *room = may_wait(wanted) ? malloc(sizeof *room) : &on_stack;
+    if (!room) {
         connection_end(peer, UAS_BAD_TCP_NOT_ENOUGH_RESOURCES, "the server is out of memory");
         return;
     }
-    uv_update_time(&peer->server->loop);
+    request *asked = &room->asked;
     *asked = (request){.server = peer->server,
                        .connection = connection_retain(peer),
-                       .in = codec_decoder(message),
+                       .service = wanted,
+                       .in = in,
                        .arrival_time = server_now(peer->server),
+                       .time = uas_now(),
                        .id = request_id,
                        .size = (uint32_t)message.length};
-    uas_arena_init(&asked->arena, asked + 1, INLINE_ARENA_SIZE);
+    uas_arena_init(&asked->arena, room->arena, sizeof room->arena);
 
     uas_status result = run(asked, refusal);
     session *user = asked->session;

@@ -48,7 +48,8 @@ struct request {
     uas_decoder in;
     void *state;
     TAILQ_ENTRY(request) link;
-    uint64_t arrival_time;
+    uint64_t arrival_time;         /* as server_now() */
+    uas_date_time time;            /* the same by the calendar */
     const uas_variant *old_values; /* of a Write, for its audit Events */
 
     /* Private. */
@@ -95,6 +96,6 @@ bool request_is_out_of_time(request *asked);
 
 /* Writes the NodeId and the ResponseHeader with which a response starts. */
 void response_begin(uas_encoder *out, const codec_type *type, uint32_t request_handle,
-                    uas_status result);
+                    uas_status result, uas_date_time now);
 
 #endif

@@ -1,7 +1,6 @@
 /* The life of a Session. Who may have one is decided in activation.c. */
 #include "tools/server/sessions/session.h"
 
-#include <openssl/crypto.h>
 #include <stdlib.h>
 
 #include <uaspace/devices.h>
@@ -62,15 +61,34 @@ uas_node_id session_token(const session *user)
     return (uas_node_id){0, UAS_KIND_OPAQUE, {.string = {user->token, sizeof user->token}}};
 }
 
+bool session_has_token(const session *user, const char *token)
+{
+    uint64_t own[SESSION_TOKEN_SIZE / sizeof(uint64_t)];
+    uint64_t given[COUNT_OF(own)];
+    memcpy(own, user->token, sizeof own);
+    memcpy(given, token, sizeof given);
+    volatile uint64_t difference = 0; /* so that no compiler stops at the first */
+    for (size_t i = 0; i < COUNT_OF(own); i++)
+        difference |= own[i] ^ given[i];
+    return difference == 0;
+}
+
+static bool answers_to(const session *user, const char *token)
+{
+    return session_has_token(user, token) && ledger_is_held(&user->ledger);
+}
+
 session *session_find(const connection *peer, const uas_node_id *token)
 {
     if (!is_session_token(token))
         return NULL;
-    /* The first bytes pick the Session, and the rest, compared in constant time, prove it. */
     const char *bytes = token->as.string.data;
+    for (session *user = LIST_FIRST(&peer->sessions); user; user = LIST_NEXT(user, in_connection))
+        if (answers_to(user, bytes))
+            return user;
     for (session *user = TAILQ_FIRST(&peer->server->sessions); user; user = TAILQ_NEXT(user, link))
-        if (memcmp(user->token, bytes, sizeof(uint64_t)) == 0 && ledger_is_held(&user->ledger))
-            return CRYPTO_memcmp(user->token, bytes, SESSION_TOKEN_SIZE) == 0 ? user : NULL;
+        if (answers_to(user, bytes))
+            return user;
     return NULL;
 }
 
@@ -86,6 +104,7 @@ static void join(session *user, connection *peer)
 {
     user->connection = peer;
     user->last_request_time = server_now(user->server);
+    LIST_INSERT_HEAD(&peer->sessions, user, in_connection);
     peer->session_count++;
     peer->active_session_count += user->caller != NULL;
 }
@@ -94,6 +113,7 @@ static void leave(session *user)
 {
     if (!user->connection)
         return;
+    LIST_REMOVE(user, in_connection);
     user->connection->session_count--;
     user->connection->active_session_count -= user->caller != NULL;
     user->connection = NULL;
@@ -291,12 +311,8 @@ uas_status service_close_session(request *asked)
 
 void sessions_lose_connection(connection *peer)
 {
-    session *next = TAILQ_FIRST(&peer->server->sessions);
-    while (next && peer->session_count > 0) {
-        session *user = next;
-        next = TAILQ_NEXT(user, link);
-        if (user->connection != peer)
-            continue;
+    while (!LIST_EMPTY(&peer->sessions)) {
+        session *user = LIST_FIRST(&peer->sessions);
         publish_refuse_all(user, UAS_BAD_SECURE_CHANNEL_CLOSED);
         leave(user);
         session_post(user);

@@ -16,6 +16,7 @@ enum {
 struct session {
     server *server;
     TAILQ_ENTRY(session) link;
+    LIST_ENTRY(session) in_connection;
     connection *connection; /* NULL while it has none */
     uas_caller *caller;     /* NULL until it is activated */
     uas_node_id id;
@@ -78,6 +79,9 @@ static inline bool is_session_token(const uas_node_id *token)
     return token->namespace_index == 0 && token->kind == UAS_KIND_OPAQUE &&
            token->as.string.length == SESSION_TOKEN_SIZE;
 }
+
+/* Takes the same time wherever the SESSION_TOKEN_SIZE bytes differ. */
+bool session_has_token(const session *user, const char *token);
 
 /* The Session with that authentication token, if this worker holds it; else NULL. */
 session *session_find(const connection *peer, const uas_node_id *token);
