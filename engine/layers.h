@@ -63,6 +63,18 @@ uas_status nodeset_load_standard(uas_space *space);
 void nodeset_default_access(const uas_snapshot *snapshot, uas_string uri,
                             uas_variant *role_permissions, uint16_t *restrictions);
 
+/* Replicas. The first two are the first and the last stage of a commit, if the space has a role. */
+uas_status replica_admit(commit *commit);
+uas_status replica_stage(commit *commit);
+uas_status replica_hand_over(uas_space *space, const commit *first);
+uas_status replica_refuse_change(const uas_space *space);
+void replica_intercept_read(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value);
+
+/* While a space is created: fills it from uas_replicator_save(); makes it a replica, if it was
+ * saved in a group. */
+uas_status replica_load(uas_space *space, int descriptor);
+uas_status replica_resume(uas_space *space);
+
 /* Persistence. Creating a durable space calls persist_restore() on the empty space, fills it with
  * namespace 0 unless `*restored`, calls persist_begin(), and then gives the space its name. */
 uas_status persist_restore(uas_space *space, const uas_create_options *options, bool *restored);

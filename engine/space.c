@@ -3,10 +3,13 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include <uaspace/replicator.h>
+
 #include "engine/layers.h"
 #include "engine/model/access/permissions.h"
 #include "engine/store/open.h"
 #include "engine/store/recording/clear_up.h"
+#include "engine/store/standing.h"
 #include "engine/store/trial.h"
 #include "engine/types/options.h"
 
@@ -20,7 +23,7 @@ static uas_status run_deferred(commit *commit)
     return commit_verdict(commit);
 }
 
-static uas_status prepare(commit *commit)
+static uas_status run_stages(commit *commit)
 {
     bool is_checked = commit->batch->caller && !commit->batch->is_one_write;
     if (is_checked) /* first, so that no other error betrays a hidden node */
@@ -40,12 +43,27 @@ static uas_status prepare(commit *commit)
     return commit->batch->trial ? trial_end(commit->batch->trial) : UAS_GOOD;
 }
 
+static uas_status prepare(commit *commit)
+{
+    if (UNLIKELY(commit->batch->is_settled))
+        return run_deferred(commit);
+    const bool is_in_group = store_role(commit->space) != UAS_UNREPLICATED;
+    if (UNLIKELY(is_in_group))
+        TRY(replica_admit(commit));
+    TRY(run_stages(commit));
+    return UNLIKELY(is_in_group) ? replica_stage(commit) : UAS_GOOD;
+}
+
 /* A ValueSource that is neither the model's nor a device's own is a driver's. */
 static void intercept_read(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value)
 {
-    if (!devices_intercept_read(snapshot, node, value) &&
-        !model_intercept_read(snapshot, node, value))
+    if (store_role(snapshot->space) == UAS_REPLICA) {
+        if (!model_intercept_read(snapshot, node, value))
+            replica_intercept_read(snapshot, node, value);
+    } else if (!devices_intercept_read(snapshot, node, value) &&
+               !model_intercept_read(snapshot, node, value)) {
         drivers_intercept_read(snapshot, node, value);
+    }
 }
 
 static uas_status intercept_write(const uas_snapshot *snapshot, uas_handle node,
@@ -62,6 +80,8 @@ static const model_hooks hooks = {
     .store.journal = &persist_journal,
     .store.committed = persist_committed,
     .store.catch_up = persist_catch_up,
+    .store.hand_over = replica_hand_over,
+    .store.refuse_change = replica_refuse_change,
     .store.may_see = access_may_see,
     .store.sees_by_shape = namespaces_are_open,
     .store.reads_freely = access_reads_freely,
@@ -115,27 +135,43 @@ static uas_status fill_new(uas_space *space, const char *namespace_uri)
     return status ? status : nodeset_load_standard(space);
 }
 
-static uas_status fill(uas_space *space, const uas_create_options *options)
+/* `copy` is what uas_replicator_save() wrote, or -1. */
+static uas_status fill(uas_space *space, const uas_create_options *options, int copy)
 {
     bool restored = false;
     if (options->data_dir)
         TRY(persist_restore(space, options, &restored));
+    if (restored && copy >= 0)
+        return fail(UAS_BAD_ALREADY_EXISTS, "the data directory %s holds a space already",
+                    options->data_dir);
     if (!restored)
-        TRY(fill_new(space, options->namespace_uri));
+        TRY(copy >= 0 ? replica_load(space, copy) : fill_new(space, options->namespace_uri));
+    TRY(replica_resume(space));
     if (options->data_dir)
         TRY(persist_begin(space));
     return store_reveal(space);
 }
 
-uas_status uas_create(const char *name, const uas_create_options *options)
+static uas_status create(const char *name, const uas_create_options *options, int copy)
 {
     uas_create_options loaded;
     uas_space *space;
     TRY(options_load(&loaded, sizeof loaded, options));
     TRY(store_create(name, &loaded, &hooks.store, &space));
-    uas_status status = fill(space, &loaded);
+    uas_status status = fill(space, &loaded, copy);
     uas_detach(space);
     return status;
+}
+
+uas_status uas_create(const char *name, const uas_create_options *options)
+{
+    return create(name, options, -1);
+}
+
+uas_status uas_create_replica(const char *name, const uas_create_options *options, int descriptor)
+{
+    return descriptor >= 0 ? create(name, options, descriptor)
+                           : fail(UAS_BAD_INVALID_ARGUMENT, "a replica needs a file to begin from");
 }
 
 uas_status uas_attach(const char *name, const uas_attach_options *options, uas_space **space)

@@ -9,6 +9,7 @@
 
 #include "engine/drivers/keeper.h"
 #include "engine/model/standard.h"
+#include "engine/store/standing.h"
 #include "engine/types/options.h"
 #include "shm/attachment.h"
 
@@ -55,6 +56,8 @@ static uas_status publish_slowly(uas_driver *driver, uas_handle node, const uas_
 static uas_status check_running(const uas_driver *driver)
 {
     TRY(store_check_writable(driver->space));
+    if (UNLIKELY(store_role(driver->space) == UAS_REPLICA))
+        return driver->space->hooks->refuse_change(driver->space);
     if (is_own(driver) && !driver->is_stopping)
         return UAS_GOOD;
     return fail(UAS_BAD_NOT_CONNECTED, "the driver \"%s\" %s", driver->name.data,
@@ -238,11 +241,15 @@ static uas_status await_handler(uas_driver *driver)
 {
     const uas_handler_options options = {
         .function = serve, .context = driver, .concurrent = driver->options.concurrent};
+    uas_space *space = driver->space;
     const int64_t until = shm_clock() + driver->options.wait_ms * SHM_MILLISECOND;
     for (;;) {
-        uas_status status =
-            serve_source(driver->space, driver->source, driver->name, options, &driver->handler);
-        if (status != UAS_BAD_ALREADY_EXISTS ||
+        TRY(store_check_writable(space));
+        const bool is_standby = store_role(space) && !standing_takes_commits(space);
+        uas_status status = is_standby ? space->hooks->refuse_change(space)
+                                       : serve_source(space, driver->source, driver->name, options,
+                                                      &driver->handler);
+        if ((!is_standby && status != UAS_BAD_ALREADY_EXISTS) ||
             (driver->options.wait_ms >= 0 && shm_clock() >= until) ||
             nanosleep(&(struct timespec){0, STANDBY_NAP_MS * SHM_MILLISECOND}, NULL) != 0)
             return status;

@@ -5,6 +5,7 @@
 #include "engine/drivers/keeper.h"
 #include "engine/model/methods/direct.h"
 #include "engine/model/scratch.h"
+#include "engine/store/standing.h"
 #include "shm/attachment.h"
 
 typedef VECTOR(uas_string) source_list;
@@ -33,21 +34,40 @@ static struct source_slot *make_slot(struct source_table *table, uint64_t key)
     return slot;
 }
 
-static uas_status take_locked(uas_space *space, uint64_t key, uas_string name, taken_slot *taken)
+static uas_status find_or_make(uint64_t key, taken_slot *taken)
 {
-    const shm *segment = &space->segment;
     struct source_slot *slot = source_slot_of(taken->table, key);
     taken->is_new = !slot;
     if (!slot && !(slot = make_slot(taken->table, key)))
         return fail(UAS_BAD_RESOURCE_UNAVAILABLE,
                     "the space has %d drivers, which is its limit; release some", MAX_SOURCES);
+    taken->slot = slot;
+    return UAS_GOOD;
+}
+
+uas_status driver_slot_reserve(uas_space *space, uas_string source, uint32_t *index)
+{
+    taken_slot taken = {0};
+    TRY(sources_open(&space->segment, &taken.table));
+    TRY(lock_table(space, taken.table));
+    uas_status status = find_or_make(source_key(space, source), &taken);
+    shm_unlock(&taken.table->lock);
+    TRY(status);
+    *index = (uint32_t)(taken.slot - taken.table->slots);
+    return UAS_GOOD;
+}
+
+static uas_status take_locked(uas_space *space, uint64_t key, uas_string name, taken_slot *taken)
+{
+    const shm *segment = &space->segment;
+    TRY(find_or_make(key, taken));
+    struct source_slot *slot = taken->slot;
     taken->old_holder = atomic_load(&slot->holder);
     if (source_is_held(segment, taken->table, taken->old_holder, SOURCE_TAKEN))
         return fail(UAS_BAD_ALREADY_EXISTS, "%s runs the driver \"%.*s\"",
                     shm_owner_name(segment, (shm_owner)taken->old_holder).text, (int)name.length,
                     name.data);
     atomic_store(&slot->holder, source_holder(shm_self(segment), SOURCE_TAKEN));
-    taken->slot = slot;
     return UAS_GOOD;
 }
 
@@ -240,11 +260,13 @@ static uas_status list_sources(uas_space *space, scratch *memory, source_list *s
 uas_status slots_tell(uas_space *space)
 {
     struct source_table *table = sources_find(&space->segment);
+    const struct source_slot *replicator = standing_slot(space);
     bool is_due = false;
     uas_status condition;
     for (uint32_t i = 0; table && !is_due && i < atomic_load(&table->used); i++)
-        is_due = is_untold(&space->segment, table, &table->slots[i], &condition);
-    if (!is_due)
+        is_due = &table->slots[i] != replicator &&
+                 is_untold(&space->segment, table, &table->slots[i], &condition);
+    if (!is_due || store_role(space) == UAS_REPLICA)
         return UAS_GOOD;
 
     uas_arena arena = {0};
@@ -254,6 +276,26 @@ uas_status slots_tell(uas_space *space)
         for (size_t i = 0; i < sources.count && status == UAS_GOOD; i++)
             status = tell_of(space, table, sources.items[i]);
         shm_unlock(&table->lock);
+    }
+    uas_arena_free(&arena);
+    return status;
+}
+
+static uas_status write_waiting(void *context, uas_space *space, uas_handle variable)
+{
+    (void)context;
+    return store_write_copy(space, variable,
+                            &(uas_data_value){.status = UAS_BAD_WAITING_FOR_INITIAL_DATA});
+}
+
+uas_status slots_forget_values(uas_space *space)
+{
+    uas_arena arena = {0};
+    source_list sources = {0};
+    uas_status status = list_sources(space, &(scratch){.arena = &arena}, &sources);
+    for (size_t i = 0; i < sources.count && status == UAS_GOOD; i++) {
+        if (driver_state_of(space, sources.items[i]).holder)
+            status = each_claimed(space, sources.items[i], write_waiting, NULL);
     }
     uas_arena_free(&arena);
     return status;

@@ -27,6 +27,9 @@ typedef struct taken_slot {
 uas_status driver_slot_take(uas_space *space, uas_string source, uas_string name,
                             taken_slot *taken);
 
+/* Makes sure that `source` has a slot, without taking it. */
+uas_status driver_slot_reserve(uas_space *space, uas_string source, uint32_t *index);
+
 /* Leaves it as it was, after a start that failed. */
 void driver_slot_give_back(uas_space *space, uas_string source, const taken_slot *taken);
 
@@ -37,6 +40,10 @@ uas_status reset_values(uas_space *space, uas_string source, uas_status status);
  * follow writes: the values of one that is gone become Bad, and others are written again as they
  * are. */
 uas_status slots_tell(uas_space *space);
+
+/* For a replica that is about to take changes: a driver that has run on since it last did must not
+ * be seen to vouch for another host's values. */
+uas_status slots_forget_values(uas_space *space);
 
 /* A driver, for statistics. Never blocks. */
 typedef struct driver_state {

@@ -1,5 +1,7 @@
 #include "engine/events/notes.h"
 
+#include "engine/types/error.h"
+
 #define NAME(text)                                                                                 \
     {                                                                                              \
         0,                                                                                         \
@@ -12,6 +14,12 @@ const uas_qualified_name field_names[BASE_FIELDS + 1] = {
     NAME("EventId"),     NAME("EventType"), NAME("SourceNode"), NAME("SourceName"), NAME("Time"),
     NAME("ReceiveTime"), NAME("Message"),   NAME("Severity"),   NAME("Changes"),
 };
+
+enum {
+    GUARDED = 2
+};
+
+static const uint32_t guarded[GUARDED] = {UAS_ATTR_ROLE_PERMISSIONS, UAS_ATTR_ACCESS_RESTRICTIONS};
 
 bool note_next(uas_decoder *notes, note *note)
 {
@@ -44,8 +52,29 @@ void note_guard(uas_encoder *out, const uas_snapshot *snapshot, uas_handle node)
     uas_node_id id = uas_node_id_of(snapshot, node);
     size_t begun = note_begin(out, NOTE_GUARD);
     uas_encode_node_id(out, &id);
-    uas_encode_string(out, (uas_string){(const char *)shape, shape->size});
+    uas_encode_byte(out, (uint8_t)shape->node_class);
+    for (size_t i = 0; i < GUARDED; i++) {
+        const uas_variant value =
+            shape_has(shape, guarded[i]) ? shape_get(shape, guarded[i]) : uas_null();
+        uas_encode_variant(out, &value);
+    }
     note_end(out, begun);
+}
+
+uas_status note_read_guard(uas_decoder *body, uas_arena *arena, uas_node_id *id,
+                           const shape **permissions)
+{
+    uas_attribute_value attributes[GUARDED];
+    size_t count = 0;
+    uas_decode_node_id(body, id);
+    const uint32_t node_class = uas_decode_byte(body);
+    for (size_t i = 0; i < GUARDED; i++) {
+        attributes[count].attribute = guarded[i];
+        uas_decode_variant(body, &attributes[count].value);
+        count += attributes[count].value.type != UAS_TYPE_NULL;
+    }
+    TRY(body->status);
+    return shape_build(arena, node_class, NULL, attributes, count, permissions);
 }
 
 void note_event(uas_encoder *out, note_kind kind, const uas_snapshot *snapshot, uas_handle notifier,

@@ -1,6 +1,6 @@
 /* Notes: what an Event needs that a subscriber could not work out later, when the space has moved
  * on. They travel in the feed, with a commit or as a post, in UA Binary. They hold handles, which
- * is safe because a feed lasts no longer than its segment. */
+ * carry.h replaces for another host; so their bytes are part of a format between hosts. */
 #ifndef ENGINE_EVENTS_NOTES_H
 #define ENGINE_EVENTS_NOTES_H
 
@@ -10,7 +10,7 @@
 #include "engine/store/query.h"
 
 typedef enum note_kind {
-    NOTE_GUARD,           /* NodeId, shape: the permissions that a node had */
+    NOTE_GUARD,           /* NodeId, NodeClass, two Attributes: the permissions that a node had */
     NOTE_CHANGES,         /* the Changes of one or more later notes */
     NOTE_GENERAL_CHANGE,  /* see note_event(); for the whole space the feed has the Changes */
     NOTE_BASE_CHANGE,     /* the same */
@@ -48,6 +48,10 @@ void note_end(uas_encoder *out, size_t begun);
 
 /* Writes a NOTE_GUARD for `node`, if it has permissions of its own. */
 void note_guard(uas_encoder *out, const uas_snapshot *snapshot, uas_handle node);
+
+/* Reads its body, and makes a shape that has those permissions. */
+uas_status note_read_guard(uas_decoder *body, uas_arena *arena, uas_node_id *id,
+                           const shape **permissions);
 
 /* Writes the note of a change Event: its notifier's handle, how far back from the note's body that
  * of its NOTE_CHANGES lies, and the notifier's NodeId and name. `changes` is what note_begin() gave

@@ -10,7 +10,7 @@
 #include "engine/model/standard.h"
 #include "engine/model/views/reach.h"
 #include "engine/store/feed/feed.h"
-#include "engine/store/space.h"
+#include "engine/store/standing.h"
 #include "engine/types/options.h"
 
 enum {
@@ -255,6 +255,8 @@ uas_status uas_raise_event(uas_space *space, const uas_new_event *event,
     uas_snapshot_end(snapshot);
     uas_arena_free(&arena);
 
+    if (status == UAS_GOOD && !is_audit && store_role(space) == UAS_REPLICA)
+        status = space->hooks->refuse_change(space);
     if (status == UAS_GOOD)
         status = feed_post(space, is_audit ? LANE_AUDIT : LANE_EVENTS, out.data, out.size);
     uas_encoder_free(&out);

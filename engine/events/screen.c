@@ -40,12 +40,7 @@ static uas_status read_guards(screen *screen, const feed_record *record, uas_are
         if (note.kind != NOTE_GUARD)
             continue;
         guard *guard = &screen->guards[screen->guard_count++];
-        uas_decode_node_id(&note.body, &guard->id);
-        uas_string bytes = uas_decode_string(&note.body);
-        TRY(note.body.status);
-        guard->shape = uas_arena_copy(arena, bytes.data, bytes.length);
-        if (!guard->shape)
-            return fail_no_memory();
+        TRY(note_read_guard(&note.body, arena, &guard->id, &guard->shape));
     }
     qsort(screen->guards, screen->guard_count, sizeof *screen->guards, compare_guards);
     return UAS_GOOD;

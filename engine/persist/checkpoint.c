@@ -1,20 +1,16 @@
 /* Writing a checkpoint: start a new journal, take a snapshot at that very commit, write it out
- * under another name, rename it, and only then remove the older journals. Each part is read as a
- * restore would read it before it is written, since nothing else is left to restore from. */
+ * under another name, rename it, and only then remove the older journals. */
 #include <uaspace/persist.h>
 
 #include "engine/layers.h"
-#include "engine/persist/load.h"
+#include "engine/persist/save.h"
 #include "engine/persist/state.h"
-#include "engine/store/query.h"
 #include "engine/store/shrinkage.h"
 #include "shm/fault.h"
 #include "shm/lock.h"
 #include "shm/thread.h"
 
 enum {
-    /* Small enough that a restore has a frame and its operations in the cache. */
-    FRAME_BYTES = 24 << 10,
     LEAST_JOURNAL_BYTES = 8 << 20,
     MOST_JOURNALS = 16, /* each restore starts one */
     RETRY_MS = 10000,
@@ -25,13 +21,10 @@ typedef struct checkpoint {
     durable *durable;
     file file;
     file_header header;
-    op_writer writer;
-    op_reader proof;
     uint64_t size;
     uint64_t journal_written;
     uint64_t writes;
     int64_t started;
-    bool last_has_parent;
 } checkpoint;
 
 static uint64_t writes_so_far(const durable *durable)
@@ -44,74 +37,21 @@ static checkpoint new_checkpoint(durable *durable)
     shrinkage_begin_saving(&durable->space->segment);
     return (checkpoint){.durable = durable,
                         .file.fd = -1,
-                        .size = sizeof(file_header),
                         .writes = writes_so_far(durable),
                         .started = shm_clock()};
 }
 
-static uas_status would_be_unreadable(uas_status status, const char *cause)
-{
-    return fail(status, "the checkpoint was not made, since it could not be read back: %s", cause);
-}
-
-static uas_status write_frame(checkpoint *checkpoint)
-{
-    uas_encoder *out = &checkpoint->writer.out;
-    uas_encode_byte(out, TAG_END_OF_STEP);
-    TRY(out->status);
-    uas_status status = load_checkpoint_step(&checkpoint->proof, out->data + sizeof(frame_header),
-                                             out->size - sizeof(frame_header));
-    if (status)
-        return would_be_unreadable(status, uas_last_error());
-    frame_seal(out->data, FRAME_DATA, out->size - sizeof(frame_header), 0, checkpoint->header.salt,
-               checkpoint->size);
-    TRY(disk_write(&checkpoint->file, checkpoint->size, out->data, out->size));
-    checkpoint->size += out->size;
-    checkpoint->durable->state->checkpoint.progress++;
-    FAULT_POINT("persist.checkpoint_frame");
-    op_writer_restart(&checkpoint->writer, sizeof(frame_header));
-    return UAS_GOOD;
-}
-
-static uas_status write_op(void *context, const op *op)
-{
-    checkpoint *checkpoint = context;
-    /* A restore takes its short way only with nodes that have parents and begin their frame. */
-    bool has_parent = op->kind == OP_ADD_NODE && op->as.node.parent;
-    if (has_parent && !checkpoint->last_has_parent)
-        TRY(write_frame(checkpoint));
-    checkpoint->last_has_parent = has_parent;
-    op_write(&checkpoint->writer, op);
-    return checkpoint->writer.out.size < FRAME_BYTES ? checkpoint->writer.out.status
-                                                     : write_frame(checkpoint);
-}
-
-/* Ends the snapshot as early as it can: it keeps memory from being reused. */
 static uas_status write_snapshot(checkpoint *checkpoint, uas_snapshot *snapshot, uint64_t journal)
 {
-    file_header *header = &checkpoint->header;
+    struct durable_state *state = checkpoint->durable->state;
     uas_date_time now = uas_now();
-    *header = (file_header){.magic = CHECKPOINT_MAGIC,
-                            .history = checkpoint->durable->state->history,
-                            .salt = salt_for(checkpoint->durable, journal) + (uint64_t)now,
-                            .time = now,
-                            .journal = journal,
-                            .commit = uas_snapshot_commit(snapshot),
-                            .nodes = store_count(snapshot).nodes};
-    header_seal(header);
-    op_writer_restart(&checkpoint->writer, sizeof(frame_header));
-    uas_status status = store_dump(snapshot, write_op, checkpoint);
-    uas_snapshot_end(snapshot);
-    if (!status)
-        status = write_frame(checkpoint);
-    op_writer_free(&checkpoint->writer);
-    op_reader_free(&checkpoint->proof);
-    TRY(status);
-    TRY(frame_write_mark(&checkpoint->file, FRAME_END, 0, header->salt, checkpoint->size));
-    checkpoint->size += sizeof(frame_header);
-    if (!load_admits_header(header, checkpoint->size))
-        return would_be_unreadable(UAS_BAD_OUT_OF_RANGE, "its header has an impossible number");
-    TRY(disk_write(&checkpoint->file, 0, header, sizeof *header));
+    checkpoint->header =
+        (file_header){.history = state->history,
+                      .salt = salt_for(checkpoint->durable, journal) + (uint64_t)now,
+                      .time = now,
+                      .journal = journal};
+    TRY(save_checkpoint(&checkpoint->file, snapshot, &checkpoint->header,
+                        &state->checkpoint.progress, &checkpoint->size));
     FAULT_POINT("persist.checkpoint_written");
     return disk_sync(&checkpoint->file);
 }

@@ -7,6 +7,7 @@
 #include "engine/layers.h"
 #include "engine/persist/load.h"
 #include "engine/persist/state.h"
+#include "engine/store/standing.h"
 #include "shm/fault.h"
 #include "shm/heap.h"
 
@@ -213,7 +214,8 @@ static uas_status go_on(durable *durable)
     const loaded *loaded = &durable->creation->loaded;
     uint64_t last = loaded->journal.journal, commit = loaded->commit;
     resume_checkpoints(durable->state, loaded);
-    if (may_have_lost_commits(durable->creation)) {
+    /* A host of a group gets what it has lost from the log, under the same numbers. */
+    if (may_have_lost_commits(durable->creation) && !store_role(durable->space)) {
         commit = number_past_all_lost(commit);
         if (commit > loaded->commit)
             TRY(store_skip_to(durable->space, commit));

@@ -3,8 +3,8 @@
 #include <unistd.h>
 
 #include "engine/layers.h"
+#include "engine/persist/entry.h"
 #include "engine/persist/state.h"
-#include "engine/store/query.h"
 #include "shm/fault.h"
 
 enum {
@@ -12,51 +12,6 @@ enum {
     MOST_WAITING_BYTES = 256 << 10, /* each committer that comes to wait writes them again */
     WRITTEN_AT_ONCE = 4 << 20
 };
-
-/* A commit that sets one of these relies on the live value, which no checkpoint may have yet. */
-#define RELIES_ON_VALUE                                                                            \
-    (ATTRIBUTE_BIT(UAS_ATTR_DATA_TYPE) | ATTRIBUTE_BIT(UAS_ATTR_VALUE_RANK) |                      \
-     ATTRIBUTE_BIT(UAS_ATTR_ARRAY_DIMENSIONS) | ATTRIBUTE_BIT(UAS_ATTR_RETAINED) |                 \
-     ATTRIBUTE_BIT(UAS_ATTR_ACCESS_LEVEL) | ATTRIBUTE_BIT(UAS_ATTR_ACCESS_LEVEL_EX))
-
-static void write_relied_values(op_writer *entry, const commit *commit)
-{
-    for (size_t i = 0; i < commit->change_count; i++) {
-        const node_change *change = &commit->changes[i];
-        op set = {.kind = OP_SET_VALUE};
-        if (!(change->attributes & RELIES_ON_VALUE) ||
-            node_value(commit->after, change->node, &set.as.value) != UAS_GOOD ||
-            !set.as.value.server_time)
-            continue;
-        set.id = uas_node_id_of(commit->after, change->node);
-        op_write(entry, &set);
-    }
-    uas_encode_byte(&entry->out, TAG_END_OF_STEP);
-}
-
-static void write_step(op_writer *entry, const applied_ops *step)
-{
-    for (const op_list *list = step->lists; list < step->lists + step->list_count; list++) {
-        for (size_t i = 0; i < list->count; i++)
-            op_write(entry, &list->ops[i]);
-    }
-    uas_encode_byte(&entry->out, TAG_END_OF_STEP);
-}
-
-static void write_commit(op_writer *entry, const commit *commit)
-{
-    uint32_t steps = 1;
-    for (const applied_ops *step = commit->applied; step; step = step->next)
-        steps++;
-    uas_encode_uint64(&entry->out, commit->number);
-    uas_encode_int64(&entry->out, commit->time);
-    uas_encode_uint32(&entry->out, steps);
-    for (const applied_ops *step = commit->applied; step; step = step->next) {
-        write_step(entry, step);
-        store_progress(commit->space);
-    }
-    write_relied_values(entry, commit);
-}
 
 static uas_status fill_new_journal(const durable *durable, const file *file, file_header *header)
 {
@@ -222,7 +177,7 @@ static uas_status append_entry(uas_space *space, const commit *first, journal_en
     durable->is_writing_entry = true;
     op_writer_restart(writer, sizeof(frame_header));
     for (const commit *commit = first; commit; commit = commit->next)
-        write_commit(writer, commit);
+        entry_write_commit(writer, commit);
     uas_encode_space(&writer->out, sizeof(frame_header));
     uas_status status = writer->out.status;
     if (status)

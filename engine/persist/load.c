@@ -5,8 +5,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "engine/persist/entry.h"
 #include "engine/persist/orders.h"
-#include "engine/store/commit.h"
 
 #define FROM_BACKUP "restore a backup"
 
@@ -95,50 +95,18 @@ uas_status load_checkpoint(uas_space *space, const file *file, loaded *loaded)
     return end_loading(&loader, status ? status : load_checkpoint_frames(&loader));
 }
 
-/* One step of a commit, whose operations are a run of the reader's list. */
-typedef struct step {
-    applied_ops applied;
-    op_list list;
-} step;
-
-static uas_status read_steps(op_reader *ops, uint32_t count, applied_ops **first)
-{
-    ops->list.count = 0;
-    for (applied_ops **end = first; count > 0; count--) {
-        size_t before = ops->list.count;
-        TRY(op_read_step(ops));
-        if (ops->list.count == before)
-            continue;
-        step *next = uas_arena_alloc(&ops->arena, sizeof *next);
-        if (!next)
-            return fail_no_memory();
-        *next = (step){{NULL, &next->list, 1}, {.count = ops->list.count - before}};
-        *end = &next->applied;
-        end = &next->applied.next;
-    }
-    /* Only now, since the list moves as it grows. */
-    op *at = ops->list.ops;
-    for (step *each = (step *)*first; each; each = (step *)each->applied.next) {
-        each->list.ops = at;
-        at += each->list.count;
-    }
-    return UAS_GOOD;
-}
-
 static uas_status replay_frame(loader *loader, const frame *frame)
 {
     uas_decoder *in = &loader->ops.in;
     op_reader_restart(&loader->ops, frame->body, frame->size);
     while (uas_decoder_left(in)) {
-        uint64_t number = uas_decode_uint64(in);
-        uas_date_time time = uas_decode_int64(in);
-        applied_ops *steps = NULL;
-        TRY(read_steps(&loader->ops, uas_decode_uint32(in), &steps));
-        TRY(in->status);
+        stored_commit stored;
+        TRY(entry_read_commit(&loader->ops, &stored));
+        const uint64_t number = stored.number;
         if (number != loader->loaded->commit + 1)
             return fail(UAS_BAD_DECODING_ERROR, "commit %" PRIu64 " follows commit %" PRIu64,
                         number, loader->loaded->commit);
-        TRY(store_replay(loader->space, number, time, steps));
+        TRY(store_replay(loader->space, number, stored.time, stored.steps));
         loader->loaded->commit = number;
     }
     return UAS_GOOD;

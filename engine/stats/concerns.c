@@ -46,7 +46,7 @@ __attribute__((format(printf, 5, 6))) static void add(report *out, const char *k
                                                       const uas_attachment_stats *who,
                                                       const char *format, ...)
 {
-    char words[512];
+    char words[768];
     va_list arguments;
     va_start(arguments, format);
     (void)vsnprintf(words, sizeof words, format, arguments);
@@ -203,6 +203,26 @@ static void check_all_drivers(report *out)
                   "check what it is connected to");
 }
 
+static void check_replication(report *out, const uas_replication *state)
+{
+    const bool is_primary = state->self.role == UAS_PRIMARY;
+    const char *effect = is_primary ? "commits are refused" : "its values are stale";
+    if (!state->self.role)
+        return;
+    if (!state->has_replicator)
+        add(out, "replicator_missing", UAS_CONCERN_CRITICAL, NULL,
+            "the space is in the group \"%s\" and has no replicator, so %s; start `uaspace "
+            "replicate`",
+            state->group, effect);
+    else if (!state->self.is_in_touch)
+        add(out, "out_of_touch", UAS_CONCERN_CRITICAL, NULL,
+            "this %s is out of touch with the group \"%s\", so %s%s%s",
+            is_primary ? "primary" : "replica", state->group, effect, *state->concern ? ": " : "",
+            state->concern);
+    else if (*state->concern)
+        add(out, "replication_at_risk", UAS_CONCERN_WARNING, NULL, "%s", state->concern);
+}
+
 static void check_slots(report *out, const char *kind, const char *what, size_t used, size_t most)
 {
     used = used < most ? used : most; /* the rest have spare slots */
@@ -228,7 +248,9 @@ uas_status sample_concerns(sample *now)
     check_locks(&out);
     check_durability(&out);
     check_room(&out);
-    check_all_drivers(&out);
+    check_replication(&out, &now->replication);
+    if (now->replication.self.role != UAS_REPLICA) /* the primary's drivers give its values */
+        check_all_drivers(&out);
     for (size_t i = 0; i < SHM_MAX_ATTACHMENTS; i++) {
         if (now->by_slot[i]) {
             check_pin(&out, now->by_slot[i]);

@@ -22,6 +22,7 @@ typedef struct sample {
     int64_t clock;
     bool is_file_system_limit; /* it, and not `bytes_max`, sets `bytes_left` */
     uas_durability durability;
+    uas_replication replication;
     uas_latency_stats latency;
     uint64_t buckets[LATENCY_BUCKETS];
     attachment_sample *by_slot[SHM_MAX_ATTACHMENTS];

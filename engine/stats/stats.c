@@ -165,6 +165,15 @@ static void sample_work(const shm *segment, const sample *before, uas_stats *sho
     }
 }
 
+static uas_status sample_replication(uas_space *space, sample *now)
+{
+    now->replication.struct_size = sizeof now->replication;
+    if (!uas_role_in_group(space))
+        return UAS_GOOD;
+    now->shown.replication = &now->replication;
+    return uas_get_replication(space, &now->replication);
+}
+
 static uas_status sample_durability(const uas_space *space, sample *now)
 {
     uas_durability *state = &now->durability;
@@ -197,6 +206,7 @@ static uas_status take_sample(uas_space *space, const sample *before, sample *no
     now->shown.bytes_retired = usage.retired; /* of which each pin has its share */
     sample_latency(space, before, now);
     TRY(sample_durability(space, now));
+    TRY(sample_replication(space, now));
     TRY(sample_attachments(space, before, now));
     sample_memory(segment, &usage, &slots, now);
     TRY(sample_drivers(space, now));

@@ -39,6 +39,8 @@ struct uas_batch {
     bool is_one_write; /* a live write that is a commit: it has passed may_write and intercept_write
                         */
     bool privileged;   /* the engine's own: it may set the values that the space keeps */
+    bool is_settled;   /* no stage judges it and no log orders it: only its OP_DEFERRED runs */
+    bool frees_room;   /* it may use the heap's reserve, like one that only deletes */
     batch_warning *warnings; /* of the last commit, in order; valid until the next or the end */
 
     /* The rest is the store's. */

@@ -10,6 +10,7 @@
 #include "engine/store/sharing.h"
 #include "engine/store/shrinkage.h"
 #include "engine/store/snapshot.h"
+#include "engine/store/standing.h"
 #include "shm/fault.h"
 #include "shm/heap.h"
 #include "shm/txn.h"
@@ -71,7 +72,8 @@ static bool only_deletes(const uas_batch *batch)
 static uas_status check_gain(request *request, const shm_savepoint *start, uint64_t gaps_before)
 {
     const work *work = batch_of(request)->work;
-    if (LIKELY(!work->segment->may_use_reserve) || !shm_is_low(work->segment))
+    if (LIKELY(!work->segment->may_use_reserve) || work->commit.batch->is_settled ||
+        !shm_is_low(work->segment))
         return UAS_GOOD;
     const struct root *before = work->before.root, *after = work->root;
     uint64_t slots = (after->grave_count - before->grave_count) * sizeof(struct node);
@@ -117,7 +119,7 @@ static uas_status prepare(const uas_snapshot *pinned, group *group, request *req
         return UAS_GOOD;
     }
     shm_savepoint savepoint = shm_txn_save(&space->segment);
-    space->segment.may_use_reserve = only_deletes(batch);
+    space->segment.may_use_reserve = batch->frees_room || only_deletes(batch);
     const uint64_t gaps = store_state_of(&space->segment)->sweep.gap_count;
     space->committers->waits = request->waits;
     space->committers->busy = 0;
@@ -159,6 +161,28 @@ static uas_status prepare_all(uas_space *space, request *requests, group *group)
     return status;
 }
 
+/* The log comes before the journal, so that a space never has a commit that the log lacks. What the
+ * log has and the space then fails to keep, the replicator applies. */
+static uas_status commit_in_group(uas_space *space, const group *group, sync_share *share)
+{
+    bool is_logged = false;
+    for (const commit *commit = group->first; commit; commit = commit->next)
+        is_logged |= commit->record.length > 0;
+    uas_status status = is_logged ? space->hooks->hand_over(space, group->first) : UAS_GOOD;
+    if (status)
+        shm_txn_abort(&space->segment);
+    else if (!store_is_durable(space))
+        shm_txn_publish(&space->segment, group->root, group->number);
+    else if ((status =
+                  sharing_submit(space, group->first, group->root, group->number, false, share)) &&
+             is_logged)
+        return fail(UAS_UNCERTAIN,
+                    "the group has the commit, but this host will show it only once it can keep "
+                    "it: %s",
+                    uas_last_error());
+    return status;
+}
+
 static uas_status commit_group(uas_space *space, request *requests, sync_share *share)
 {
     shm *segment = &space->segment;
@@ -177,6 +201,8 @@ static uas_status commit_group(uas_space *space, request *requests, sync_share *
     }
     group group;
     TRY(prepare_all(space, requests, &group));
+    if (UNLIKELY(store_role(space)) && group.first)
+        return commit_in_group(space, &group, share);
     if (LIKELY(!store_is_durable(space))) {
         if (group.first)
             shm_txn_publish(segment, group.root, group.number);
@@ -208,18 +234,23 @@ static void record_latency(const uas_space *space, const request *requests, int6
                               memory_order_relaxed);
 }
 
-/* Commits `own`, if it is not queued, and all that is queued once the lock is ours; lists them. */
+/* Commits the list `own`, if it is not queued, and all that is queued once the lock is ours; lists
+ * them. */
 static request *lead(uas_space *space, request *own)
 {
     struct committers *committers = space->committers;
     int64_t start = shm_clock();
     uas_status status = sharing_lock(space);
-    request *requests = own, **end = own ? &own->next : &requests;
-    for (struct cds_wfcq_node *link;
-         (link = __cds_wfcq_dequeue_blocking(&committers->head, &committers->tail));) {
+    request *requests = own;
+    for (request **end = &requests;;) {
+        while (*end)
+            end = &(*end)->next;
+        struct cds_wfcq_node *link =
+            __cds_wfcq_dequeue_blocking(&committers->head, &committers->tail);
+        if (!link)
+            break;
         *end = caa_container_of(link, request, link);
         (void)batch_of(*end);
-        end = &(*end)->next;
     }
     if (!status) {
         sync_share share;
@@ -312,6 +343,7 @@ uas_status uas_batch_commit(uas_batch *batch, uint64_t *commit)
     if (batch->status)
         return fail(batch->status, "%s", batch->message);
     request request = {0};
+    shm_backoff backoff = {0};
     for (uint32_t tries = 0, waits = 0, checkpoints = 0; batch->list.count;) {
         request = (struct request){.batch = batch, .waits = waits};
         space->hooks->rehearse(batch);
@@ -322,6 +354,11 @@ uas_status uas_batch_commit(uas_batch *batch, uint64_t *commit)
         if (request.busy) {
             waits++;
             TRY(await_writer(space, request.busy));
+            continue;
+        }
+        if (request.status == COMMIT_LATER) {
+            if (shm_back_off(&space->segment, &backoff) == SHM_TIMED_OUT)
+                return fail(UAS_BAD_NO_COMMUNICATION, "%s", batch->message);
             continue;
         }
         if (request.is_early && checkpoints++ < TRIES_FOR_ROOM) {
@@ -344,6 +381,25 @@ uas_status uas_batch_commit(uas_batch *batch, uint64_t *commit)
         *commit = request.number;
     uas_batch_clear(batch);
     return UAS_GOOD;
+}
+
+size_t store_commit_together(uas_batch *const *batches, size_t count)
+{
+    uas_space *space = batches[0]->space;
+    request requests[MOST_TOGETHER];
+    for (size_t i = 0; i < count; i++)
+        requests[i] =
+            (request){.batch = batches[i], .next = i + 1 < count ? &requests[i + 1] : NULL};
+    take_turn(space, requests);
+    size_t done = 0;
+    for (size_t i = 0; i < count; i++) {
+        work_end(batches[i]);
+        if (done == i && !requests[i].status)
+            uas_batch_clear(batches[done++]);
+    }
+    if (done && store_is_durable(space))
+        space->hooks->committed(space, requests[done - 1].number);
+    return done;
 }
 
 static uas_status apply_unchecked(uas_batch *batch, uint64_t number, uas_date_time time,

@@ -23,7 +23,17 @@ typedef struct node_change {
     uint32_t item;       /* the first batch item that touched it */
     bool is_new_leaf;    /* it is new, and node_is_leaf() */
     bool is_versioned;   /* for a stage to set; goes into the feed */
+
+    /* It is a new instance that nothing has happened to but getting plain children. It has no other
+     * References than to those and to its type, and one from its ModelParent, which was there
+     * before it: HasComponent, HasOrderedComponent, HasProperty or Organizes. Neither its name nor
+     * its identifier has more than LONGEST_PLAIN bytes. */
+    bool is_plain;
 } node_change;
+
+enum {
+    LONGEST_PLAIN = 512
+};
 
 /* A Reference that was added, with handles of `after`, or deleted, with handles of `before`. An end
  * that is not a node of this space has a handle that only uas_node_id_of() takes. */
@@ -59,6 +69,7 @@ typedef struct commit {
     size_t link_count;
 
     applied_ops *applied;
+    uas_string record;   /* for the log of a group of hosts, or empty; see standing.h */
     struct commit *next; /* in its group */
 } commit;
 
@@ -101,6 +112,24 @@ uas_status commit_intercept(commit *commit, uas_handle variable, uint32_t uses);
 /* For the holder of the commit lock, in any loop that may take seconds without changing the space:
  * keeps other writers from giving up. It costs one store. */
 void store_progress(const uas_space *space);
+
+/* For a settled batch: repeats another host's commit from its `applied` operations. */
+uas_status commit_repeat(commit *commit, uas_date_time time, const applied_ops *applied);
+
+/* What commit_note() has been given so far. */
+uas_string commit_notes(const commit *commit);
+
+/* Whether the commit may use the heap's reserve, and whether it has changed a type. */
+bool commit_frees_room(const commit *commit);
+bool commit_changes_types(const commit *commit);
+
+enum {
+    MOST_TOGETHER = 64
+};
+
+/* Commits batches in one turn, and so with one sync. Gives how many of the first it has committed
+ * and cleared; uas_batch_commit() of the next does what else may help, and says why it fails. */
+size_t store_commit_together(uas_batch *const *batches, size_t count);
 
 /* Filling a space that has no name yet, without any stage. */
 

@@ -48,6 +48,12 @@ typedef struct store_hooks {
     /* Waits for a checkpoint, if one is due. The caller holds no lock. */
     uas_status (*catch_up)(uas_space *space);
 
+    /* Under the commit lock, for a space in a group: waits until the log has these commits. */
+    uas_status (*hand_over)(uas_space *space, const commit *first);
+
+    /* Fails with the reason why this host of a group takes no change just now. */
+    uas_status (*refuse_change)(const uas_space *space);
+
     /* With a caller: whether it may know of `node` at all. */
     bool (*may_see)(const uas_snapshot *snapshot, uas_handle node);
 

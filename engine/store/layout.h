@@ -249,6 +249,12 @@ struct gap_sweep {
 struct store_state {
     shm_ref ring;
     uint32_t is_durable;
+    struct group_standing { /* see standing.h */
+        _Atomic uint32_t role;
+        _Atomic uint16_t source;  /* the replicator's slot, if there has been a role */
+        uint16_t has_marks;       /* under the commit lock: gates may name that slot */
+        _Atomic uint64_t changes; /* of the role */
+    } standing;
     struct sync_pace {       /* under the commit lock; see sharing.c */
         int64_t nanoseconds; /* that the last sync took */
         int64_t first_staged_at;
@@ -268,7 +274,7 @@ struct store_state {
 };
 
 /* The notes in a transaction's log. */
-enum note {
+enum log_note {
     NOTE_SLOT_TAKEN,
     NOTE_GRAVES,
     NOTE_CELL_HELD

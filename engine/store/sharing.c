@@ -76,6 +76,20 @@ uas_status sharing_settle(uas_space *space)
     return shm_txn_tip(&space->segment) ? settle(space, -1) : UAS_GOOD;
 }
 
+bool sharing_try_settle(uas_space *space)
+{
+    int cancel_state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    bool is_settled = shm_txn_try_lock(&space->segment);
+    if (is_settled) {
+        (void)sharing_settle(space);
+        is_settled = shm_txn_is_clean(&space->segment);
+        shm_txn_unlock(&space->segment);
+    }
+    pthread_setcancelstate(cancel_state, NULL);
+    return is_settled;
+}
+
 static uas_status lock_and_settle(uas_space *space, bool may_join)
 {
     shm *segment = &space->segment;

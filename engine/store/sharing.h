@@ -2,8 +2,7 @@
  *
  * A committer appends its entry and makes a stage of its work (see shm/txn.h). If others are about
  * to commit too, it lets them have the lock and build on its work, and the last of them syncs for
- * all. Nobody else sees a stage before it is durable. Whatever else a commit has to wait for before
- * it is seen belongs in the journal's `sync` step. */
+ * all. Nobody else sees a stage before it is durable. */
 #ifndef ENGINE_STORE_SHARING_H
 #define ENGINE_STORE_SHARING_H
 
@@ -26,6 +25,9 @@ uas_status sharing_submit(uas_space *space, const commit *first, shm_ref root, u
 
 /* Under the lock: syncs and publishes the stages of others. */
 uas_status sharing_settle(uas_space *space);
+
+/* Finishes or undoes what a dead committer has left, unless a living one has the lock. */
+bool sharing_try_settle(uas_space *space);
 
 /* Without the lock: returns once the commits can be seen, or never will be. */
 uas_status sharing_await(uas_space *space, sync_share *share);

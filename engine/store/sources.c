@@ -130,22 +130,24 @@ struct source_slot *source_of_variable(const uas_snapshot *snapshot, uas_handle 
     return table ? &table->slots[gate & GATE_SOURCE] : NULL;
 }
 
-uint64_t gate_with_source(const uas_snapshot *snapshot, const shape *shape, uint64_t gate)
+uint64_t gate_driven_by(uint64_t gate, uint32_t slot)
 {
-    struct source_table *table = sources_find(&snapshot->space->segment);
-    const uas_string source = shape_source(shape);
-    const struct source_slot *slot =
-        source.data ? source_slot_of(table, source_key(snapshot->space, source)) : NULL;
-    if (!slot)
-        return gate;
     const uint64_t types = gate & GATE_TYPES;
     uint64_t admitted = 0;
     if (types && !(types & (types - 1)))
         admitted = (uint64_t)__builtin_ctzll(types);
     else if (types >> UAS_TYPE_BOOLEAN & 1) /* only BaseDataType has that among others */
         admitted = GATE_ANY_SCALAR;
-    return (gate & ~GATE_TYPES) | GATE_DRIVEN | admitted << SOURCE_BITS |
-           (uint64_t)(slot - table->slots);
+    return (gate & ~GATE_TYPES) | GATE_SOURCED | GATE_DRIVEN | admitted << SOURCE_BITS | slot;
+}
+
+uint64_t gate_with_source(const uas_snapshot *snapshot, const shape *shape, uint64_t gate)
+{
+    struct source_table *table = sources_find(&snapshot->space->segment);
+    const uas_string source = shape_source(shape);
+    const struct source_slot *slot =
+        source.data ? source_slot_of(table, source_key(snapshot->space, source)) : NULL;
+    return slot ? gate_driven_by(gate, (uint32_t)(slot - table->slots)) : gate;
 }
 
 uas_status commit_mark_source(commit *commit, uas_handle variable)

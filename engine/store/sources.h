@@ -170,6 +170,9 @@ HOT bool gate_admits_driver(uint64_t gate, uint64_t source, uas_handle node,
                : admitted == GATE_ANY_SCALAR && type <= UAS_TYPE_STATUS_CODE && scalars >> type & 1;
 }
 
+/* Makes a gate that names no slot name this one. */
+uint64_t gate_driven_by(uint64_t gate, uint32_t slot);
+
 /* Makes the gate of a Variable with that shape name the slot of its ValueSource, if that has one.
  */
 uint64_t gate_with_source(const uas_snapshot *snapshot, const shape *shape, uint64_t gate);
@@ -184,6 +187,9 @@ uas_status store_publish(uas_space *space, uint32_t slot, const uas_handle *node
 
 /* As store_write(), but gives UAS_BAD_WOULD_BLOCK in place of waiting (write.c). */
 uas_status store_write_at_once(uas_space *space, uas_handle node, const uas_data_value *value);
+
+/* As store_write(), for the value that another host has: never a commit, and a replica takes it. */
+uas_status store_write_copy(uas_space *space, uas_handle node, const uas_data_value *value);
 
 /* Writes a value again as it is, so that those who follow writes read it anew (write.c). */
 uas_status store_repeat(uas_space *space, uas_handle node);

@@ -14,13 +14,15 @@ enum layer {
     LAYER_PERSIST,
     LAYER_DRIVERS,
     LAYER_DEVICES,
+    LAYER_REPLICA,
     LAYER_COUNT
 };
 
-/* The regions that the store itself has. */
+/* The other regions. */
 enum {
     REGION_RECORDERS = LAYER_COUNT,
     REGION_TRACKERS,
+    REGION_HANDOVER,
     REGION_COUNT
 };
 

@@ -11,7 +11,7 @@
 #include "engine/store/query.h"
 #include "engine/store/recording/tell.h"
 #include "engine/store/shrinkage.h"
-#include "engine/store/sources.h"
+#include "engine/store/standing.h"
 #include "engine/store/writing.h"
 #include "engine/types/datatype.h"
 #include "engine/types/options.h"
@@ -182,6 +182,8 @@ static uas_status check_target(uas_snapshot *snapshot, request *request,
     if (!(class_of(snapshot, *record) & VALUE_CLASSES))
         return fail(UAS_BAD_ATTRIBUTE_ID_INVALID, "%s is not a Variable, so it has no Value",
                     id_text(&id).text);
+    if (UNLIKELY(store_role(snapshot->space) == UAS_REPLICA) && !request->is_copy)
+        return snapshot->space->hooks->refuse_change(snapshot->space);
     if (!request->is_raw && value_is_kept(snapshot, slot_of(request->node), *record))
         return fail(UAS_BAD_NOT_WRITABLE, "the space keeps the value of %s by itself",
                     id_text(&id).text);
@@ -218,7 +220,7 @@ static uas_status try_write(uas_snapshot *snapshot, request *request)
     uas_data_value whole;
     uint64_t based_on = 0;
     TRY(whole_value(snapshot, request, &rules, &whole, &based_on));
-    if (request->repeats)
+    if (request->repeats || request->is_copy)
         return store_value(snapshot, request, &whole, based_on);
     if (!node_is_leaf(snapshot, request->node))
         request->text =
@@ -476,6 +478,12 @@ uas_status store_write_at_once(uas_space *space, uas_handle node, const uas_data
     const uas_write_options options = {.struct_size = sizeof options, .no_wait = true};
     write_call call = {space, .values = value, .options = &options, .is_raw = true};
     return write_each_slowly(&call, &node, 1);
+}
+
+uas_status store_write_copy(uas_space *space, uas_handle node, const uas_data_value *value)
+{
+    return write_unless_commit(
+        space, &(request){.node = node, .value = value, .is_raw = true, .is_copy = true});
 }
 
 uas_status store_publish(uas_space *space, uint32_t slot, const uas_handle *nodes,

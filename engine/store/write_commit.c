@@ -82,7 +82,8 @@ static uas_status commit_set(const write_set *set)
 static bool fails_all_alike(uas_status status)
 {
     return status == UAS_BAD_TIMEOUT || status == UAS_BAD_RESOURCE_UNAVAILABLE ||
-           status == UAS_BAD_SHUTDOWN;
+           status == UAS_BAD_SHUTDOWN || status == UAS_BAD_NO_COMMUNICATION ||
+           status == UAS_UNCERTAIN;
 }
 
 /* A commit that one of its writes may have spoilt is tried again in halves. */

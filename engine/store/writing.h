@@ -18,6 +18,7 @@ typedef struct request {
     const uas_data_value *value;
     uas_write_options options;
     bool is_raw;
+    bool is_copy;        /* see store_write_copy() */
     bool follows_commit; /* an earlier write of the same call is yet to be committed */
     bool repeats;        /* the value that is there, in place of `value` */
     bool is_partial;     /* the whole value is made from the one that is there */

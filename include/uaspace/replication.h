@@ -56,6 +56,9 @@ typedef struct uas_replication {
     char concern[512];                /**< what is wrong or at risk, in a sentence or more; or "" */
     uas_log_place place;              /**< of this space */
     uint64_t founded;                 /**< the commit by which the group began */
+    uint64_t history;                 /**< random; a group that is founded anew keeps it */
+    uint64_t role_changes; /**< of this space; a driver that finds more publishes all anew */
+    uint64_t feed_size;    /**< of this space, which a new replica should have too */
     uas_host self;
     uas_host others[UAS_MAX_HOSTS - 1];
     uint32_t other_count;

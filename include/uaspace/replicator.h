@@ -33,6 +33,10 @@ UAS_API void uas_replicator_close(uas_replicator *replicator);
  *  space has all of the log. After a failure the space takes no changes; try again. */
 UAS_API uas_status uas_replicator_set_role(uas_replicator *replicator, uas_replica_role role);
 
+/** Makes the space the primary of a new history, by one commit that is not offered: the group is
+ *  founded anew. For UAS_PROMOTE_BY_FORCE. The space is out of touch until the next report. */
+UAS_API uas_status uas_replicator_refound(uas_replicator *replicator);
+
 /** Shows the `primary`, `concern` and `others` of `state` to the programs of this host, and the
  *  `name`, `lag` and `is_in_touch` of its `self`. The space is in touch for at most `valid_ms`, so
  *  report again before then. A primary that is not refuses commits, and gives the concern as the
@@ -51,15 +55,16 @@ typedef struct uas_records {
 
 /** On the primary: gives the commits that wait to be seen, waiting up to `timeout_ms` for some.
  *  They are valid until the next call, before which they must be answered. Keep calling it, since
- *  it also applies accepted commits whose process has died or given up.
+ *  it also applies accepted commits whose process has died or given up; if that fails,
+ *  so does this, and the host should stand down.
  *  @retval UAS_BAD_TIMEOUT  none came in time */
 UAS_API uas_status uas_replicator_take(uas_replicator *replicator, int timeout_ms,
                                        const uas_records **commits);
 
 /** Answers the commits that were taken: UAS_GOOD if the log has them, a Bad status if it never
  *  will, or UAS_UNCERTAIN. Their caller gets the status and the `reason`, or UAS_UNCERTAIN if it
- *  has waited 10 s. No other commit is offered before the answer. After UAS_UNCERTAIN, report the
- *  space out of touch until it has all of the log again. */
+ *  has waited 10 s, or longer for large ones. No other commit is offered before the answer. After
+ * UAS_UNCERTAIN, report the space out of touch until it has all of the log again. */
 UAS_API void uas_replicator_answer(uas_replicator *replicator, uas_status status,
                                    const char *reason);
 

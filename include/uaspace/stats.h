@@ -16,6 +16,7 @@
 #define UASPACE_STATS_H
 
 #include <uaspace/persist.h>
+#include <uaspace/replication.h>
 
 UAS_BEGIN_DECLS
 
@@ -189,6 +190,8 @@ typedef struct uas_stats {
 
     const uas_driver_stats *const *drivers; /**< by name */
     size_t driver_count;
+
+    const uas_replication *replication; /**< NULL if the space is in no group */
 } uas_stats;
 
 /** Takes a sample. `*stats` is NULL, or the previous sample, which is compared with the new one and

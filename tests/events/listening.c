@@ -12,10 +12,15 @@ uas_subscription *listen_to(const char *notifier, const uas_caller *caller)
     return opened[opened_count++];
 }
 
-void listening_teardown(void)
+void listening_end(void)
 {
     while (opened_count > 0)
         uas_unsubscribe(opened[--opened_count]);
+}
+
+void listening_teardown(void)
+{
+    listening_end();
     fixture_teardown();
 }
 

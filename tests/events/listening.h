@@ -15,8 +15,9 @@
 #define HAS_EVENT_SOURCE uas_numeric_id(0, UAS_ID_HasEventSource)
 #define HAS_NOTIFIER     uas_numeric_id(0, UAS_ID_HasNotifier)
 
-/* A subscription that listening_teardown() ends. */
+/* A subscription that listening_end() ends. The teardown does that, and ends the fixture. */
 uas_subscription *listen_to(const char *notifier, const uas_caller *caller);
+void listening_end(void);
 void listening_teardown(void);
 
 /* The next Event, which must be there. */

@@ -1,7 +1,9 @@
 /* Random batches, each compared with the plain model in picture.c. */
 #include <uaspace/views.h>
 
+#include "engine/types/error.h"
 #include "tests/events/picture.h"
+#include "tests/support/group.h"
 #include "tests/support/random.h"
 
 enum {
@@ -323,4 +325,53 @@ Test(random_edits, views_versions_and_events_agree_with_a_plain_model, .init = s
     }
     cr_assert_gt(server_events, ROUNDS / 10);
     cr_assert_gt(view_events, ROUNDS / 5);
+}
+
+/* Each Event as its EventId and its changes, in the order given. */
+static const char *heard_exactly(uas_subscription *subscription)
+{
+    const char *text = "";
+    for (const uas_event *event; uas_subscription_next(subscription, 0, &event) == UAS_GOOD;) {
+        const uint8_t *id = field_of(event, "EventId").as.data;
+        for (size_t i = 0; i < UAS_EVENT_ID_SIZE; i++)
+            text = test_format("%s%02x", text, id[i]);
+        for (const uas_change *at = event->changes; at < event->changes + event->change_count; at++)
+            text = test_format("%s %s:%u", text, id_text(&at->node).text, at->verbs);
+    }
+    return text;
+}
+
+static void teardown_group(void)
+{
+    listening_end();
+    group_teardown();
+}
+
+Test(random_edits, a_replica_raises_the_same_events, .init = setup, .fini = teardown_group)
+{
+    dice = test_random_seeded(21);
+    group_found(NULL);
+    uas_subscription *here[VIEWS + 1], *there[VIEWS + 1];
+    for (int i = 0; i <= VIEWS; i++) {
+        const char *notifier = i < VIEWS ? node_names[view_node(i)] : SERVER;
+        here[i] = listen_to(notifier, NULL);
+        ON_HOST(&replica) there[i] = listen_to(notifier, NULL);
+    }
+    int events = 0;
+    for (int round = 0; round < TEST_ROUNDS(ROUNDS); round++) {
+        before = after;
+        memset(is_touched, 0, sizeof is_touched);
+        for (int edits = 1 + below(4); edits > 0; edits--)
+            edit();
+        if (named_try(NULL) != UAS_GOOD)
+            memcpy(after.rules, before.rules, sizeof after.rules);
+        uas_arena_free(&arena);
+        take_picture(&after);
+        group_carry();
+        for (int i = 0; i <= VIEWS; i++)
+            events +=
+                assert_events(round, "replica", heard_exactly(there[i]), heard_exactly(here[i]));
+    }
+    cr_assert_gt(events, TEST_ROUNDS(ROUNDS) / 5);
+    assert_hosts_equal();
 }

@@ -6,6 +6,7 @@
 #include <uaspace/node_ids.h>
 #include <uaspace/persist.h>
 
+#include "tests/support/describe.h"
 #include "tests/support/named.h"
 #include "tests/support/support.h"
 
@@ -49,19 +50,6 @@ const char *last_journal(void);
 /* A new directory with copies of the files of another; and the same into one that exists. */
 const char *copy_of(const char *directory);
 void copy_files(const char *from, const char *to);
-
-/* describe.c */
-
-enum {
-    WITH_STANDARD = 1, /* the nodes of namespace 0 too */
-    WITH_TIMES = 2
-};
-
-/* All that a space holds, as text that does not depend on where its nodes lie. Free it. */
-char *describe(uas_space *space, unsigned flags);
-
-/* Fails with the first line that differs, and frees `actual`. */
-void assert_described(char *actual, const char *expected);
 
 /* Restores `fixture`, which must come back the same and sound. */
 void assert_restores_the_same(void);

@@ -247,3 +247,11 @@ const char *copy_of(const char *directory)
     copy_files(directory, copy);
     return copy;
 }
+
+void assert_restores_the_same(void)
+{
+    char *before = describe(fixture.space, WITH_STANDARD | WITH_TIMES);
+    restore();
+    assert_described(describe(fixture.space, WITH_STANDARD | WITH_TIMES), before);
+    free(before);
+}

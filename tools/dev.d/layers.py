@@ -19,7 +19,7 @@ LIBRARY = [
     "engine/model",
     "engine/events engine/nodeset engine/persist",
     "engine/drivers engine/tags",
-    "engine/devices",
+    "engine/devices engine/replica",
     "engine/stats",
     "engine",
 ]

@@ -45,7 +45,8 @@ void feed_skip_lane(uas_feed *feed, feed_lane lane);
 void feed_keep_readable(uas_feed *feed);
 
 /* Puts bytes into the feed after the latest commit that can be seen. Waits only for other posters.
- * Refuses more than a quarter of the feed with UAS_BAD_ENCODING_LIMITS_EXCEEDED. */
+ * Refuses more than a quarter of the feed with UAS_BAD_ENCODING_LIMITS_EXCEEDED. A post without
+ * bytes stands for posts that were lost on their way here, and is read as an overrun. */
 uas_status feed_post(uas_space *space, feed_lane lane, const void *bytes, size_t size);
 
 #endif

@@ -294,7 +294,8 @@ static uas_status take_post(uas_feed *feed, feed_lane lane, feed_position place)
         copy_record(feed, lane_ring_of(&feed->space->segment, lane), &feed->lanes[lane].offset);
     TRY(status == CHOOSE_AGAIN ? lose_posts(feed, lane) : status);
     feed->record =
-        (feed_record){.entry.commit = feed->position.commit,
+        (feed_record){.entry = {feed->position.commit,
+                                .overrun = feed->bytes.count == sizeof(struct post_header)},
                       .notes = {(const char *)feed->bytes.items + sizeof(struct post_header),
                                 feed->bytes.count - sizeof(struct post_header)},
                       .is_post = true,

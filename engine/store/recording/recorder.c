@@ -2,6 +2,7 @@
  * So while the tape moves, a recorder only naps and looks again; it asks to be woken once the tape
  * has stood still for a few naps. */
 #include "engine/store/recording/recorder.h"
+#include "engine/store/standing.h"
 
 #include <stdlib.h>
 #include <sys/epoll.h>
@@ -179,7 +180,7 @@ void uas_recorder_remove(uas_recorder *recorder, uas_handle node)
 static void do_chores(uas_recorder *recorder, int64_t now)
 {
     recorder->chores_at = now + CHORES_EVERY;
-    recorder->must_review |= recorder->has_intercepted;
+    recorder->must_review |= recorder->has_intercepted || store_role(recorder->space);
     shm_sweep(&recorder->space->segment, false);
     uas_snapshot *snapshot = some_snapshot(recorder);
     if (!snapshot)

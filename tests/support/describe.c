@@ -1,15 +1,18 @@
 /* A space as text. It is read node by node and browsed, not dumped as for a checkpoint, so that the
  * two cannot share a mistake. Values are shown in UA Binary, which will never change. */
+#include "tests/support/describe.h"
+
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <xxhash.h>
 
-#include <uaspace/text.h>
+#include <uaspace/uaspace.h>
 
 #include "engine/store/containers.h"
 #include "engine/store/query.h"
-#include "tests/persist/durable.h"
+#include "tests/support/fixture.h"
+#include "tests/support/scratch.h"
 
 enum {
     LONGEST_SHOWN = 48
@@ -162,12 +165,4 @@ void assert_described(char *actual, const char *expected)
         test_abort("the space differs. It has:\n%.*s\nin place of:\n%.*s", shown, actual + node,
                    shown, expected + node);
     free(actual);
-}
-
-void assert_restores_the_same(void)
-{
-    char *before = describe(fixture.space, WITH_STANDARD | WITH_TIMES);
-    restore();
-    assert_described(describe(fixture.space, WITH_STANDARD | WITH_TIMES), before);
-    free(before);
 }

@@ -1,0 +1,197 @@
+#include "engine/store/standing.h"
+
+#include "engine/store/fit.h"
+#include "engine/store/names.h"
+#include "engine/store/node.h"
+#include "engine/store/query.h"
+
+enum {
+    COPIED_AT_ONCE = 256,
+    MARKED_AT_ONCE = 1 << 16
+};
+
+/* The part of a gate in which a replica's differs. */
+#define MARKS (GATE_TYPES | GATE_SOURCED | GATE_DRIVEN | GATE_HOOK_READS)
+
+static struct group_standing *standing_of(const uas_space *space)
+{
+    return &store_state_of(&space->segment)->standing;
+}
+
+struct source_slot *standing_slot(const uas_space *space)
+{
+    const uint32_t number = standing_of(space)->source;
+    return number ? &sources_find(&space->segment)->slots[number - 1] : NULL;
+}
+
+void standing_set_slot(uas_space *space, uint32_t index)
+{
+    standing_of(space)->source = (uint16_t)(index + 1);
+}
+
+bool standing_has_replicator(const uas_space *space)
+{
+    const struct source_slot *slot = standing_slot(space);
+    return slot && source_is_held(&space->segment, sources_find(&space->segment), slot->holder,
+                                  SOURCE_TAKEN);
+}
+
+bool standing_is_in_touch(const uas_space *space)
+{
+    const struct source_slot *slot = standing_slot(space);
+    int64_t now = 0;
+    return source_condition(&space->segment, sources_find(&space->segment), slot, &now) == UAS_GOOD;
+}
+
+/* Gates */
+
+typedef struct marker {
+    const uas_snapshot *snapshot;
+    bool is_replica;
+    shm_ref shape; /* of the last Variable, which most often is that of the next */
+    uint64_t gate;
+} marker;
+
+/* Under the commit lock, whose holder alone changes gates. */
+static void mark(marker *marker, found node)
+{
+    const uas_snapshot *snapshot = marker->snapshot;
+    if (!node.record || !(class_of(snapshot, node.record) & VALUE_CLASSES))
+        return;
+    const shape *shape = shape_of(snapshot, node.record);
+    if (marker->shape != node.record->shape)
+        marker->gate = value_rules_of(snapshot, shape).gate;
+    marker->shape = node.record->shape;
+    uint64_t wanted = gate_by_name(snapshot, slot_of(node.handle), node.record, marker->gate);
+    if (!marker->is_replica)
+        wanted = wanted & GATE_SOURCED ? gate_with_source(snapshot, shape, wanted) : wanted;
+    else /* a ValueAsText is worked out at each read, here too */
+        wanted = gate_driven_by(wanted, standing_of(snapshot->space)->source - 1U) |
+                 (name_is_value_as_text(name_of(snapshot, node.record)) ? GATE_HOOK_READS : 0);
+    _Atomic uint64_t *gate = &node_at(snapshot, slot_of(node.handle))->cell.gate;
+    /* Release: who finds a slot named finds it made. */
+    atomic_store_explicit(gate, (LOAD(gate) & ~MARKS) | (wanted & MARKS), memory_order_release);
+}
+
+static void mark_all(const uas_snapshot *snapshot, bool is_replica)
+{
+    marker marker = {.snapshot = snapshot, .is_replica = is_replica};
+    uint32_t count = 0;
+    FOR_SLOTS(slot, snapshot)
+    {
+        mark(&marker, find_slot(snapshot, slot));
+        if (++count % MARKED_AT_ONCE == 0)
+            store_progress(snapshot->space);
+    }
+}
+
+static void change(const uas_snapshot *snapshot, uas_replica_role role)
+{
+    struct group_standing *standing = standing_of(snapshot->space);
+    if (role == UAS_REPLICA && standing->role != UAS_REPLICA) {
+        standing->has_marks = true;
+        CRASH_ORDER("standing.marking");
+        mark_all(snapshot, true);
+    }
+    standing->changes += standing->role != role;
+    standing->role = role;
+    if (role != UAS_REPLICA && standing->has_marks) {
+        FAULT_POINT("standing.unmarking");
+        mark_all(snapshot, false);
+        CRASH_ORDER("standing.unmarked");
+        standing->has_marks = false;
+    }
+}
+
+uas_status standing_change(uas_space *space, uas_replica_role role)
+{
+    uas_snapshot *snapshot;
+    TRY(store_lock(space));
+    uas_status status = uas_snapshot_begin(space, &snapshot);
+    if (!status) {
+        change(snapshot, role);
+        uas_snapshot_end(snapshot);
+    }
+    store_unlock(space);
+    shm_bell_ring(&space->segment);
+    return status;
+}
+
+/* An undo needs no note of this: it puts back the gates that the commit has set, and the others get
+ * what they had. */
+void standing_mark_changes(commit *commit)
+{
+    marker marker = {.snapshot = commit->after, .is_replica = true};
+    for (size_t i = 0; store_role(commit->space) == UAS_REPLICA && i < commit->change_count; i++) {
+        if (commit->changes[i].node)
+            mark(&marker, find_slot(commit->after, slot_of(commit->changes[i].node)));
+    }
+}
+
+/* Values */
+
+/* A time of zero is written as the present. */
+static bool is_same(const uas_data_value *present, const uas_data_value *copy)
+{
+    return (present->server_time == copy->server_time || !copy->server_time) &&
+           (present->source_time == copy->source_time || !copy->source_time) &&
+           present->status == copy->status && uas_variant_equal(&present->value, &copy->value);
+}
+
+static bool is_news(const uas_snapshot *snapshot, uas_handle node, uint64_t commit,
+                    const uas_data_value *copy)
+{
+    const struct cell *cell = &node_at(snapshot, slot_of(node))->cell;
+    if (!(LOAD(&cell->gate) & GATE_HAS_VALUE) || LOAD(&cell->since) > commit)
+        return false;
+    if (LIKELY(copy->server_time && LOAD(&cell->server_time) != copy->server_time))
+        return true;
+    uas_data_value present;
+    return node_value(snapshot, node, &present) == UAS_GOOD && !is_same(&present, copy);
+}
+
+/* A value that does not fit its Variable is one that the other host could not have, and is left. */
+static uas_status write_all(uas_space *space, const uas_handle *nodes, const uas_data_value *values,
+                            size_t count)
+{
+    const uint32_t source = standing_of(space)->source - 1U;
+    for (size_t i = 0; i < count; i++) {
+        TRY(store_publish(space, source, nodes, values, count, &i));
+        uas_status status = i < count ? store_write_copy(space, nodes[i], &values[i]) : UAS_GOOD;
+        if (status == UAS_BAD_OUT_OF_MEMORY || status == UAS_BAD_TIMEOUT)
+            return status;
+    }
+    return UAS_GOOD;
+}
+
+static uas_status copy_some(uas_space *space, uint64_t commit, const op *sets, size_t count)
+{
+    uas_node_id ids[COPIED_AT_ONCE];
+    uas_handle nodes[COPIED_AT_ONCE];
+    uas_data_value values[COPIED_AT_ONCE];
+    for (size_t i = 0; i < count; i++)
+        ids[i] = sets[i].id;
+    uas_snapshot *snapshot;
+    TRY(uas_snapshot_begin(space, &snapshot));
+    uas_find_many(snapshot, ids, count, nodes);
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(cell_address(snapshot, nodes[i]), 1);
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (nodes[i] && is_news(snapshot, nodes[i], commit, &sets[i].as.value)) {
+            nodes[kept] = nodes[i];
+            values[kept++] = sets[i].as.value;
+        }
+    }
+    uas_snapshot_end(snapshot);
+    return write_all(space, nodes, values, kept);
+}
+
+uas_status standing_copy_values(uas_space *space, uint64_t commit, const op *sets, size_t count)
+{
+    TRY(store_check_writable(space));
+    for (size_t done = 0; done < count; done += COPIED_AT_ONCE)
+        TRY(copy_some(space, commit, sets + done,
+                      count - done < COPIED_AT_ONCE ? count - done : COPIED_AT_ONCE));
+    return UAS_GOOD;
+}
