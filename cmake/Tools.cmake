@@ -12,9 +12,9 @@ endfunction()
 add_library(uaspace_tools STATIC)
 target_compile_options(uaspace_tools PRIVATE ${UASPACE_STRICT_WARNINGS})
 target_link_libraries(uaspace_tools PUBLIC uaspace_internal Threads::Threads m)
-uaspace_link_packages(uaspace_tools jansson libuv libcrypto libmicrohttpd ncursesw)
+uaspace_link_packages(uaspace_tools jansson libuv libcrypto libmicrohttpd libnats ncursesw)
 uaspace_add_folders(uaspace_tools tools/frame tools/wire tools/cli tools/server tools/monitor
-                    tools/stress tools/mirror)
+                    tools/stress tools/mirror tools/replicate)
 
 add_executable(uaspace_program tools/cli/main.c)
 set_target_properties(uaspace_program PROPERTIES OUTPUT_NAME uaspace)

@@ -5,7 +5,7 @@ BUILD_PACKAGES=(
     gcc g++ libc6-dev cmake:cmake ninja-build:ninja ccache:ccache pkgconf:pkg-config python3:python3
     npm:npm ca-certificates liburcu-dev libexpat1-dev libxxhash-dev libjansson-dev libjemalloc-dev
     libutf8proc-dev libuv1-dev libssl-dev libmicrohttpd-dev libncurses-dev libcriterion-dev
-    libbenchmark-dev liblmdb-dev valgrind
+    libbenchmark-dev liblmdb-dev libnats-dev valgrind
 )
 TEST_PACKAGES=(
     git:git libxml2-utils:xmllint graphviz:dot tshark:tshark openssl:openssl curl:curl tmux:tmux

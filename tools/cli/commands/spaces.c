@@ -6,6 +6,7 @@
 #include <uaspace/model.h>
 #include <uaspace/persist.h>
 
+#include "tools/frame/create_options.h"
 #include "tools/frame/ledger/place.h"
 #include "tools/frame/show/show.h"
 
@@ -18,32 +19,6 @@ static int print_space_as_json(const cli_args *args)
     uas_json_text(uas_json_key(&json, "Space"), args->operands[0]);
     uas_json_end_object(&json);
     return cli_json_finish(&json);
-}
-
-static int mode_option(const cli_args *args, uint32_t *mode)
-{
-    const char *text = cli_text_option(args, "mode", NULL);
-    if (!text)
-        return CLI_OK;
-    unsigned long bits = strtoul(text, NULL, 8);
-    if (text[strspn(text, "01234567")] != '\0' || bits == 0 || bits > 0777)
-        return cli_usage_error(args, "--mode takes octal permissions such as 660, not \"%s\"",
-                               text);
-    *mode = (uint32_t)bits;
-    return CLI_OK;
-}
-
-static int checkpoint_options(const cli_args *args, uas_create_options *options)
-{
-    CLI_TRY(cli_size_option(args, "checkpoint-after", &options->checkpoint_after_bytes));
-    CLI_TRY(cli_duration_option(args, "checkpoint-interval", &options->checkpoint_interval_ms));
-    if ((cli_flag(args, "checkpoint-after") &&
-         (!options->data_dir || !options->checkpoint_after_bytes)) ||
-        (cli_flag(args, "checkpoint-interval") &&
-         (!options->data_dir || !options->checkpoint_interval_ms)))
-        return cli_usage_error(args, "--checkpoint-after and --checkpoint-interval need "
-                                     "--data-dir, and cannot be zero");
-    return CLI_OK;
 }
 
 static int warn_of_torn_tail(cli_args *args)
@@ -60,20 +35,9 @@ static int warn_of_torn_tail(cli_args *args)
 
 static int run_create(cli_args *args)
 {
-    uas_create_options options = {.struct_size = sizeof options,
-                                  .namespace_uri = cli_text_option(args, "namespace", NULL),
-                                  .data_dir = cli_text_option(args, "data-dir", NULL)};
-    uint64_t sync_interval = 0;
-    CLI_TRY(cli_size_option(args, "max-size", &options.max_size));
-    CLI_TRY(cli_size_option(args, "feed-size", &options.feed_size));
-    CLI_TRY(cli_duration_option(args, "sync-interval", &sync_interval));
-    CLI_TRY(mode_option(args, &options.mode));
-    CLI_TRY(checkpoint_options(args, &options));
-    if (cli_flag(args, "max-size") && options.max_size == 0)
-        return cli_usage_error(args, "--max-size cannot be zero");
-    if (cli_flag(args, "sync-interval") && (!options.data_dir || sync_interval > UINT32_MAX))
-        return cli_usage_error(args, "--sync-interval needs --data-dir, and is at most 49 days");
-    options.sync_interval_ms = (uint32_t)sync_interval;
+    uas_create_options options;
+    CLI_TRY(cli_create_options(args, &options));
+    options.namespace_uri = cli_text_option(args, "namespace", NULL);
     CLI_TRY(cli_check(uas_create(args->operands[0], &options)));
     if (options.data_dir)
         CLI_TRY(warn_of_torn_tail(args));
@@ -89,20 +53,9 @@ CLI_COMMAND(create) = {
                "commit is also on disk, and creating a space on that directory again restores it.",
     .examples = "uaspace create plant\n"
                 "uaspace create plant --max-size 4G --data-dir /var/lib/plant",
-    .options = CLI_OPTIONS(
-        {"max-size", "SIZE", "how large it may grow, such as 256M or 4G (default 1G)", CLI_ONCE},
-        {"data-dir", "DIR", "keep a journal and checkpoints here", CLI_ONCE},
-        {"sync-interval", "DURATION",
-         "sync the journal this often, not at each commit; a power cut may lose that much",
-         CLI_ONCE},
-        {"checkpoint-after", "SIZE",
-         "make a checkpoint once the journal is this long (default: as long as the last "
-         "checkpoint, and at least 8M)",
-         CLI_ONCE},
-        {"checkpoint-interval", "DURATION", "save live values this often (default 10m)", CLI_ONCE},
-        {"namespace", "URI", "the URI of namespace 1 (default urn:uaspace:SPACE)", CLI_ONCE},
-        {"mode", "OCTAL", "file permissions; whoever may write is trusted (default 600)", CLI_ONCE},
-        {"feed-size", "SIZE", "how much change history to keep for slow subscribers", CLI_ONCE}),
+    .options = CLI_OPTIONS(CLI_CREATE_OPTIONS,
+                           {"namespace", "URI",
+                            "the URI of namespace 1 (default urn:uaspace:SPACE)", CLI_ONCE}),
     .group = CLI_GROUP_SPACES,
     .run = run_create,
 };

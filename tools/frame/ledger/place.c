@@ -132,7 +132,7 @@ static void empty_if_damaged(const char *path)
     close(folder);
 }
 
-static bool find_space(const char *space_name, char path[PATH_MAX])
+bool board_find_space(const char *space_name, char path[PATH_MAX])
 {
     char given[PATH_MAX];
     (void)snprintf(given, sizeof given, "%s%s",
@@ -143,13 +143,13 @@ static bool find_space(const char *space_name, char path[PATH_MAX])
 uint64_t board_space_identity(const char *space_name)
 {
     char space[PATH_MAX];
-    return find_space(space_name, space) ? identity_of(AT_FDCWD, space) : 0;
+    return board_find_space(space_name, space) ? identity_of(AT_FDCWD, space) : 0;
 }
 
 int board_folder_open(const char *space_name, const char *purpose)
 {
     char space[PATH_MAX];
-    if (!find_space(space_name, space))
+    if (!board_find_space(space_name, space))
         return -1;
     uint64_t identity = identity_of(AT_FDCWD, space);
     folder_name name = name_for(identity, XXH64(purpose, strlen(purpose), geteuid()));

@@ -4,7 +4,12 @@
 #ifndef TOOLS_FRAME_LEDGER_PLACE_H
 #define TOOLS_FRAME_LEDGER_PLACE_H
 
+#include <limits.h>
+#include <stdbool.h>
 #include <stdint.h>
+
+/* The real path of a space's file, if it has one. */
+bool board_find_space(const char *space_name, char path[PATH_MAX]);
 
 /* Tells the space that has this name from any other that has had it. 0 if there is none. */
 uint64_t board_space_identity(const char *space_name);

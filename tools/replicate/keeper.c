@@ -1,0 +1,110 @@
+/* The primary's keeper of bases. It sees to it that the log names a whole checkpoint, makes a new
+ * one when the log has grown, and trims both streams behind the last but one. */
+#include <unistd.h>
+
+#include <uaspace/stats.h>
+
+#include "tools/replicate/member.h"
+
+enum {
+    CHECK_MS = 1000,
+    FAILURE_PAUSE_MS = 5000,
+    WRITTEN_POLL_MS = 10
+};
+
+/* A replica then fetches at most about as much of the log as of the checkpoint. */
+static bool has_log_grown(const member *self, const stream_state *log, const base *last)
+{
+    if (!log->messages || log->last < last->log_from)
+        return false;
+    const uint64_t bytes = log->bytes / log->messages * (log->last - last->log_from);
+    return bytes > self->config.trim_after_bytes &&
+           (bytes > last->size || self->config.is_trim_given);
+}
+
+static bool is_stored(const stream_state *chunks, const base *last)
+{
+    return chunks->first <= last->first_chunk && chunks->last >= last->last_chunk &&
+           chunks->messages > last->last_chunk - last->first_chunk;
+}
+
+static bool save(task *self, channel *line, base *made)
+{
+    member *of = self->member;
+    uas_stats *stats = NULL;
+    /* The space has, or is about to show, the commits of that message. */
+    member_lock(of);
+    *made = (base){.log_from = of->whole_number};
+    const uint64_t commit = of->view.head.place.commit;
+    member_unlock(of);
+    while (member_state(of).place.commit < commit)
+        if (!task_sleep(self, 1))
+            return false;
+
+    const int file = home_temporary_file(of);
+    if (file < 0)
+        return false;
+    bool is_saved = uas_stats_update(of->space, &stats) == UAS_GOOD &&
+                    uas_replicator_save(of->replicator, file, &made->place) == UAS_GOOD;
+    made->feed_size = member_state(of).feed_size;
+    if (is_saved)
+        made->max_size = stats->bytes_max;
+    else
+        member_worry(of, CONCERN_BASE,
+                     "No checkpoint can be made, so no host can join and the log grows: %s.",
+                     uas_last_error());
+    uas_stats_free(stats);
+    is_saved = is_saved && checkpoint_upload(self, line, file, made);
+    close(file);
+    return is_saved;
+}
+
+/* Returns once the main thread has written it to the log. */
+static bool offer(task *self, const base *made)
+{
+    member *of = self->member;
+    member_lock(of);
+    of->offered_base = *made;
+    while (of->offered_base.id && !self->must_stop)
+        member_wait(of, WRITTEN_POLL_MS);
+    member_unlock(of);
+    return !self->must_stop;
+}
+
+static bool keep(task *self, channel *line)
+{
+    member *of = self->member;
+    const uint64_t origin = self->term.term.origin;
+    stream_state log;
+    stream_state chunks;
+    base last;
+    base made;
+    if (stream_look(line, STREAM_LOG, &log) != BUS_DONE)
+        return true;
+    const bus_result found = checkpoint_find(line, origin, &last);
+    bus_result looked = stream_look(line, STREAM_CHECKPOINTS, &chunks);
+    if (looked == BUS_ABSENT)
+        looked = stream_ensure(line, STREAM_CHECKPOINTS, (uint32_t)log.copies);
+    if (looked != BUS_DONE || (found != BUS_DONE && found != BUS_ABSENT))
+        return true;
+    const bool has_base =
+        found == BUS_DONE && is_stored(&chunks, &last) && log.first <= last.log_from;
+    if (has_base && !has_log_grown(of, &log, &last))
+        return true;
+
+    if (!save(self, line, &made) || !offer(self, &made))
+        return false;
+    member_relieve(of, CONCERN_BASE);
+    stream_trim(line, STREAM_LOG, found == BUS_DONE ? last.log_from : origin);
+    stream_trim(line, STREAM_CHECKPOINTS, has_base ? last.first_chunk : made.first_chunk);
+    return true;
+}
+
+void keeper_run(task *self)
+{
+    channel line = {.bus = self->member->bulk, .group = self->member->config.group};
+    while (task_sleep(self, keep(self, &line) ? CHECK_MS : FAILURE_PAUSE_MS))
+        continue;
+    member_relieve(self->member, CONCERN_BASE);
+    channel_close(&line);
+}
