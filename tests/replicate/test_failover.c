@@ -1,4 +1,6 @@
 /* Changes of the primary, and a NATS server that fails. */
+#include <nats/nats.h>
+
 #include "tests/replicate/hosts.h"
 
 TestSuite(failover, .fini = hosts_teardown);
@@ -122,6 +124,41 @@ Test(failover, commit_without_an_answer_is_settled_from_the_log)
     const bool is_there = strcmp(host_read(b, "Doubt"), "BadNodeIdUnknown") != 0;
     cr_assert(outcome == 1 || is_there == (outcome == 0));
     cr_assert_eq(host_state(b).place.commit, before + 1 + is_there);
+}
+
+static void deny(natsConnection *connection, natsSubscription *requests, natsMsg *request,
+                 void *context)
+{
+    (void)requests, (void)context;
+    natsConnection_PublishString(
+        connection, natsMsg_GetReply(request),
+        strstr(natsMsg_GetSubject(request), ".INFO.")
+            ? "{\"state\":{},\"config\":{\"num_replicas\":3},\"cluster\":{}}"
+            : "{\"error\":{\"code\":404,\"err_code\":10037}}");
+    natsMsg_Destroy(request);
+}
+
+/* As a leader does that was paused, and has yet to learn of its successor. */
+Test(failover, second_answers_of_an_old_leader_are_no_fault)
+{
+    broker_start("");
+    host *a = host_found("a", "--manual");
+    natsConnection *old_leader = NULL;
+    natsSubscription *requests = NULL;
+    broker_channel();
+    cr_assert_eq(natsConnection_ConnectTo(&old_leader, nats.url), NATS_OK);
+    cr_assert_eq(natsConnection_Subscribe(&requests, old_leader, "$JS.API.STREAM.>", deny, NULL),
+                 NATS_OK);
+    for (int i = 0; i < 20; i++)
+        assert_good(host_add(a, test_format("Missed%d", i), ""));
+    host *b = host_join("b", "--manual");
+    await_same_place(a, b);
+    cr_assert_null(strstr(test_read_file(b->process.out_path, NULL), "has found"));
+    int64_t denied = 0;
+    natsSubscription_GetDelivered(requests, &denied);
+    cr_assert_gt(denied, 0);
+    natsSubscription_Destroy(requests);
+    natsConnection_Destroy(old_leader);
 }
 
 Test(failover, relaxed_commits_reach_the_log_after_an_outage)

@@ -2,7 +2,7 @@
 #include "tools/replicate/member.h"
 
 enum {
-    POLL_MS = 20,
+    POLL_MS = 50,
     MOST_UNREAD_BYTES = 32 << 20,
     APPLY_AFTER_BYTES = 1 << 20, /* commits that are applied together are synced together */
     NEWS_AT_ONCE = 256,

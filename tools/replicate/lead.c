@@ -32,7 +32,10 @@ static bool is_still_primary(member *self)
         is_recent(self->looked_at, RETRY_MS, cli_now_ms()))
         return true;
     const log_standing standing = log_compare(self);
-    return standing == LOG_AT_HEAD || standing == LOG_UNREACHABLE;
+    /* A leader that has just been replaced may not have the head. The fence holds meanwhile. */
+    return standing == LOG_AT_HEAD || standing == LOG_UNREACHABLE ||
+           (standing == LOG_ALTERED && cli_sleep(GRACE_MS) && log_compare(self) != LOG_ALTERED &&
+            self->log_state.last <= self->reader.head.number);
 }
 
 /* What has not been sent can still fail for certain, so nothing goes to a log that is silent. */

@@ -3,7 +3,7 @@
 #include "tools/replicate/member.h"
 
 enum {
-    POLL_MS = 20,
+    POLL_MS = 50,
     MOST_UNREAD_BYTES = 64 << 20,
     ASK_AGAIN_MS = 100,
     ASK_ALL_MS = 500,

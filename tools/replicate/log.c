@@ -54,6 +54,8 @@ bool log_look(member *self)
     const bus_result result = stream_look(&self->log, STREAM_LOG, &self->log_state);
     self->looked_at = cli_now_ms();
     if (result != BUS_DONE && result != BUS_ABSENT) {
+        if (!self->view.fault)
+            self->suspected_at = 0;
         note_failure(self);
         return false;
     }
@@ -93,8 +95,10 @@ log_standing log_compare(member *self)
     const uas_status status = log_get(self, head->number, &last);
     if (status == UAS_BAD_NO_COMMUNICATION)
         return LOG_UNREACHABLE;
+    if (status != UAS_GOOD || last.checksum != head->checksum)
+        return LOG_ALTERED;
     self->verified_at = self->looked_at;
-    return status == UAS_GOOD && last.checksum == head->checksum ? LOG_AT_HEAD : LOG_ALTERED;
+    return LOG_AT_HEAD;
 }
 
 /* What the log says of a message that may have reached it.

@@ -1,4 +1,6 @@
-/* Requests to JetStream, and their answers. */
+/* Requests to JetStream, and their answers. A leader that was paused or cut off goes on answering
+ * for some seconds beside its successor. So a request may get two answers, each answer bears its
+ * request's serial, and a denial counts only if no better answer follows it. */
 #include "tools/replicate/nats/stream.h"
 
 #include <inttypes.h>
@@ -11,6 +13,8 @@
 
 enum {
     ANSWER_MS = 700,
+    LOOK_AGAIN_MS = 140, /* a request that comes during an election is never answered */
+    SECOND_ANSWER_MS = 150,
     SLOW_ANSWER_MS = 3000, /* for what makes or removes files */
     BYTES_PER_MS = 256,    /* of the slowest link that will do */
     MOST_UNREAD_BYTES = 128 << 20,
@@ -87,7 +91,7 @@ static bus_result fail(channel *self, bus_result result, const char *reason)
     return result;
 }
 
-/* The next request gets a new inbox, so that no late answer is taken for its own. */
+/* The next request gets a new inbox, since "no responders" does not say which request it is for. */
 static bus_result give_up(channel *self, bus_result result)
 {
     channel_close(self);
@@ -105,7 +109,7 @@ static subject reply_subject(const channel *self, const char *tail)
     return made;
 }
 
-static bus_result ask(channel *self, envelope to, size_t slot, const void *bytes, size_t size)
+static bus_result ask(channel *self, envelope to, const void *bytes, size_t size)
 {
     self->error_code = 0;
     if (!self->replies && bus_is_connected(self->bus) &&
@@ -114,17 +118,31 @@ static bus_result ask(channel *self, envelope to, size_t slot, const void *bytes
     if (!self->replies)
         return give_up(self, BUS_UNSENT);
     char tail[24];
-    (void)snprintf(tail, sizeof tail, "%zu", slot);
+    (void)snprintf(tail, sizeof tail, "%" PRIu64, ++self->serial);
     const subject reply_to = reply_subject(self, tail);
     to.reply_to = reply_to.text;
     const bus_result result = bus_send(self->bus, &to, bytes, size);
     return result == BUS_DONE ? result : give_up(self, result);
 }
 
-static bus_result await(channel *self, uint64_t timeout_ms, letter *answer)
+/* The next answer to a request from serial `first` on. `serial` may be NULL. */
+static bus_result await(channel *self, uint64_t first, uint64_t deadline, letter *answer,
+                        uint64_t *serial)
 {
-    const bus_result result = inbox_next(self->replies, timeout_ms, answer);
-    return result == BUS_DONE ? result : give_up(self, result);
+    for (;;) {
+        const uint64_t now = cli_now_ms();
+        const bus_result result =
+            inbox_next(self->replies, deadline > now ? deadline - now : 0, answer);
+        if (result != BUS_DONE)
+            return result;
+        const char *dot = strrchr(answer->subject, '.');
+        const uint64_t found = dot ? strtoull(dot + 1, NULL, 10) : 0;
+        if (serial)
+            *serial = found;
+        if (found >= first && found <= self->serial)
+            return BUS_DONE;
+        letter_free(answer);
+    }
 }
 
 static uint64_t number_in(const json_t *object, const char *key)
@@ -157,26 +175,25 @@ static bus_result parse(channel *self, const letter *from, json_t **answer)
     return fail(self, is_absent ? BUS_ABSENT : BUS_UNKNOWN, reason);
 }
 
+/* The answer to the last request. */
 static bus_result await_json(channel *self, uint64_t timeout_ms, json_t **answer)
 {
     letter found;
-    bus_result result = await(self, timeout_ms, &found);
-    if (result == BUS_DONE)
-        result = parse(self, &found, answer);
+    bus_result result = await(self, self->serial, cli_now_ms() + timeout_ms, &found, NULL);
+    result = result == BUS_DONE ? parse(self, &found, answer) : give_up(self, result);
     letter_free(&found);
     return result;
 }
 
 /* Takes over `request`, which is NULL if it could not be made. */
-static bus_result ask_api(channel *self, const char *verb, stream_kind stream, size_t slot,
-                          json_t *request)
+static bus_result ask_api(channel *self, const char *verb, stream_kind stream, json_t *request)
 {
     char *text = json_dumps(request, JSON_COMPACT);
     json_decref(request);
     if (!text)
         return fail(self, BUS_UNSENT, "memory is out");
     const subject to = stream_name(self, verb, stream);
-    const bus_result result = ask(self, (envelope){.subject = to.text}, slot, text, strlen(text));
+    const bus_result result = ask(self, (envelope){.subject = to.text}, text, strlen(text));
     free(text);
     return result;
 }
@@ -184,7 +201,7 @@ static bus_result ask_api(channel *self, const char *verb, stream_kind stream, s
 static bus_result order(channel *self, const char *verb, stream_kind stream, json_t *request)
 {
     json_t *answer = NULL;
-    bus_result result = ask_api(self, verb, stream, 0, request);
+    bus_result result = ask_api(self, verb, stream, request);
     if (result == BUS_DONE)
         result = await_json(self, SLOW_ANSWER_MS, &answer);
     json_decref(answer);
@@ -230,13 +247,12 @@ static const char *changed_setting(const channel *self, stream_kind stream, cons
     return NULL;
 }
 
-bus_result stream_look(channel *self, stream_kind stream, stream_state *state)
+static bus_result read_state(channel *self, stream_kind stream, const letter *from,
+                             stream_state *state)
 {
     json_t *answer = NULL;
+    bus_result result = parse(self, from, &answer);
     *state = (stream_state){0};
-    bus_result result = ask_api(self, "$JS.API.STREAM.INFO.", stream, 0, json_object());
-    if (result == BUS_DONE)
-        result = await_json(self, ANSWER_MS, &answer);
     if (result != BUS_DONE)
         return result;
     const json_t *config = json_object_get(answer, "config");
@@ -252,6 +268,35 @@ bus_result stream_look(channel *self, stream_kind stream, stream_state *state)
         result = fail(self, BUS_UNKNOWN, "too few of the stream's NATS servers reach each other");
     json_decref(answer);
     return result;
+}
+
+bus_result stream_look(channel *self, stream_kind stream, stream_state *state)
+{
+    const uint64_t first = self->serial + 1;
+    bool is_answered = false;
+    for (int count = 0; count < ANSWER_MS / LOOK_AGAIN_MS; count++) {
+        bus_result result = ask_api(self, "$JS.API.STREAM.INFO.", stream, json_object());
+        if (result != BUS_DONE)
+            return result;
+        const uint64_t deadline = cli_now_ms() + LOOK_AGAIN_MS;
+        letter answer;
+        while ((result = await(self, first, deadline, &answer, NULL)) == BUS_DONE) {
+            result = read_state(self, stream, &answer, state);
+            letter_free(&answer);
+            is_answered = true;
+            if (result == BUS_UNKNOWN)
+                continue;
+            if (count)
+                channel_close(self);
+            return result;
+        }
+        if (result == BUS_UNSENT)
+            return give_up(self, result);
+    }
+    if (!is_answered)
+        return give_up(self, BUS_UNKNOWN);
+    channel_close(self);
+    return BUS_UNKNOWN;
 }
 
 static bus_result create(channel *self, stream_kind stream, uint32_t copies)
@@ -305,16 +350,22 @@ bus_result stream_publish(channel *self, const char *tail, const uas_encoder *by
                                 .header = *sequence ? "Nats-Expected-Last-Sequence" : NULL,
                                 .header_value = last};
     json_t *answer = NULL;
-    bus_result result = ask(self, addressed, 0, bytes->data, bytes->size);
+    bus_result result = ask(self, addressed, bytes->data, bytes->size);
+    const uint64_t timeout_ms = ANSWER_MS + bytes->size / BYTES_PER_MS;
     if (result == BUS_DONE)
-        result = await_json(self, ANSWER_MS + bytes->size / BYTES_PER_MS, &answer);
-    const uint64_t given = number_in(answer, "seq");
-    json_decref(answer);
+        result = await_json(self, timeout_ms, &answer);
     /* A leader checks these before it passes a message on. */
     self->is_refused = self->error_code == ACCOUNT_IS_FULL || self->error_code == SERVER_IS_FULL ||
                        self->error_code == MESSAGE_TOO_LARGE;
-    if (self->is_refused)
-        return BUS_UNSENT;
+    if (self->is_refused) {
+        letter second;
+        self->is_refused =
+            await(self, self->serial, cli_now_ms() + timeout_ms, &second, NULL) != BUS_DONE;
+        letter_free(&second);
+        return self->is_refused ? BUS_UNSENT : BUS_UNKNOWN;
+    }
+    const uint64_t given = number_in(answer, "seq");
+    json_decref(answer);
     if (result != BUS_DONE)
         return result == BUS_UNSENT ? BUS_UNSENT : BUS_UNKNOWN;
     if (!given || (*sequence && given != *sequence))
@@ -346,13 +397,22 @@ static bus_result unwrap(channel *self, const letter *from, uas_encoder *bytes)
     return BUS_DONE;
 }
 
+static uint64_t deadline_for_message(channel *self)
+{
+    return cli_now_ms() + ANSWER_MS + bus_piece_size(self->bus) / BYTES_PER_MS;
+}
+
 static bus_result get(channel *self, stream_kind stream, json_t *request, uas_encoder *bytes)
 {
-    letter answer = {0};
-    bus_result result = ask_api(self, "$JS.API.STREAM.MSG.GET.", stream, 0, request);
-    if (result == BUS_DONE)
-        result = await(self, ANSWER_MS + bus_piece_size(self->bus) / BYTES_PER_MS, &answer);
-    if (result == BUS_DONE)
+    letter answer;
+    bus_result result = ask_api(self, "$JS.API.STREAM.MSG.GET.", stream, request);
+    if (result != BUS_DONE)
+        return result;
+    result = await(self, self->serial, deadline_for_message(self), &answer, NULL);
+    result = result == BUS_DONE ? unwrap(self, &answer, bytes) : give_up(self, result);
+    letter_free(&answer);
+    if (result == BUS_ABSENT &&
+        await(self, self->serial, cli_now_ms() + SECOND_ANSWER_MS, &answer, NULL) == BUS_DONE)
         result = unwrap(self, &answer, bytes);
     letter_free(&answer);
     return result;
@@ -373,23 +433,29 @@ bus_result stream_get_last(channel *self, stream_kind stream, const char *tail, 
 static bus_result fetch(channel *self, stream_kind stream, uint64_t first, size_t count,
                         letter *answers)
 {
-    bus_result result = BUS_DONE;
-    for (size_t i = 0; i < count && result == BUS_DONE; i++)
-        result = ask_api(self, "$JS.API.STREAM.MSG.GET.", stream, i,
-                         json_pack("{s:I}", "seq", (json_int_t)(first + i)));
-    for (size_t i = 0; i < count && result == BUS_DONE; i++) {
+    const uint64_t first_serial = self->serial + 1;
+    for (size_t i = 0; i < count; i++) {
+        const bus_result result = ask_api(self, "$JS.API.STREAM.MSG.GET.", stream,
+                                          json_pack("{s:I}", "seq", (json_int_t)(first + i)));
+        if (result != BUS_DONE)
+            return result;
+    }
+    for (size_t missing = count; missing;) {
         letter answer;
-        result = await(self, ANSWER_MS + bus_piece_size(self->bus) / BYTES_PER_MS, &answer);
-        const char *tail = result == BUS_DONE ? strrchr(answer.subject, '.') : NULL;
-        const size_t slot = tail ? strtoul(tail + 1, NULL, 10) : count;
-        if (slot < count && !answers[slot].handle) {
-            answers[slot] = answer;
-        } else if (result == BUS_DONE) {
+        uint64_t serial = 0;
+        const bus_result result =
+            await(self, first_serial, deadline_for_message(self), &answer, &serial);
+        if (result != BUS_DONE)
+            return give_up(self, result);
+        letter *slot = &answers[serial - first_serial];
+        if (slot->handle) {
             letter_free(&answer);
-            result = give_up(self, BUS_UNKNOWN);
+        } else {
+            *slot = answer;
+            missing--;
         }
     }
-    return result;
+    return BUS_DONE;
 }
 
 bus_result stream_read(channel *self, stream_kind stream, uint64_t first, uint64_t last,
@@ -405,7 +471,9 @@ bus_result stream_read(channel *self, stream_kind stream, uint64_t first, uint64
         result = fetch(self, stream, first, count, answers);
         goes_on = result == BUS_DONE;
         for (size_t i = 0; i < count; i++) {
-            const bus_result found = goes_on ? unwrap(self, &answers[i], &bytes) : result;
+            bus_result found = goes_on ? unwrap(self, &answers[i], &bytes) : result;
+            if (goes_on && found == BUS_ABSENT)
+                found = stream_get(self, stream, first + i, &bytes);
             if (found != BUS_DONE && found != BUS_ABSENT)
                 result = found;
             goes_on = goes_on && result == BUS_DONE &&

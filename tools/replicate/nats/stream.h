@@ -31,6 +31,7 @@ typedef struct channel {
     /* Private. */
     inbox *replies;
     uint64_t reply_id;
+    uint64_t serial; /* of the last request */
     int error_code;
 } channel;
 

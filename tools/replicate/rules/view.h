@@ -8,7 +8,7 @@
 
 enum {
     HEARTBEAT_MS = 100,
-    GRACE_MS = 500,     /* in which a living host is surely heard */
+    GRACE_MS = 400,     /* in which a living host is surely heard */
     LAPSE_MS = 1500,    /* without a sign that should come often */
     ELECTION_MS = 9000, /* the longest that NATS waits before it elects a leader */
 };
