@@ -4,6 +4,7 @@
 #   tests/threads/NAME.c    a plain program, tests/threads_NAME, for ThreadSanitizer
 #   tests/fuzz/fuzz_NAME.c  a libFuzzer target, tests/fuzz_NAME
 #   tests/growth/           the program that tests/growth/guard.py counts with, tests/growth_probe
+#   tests/failover/         a plain program, tests/failover, which needs network namespaces
 
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 configure_file(cmake/templates/test_paths.h.in ${UASPACE_GENERATED}/tests/paths.h @ONLY)
@@ -83,4 +84,11 @@ if(UASPACE_TESTS AND UASPACE_TOOLS AND NOT UASPACE_SANITIZE)
   target_link_libraries(growth_probe PRIVATE $<TARGET_OBJECTS:uaspace_tools> uaspace_test_support
                                              uaspace_tools)
   add_dependencies(growth_probe uaspace_program)
+endif()
+
+if(UASPACE_TESTS AND UASPACE_TOOLS)
+  add_executable(failover)
+  uaspace_add_folders(failover tests/failover)
+  target_link_libraries(failover PRIVATE uaspace_test_support)
+  add_dependencies(failover uaspace_program)
 endif()
