@@ -123,7 +123,7 @@ Test(group, host_that_lost_its_memory_is_restored_and_catches_up)
 {
     broker_start("");
     host *a = host_found("a", "--manual");
-    host *b = host_join("b", "--manual");
+    host *b = host_join("b", "--manual", "--sync-interval", "1s");
     assert_good(host_add(a, "Journalled", "1"));
     await_same_place(a, b);
     host_stop(b, SIGKILL);
@@ -197,6 +197,30 @@ Test(group, hosts_wait_for_nats_and_for_the_founder)
     test_await_output(&b->process, "waiting for a host that has the space");
     host *a = host_found("a", "--manual");
     test_await_output(&b->process, "{\"role\":\"replica\",\"in_touch\":true,\"primary\":\"a\"}\n");
+    await_same_place(a, b);
+}
+
+Test(group, host_that_waits_founds_the_group_with_a_space_made_meanwhile)
+{
+    broker_start("");
+    host *a = host_new("a");
+    host_start(a, "--manual");
+    test_await_output(&a->process, "waiting for a host that has the space");
+    assert_good(uas_create(a->space_name, NULL));
+    test_await(host_is(a, UAS_PRIMARY) && host_worries(a, "no data directory"));
+}
+
+Test(group, full_log_refuses_commits_with_the_cause)
+{
+    broker_start("accounts { plant { jetstream { max_file: 4MB }, users: [{user: u}] } }\n"
+                 "no_auth_user: u");
+    host *a = host_found("a", "--manual");
+    host *b = host_join("b", "--manual");
+    assert_status(host_add(a, "Large", long_text(5000000)), UAS_BAD_NO_COMMUNICATION);
+    assert_error_mentions("resource limits exceeded");
+    cr_assert_str_eq(host_read(a, "Large"), "BadNodeIdUnknown");
+    assert_good(host_write(a, "Speed", "on"));
+    await_value(b, "Speed", "on");
     await_same_place(a, b);
 }
 

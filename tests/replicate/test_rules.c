@@ -207,3 +207,13 @@ Test(takeover, by_hand_waits_for_the_hand)
     cr_assert_eq(pass(60000, ECHO | LOG), 0);
     cr_assert(view_takes_over(&known, true, now));
 }
+
+Test(takeover, leaves_a_primary_in_touch_through_an_election_and_no_longer)
+{
+    known.is_leading = known.is_ready = known.is_connected = true;
+    cr_assert_gt(view_touch_ms(&known, now + ELECTION_MS - 1), 0);
+    cr_assert_eq(view_touch_ms(&known, now + ELECTION_MS), 0);
+    known.doubt_since = now;
+    streak_extend(&known.log_answers, now + ELECTION_MS);
+    cr_assert_eq(view_touch_ms(&known, now + ELECTION_MS), 0);
+}

@@ -6,6 +6,7 @@ enum {
     MOST_UNREAD_BYTES = 32 << 20,
     APPLY_AFTER_BYTES = 1 << 20, /* commits that are applied together are synced together */
     NEWS_AT_ONCE = 256,
+    LOST_PAUSE_MS = 250, /* the same failure may come again */
     HANDOVER_MS = 2000
 };
 
@@ -111,8 +112,7 @@ static bool catch_up(follower *self)
     if (standing == LOG_LONGER) {
         stream_read(&of->log, STREAM_LOG, of->reader.head.number + 1, of->log_state.last,
                     take_stored, self);
-        const bool was_lost = self->is_lost;
-        if (!was_lost || of->reader.whole_size)
+        if (!self->is_lost || of->reader.whole_size)
             apply_whole(self);
     }
     if (self->is_lost || standing == LOG_UNREACHABLE || of->reader.head.number < of->log_state.last)
@@ -204,8 +204,9 @@ next_step follow(member *of)
         const uint64_t interval = is_urgent ? RETRY_MS : LOOK_INTERVAL_MS;
         const bool is_due = !is_recent(of->looked_at, interval, cli_now_ms()) || wants_term(of);
         if (is_due && catch_up(&self) && wants_term(of)) {
-            self.is_lost = !log_begin_term(of, log_successor(&of->reader.head, MESSAGE_TERM));
-            step = self.is_lost ? STEP_SURVEY : STEP_LEAD;
+            if (!log_begin_term(of, log_successor(&of->reader.head, MESSAGE_TERM)))
+                break;
+            step = STEP_LEAD;
         } else if (!self.is_lost) {
             receive_live_records(&self);
             read_news(&self);
@@ -214,6 +215,6 @@ next_step follow(member *of)
     inbox_close(of->news);
     of->news = NULL;
     if (step != STEP_LEAD)
-        cli_sleep(of->suspected_at || of->has_role_failed ? LOOK_INTERVAL_MS : RETRY_MS);
+        cli_sleep(self.is_lost ? LOST_PAUSE_MS : RETRY_MS);
     return step;
 }

@@ -126,7 +126,9 @@ int home_open(member *self)
     const uas_replica_role role = uas_role_in_group(self->space);
     if (role == UAS_UNREPLICATED)
         return CLI_OK;
+    member_lock(self);
     self->view.may_resume = role == UAS_PRIMARY || self->is_restored;
+    member_unlock(self);
     self->may_be_ahead = self->view.may_resume && self->config.is_relaxed;
     return home_enter(self);
 }

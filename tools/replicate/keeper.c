@@ -64,7 +64,8 @@ static bool offer(task *self, const base *made)
 {
     member *of = self->member;
     member_lock(of);
-    of->offered_base = *made;
+    if (!self->must_stop)
+        of->offered_base = *made;
     while (of->offered_base.id && !self->must_stop)
         member_wait(of, WRITTEN_POLL_MS);
     member_unlock(of);

@@ -6,7 +6,9 @@ enum {
     POLL_MS = 50,
     MOST_UNREAD_BYTES = 64 << 20,
     ASK_AGAIN_MS = 100,
-    ASK_ALL_MS = 500,
+    ASK_ALL_MS = 500, /* doubled each time, so that a slow replica does not slow the others */
+    WORRYING_ASKS = 4,
+    MOST_DOUBLINGS = 5,
     LAST_RECORDS_MS = 100
 };
 
@@ -18,6 +20,7 @@ typedef struct receiver {
     bool has_gap;
     uint64_t asked_at;
     uint64_t asked_all_at;
+    unsigned asks_for_all; /* since it last had whole values */
     bool has_failed;
 } receiver;
 
@@ -84,6 +87,25 @@ static void take(receiver *self, const message *next)
     uas_encoder_free(&self->pieces);
 }
 
+static void heal(receiver *self, uint64_t now)
+{
+    if (self->order.is_whole && (self->has_failed || self->asks_for_all)) {
+        member_relieve(self->member, CONCERN_LIVE);
+        self->has_failed = false;
+        self->asks_for_all = 0;
+    }
+    const unsigned doublings =
+        self->asks_for_all < MOST_DOUBLINGS ? self->asks_for_all : MOST_DOUBLINGS;
+    if (self->order.is_whole || self->order.is_filling ||
+        is_recent(self->asked_all_at, (uint64_t)ASK_ALL_MS << doublings, now))
+        return;
+    if (++self->asks_for_all == WORRYING_ASKS && !self->has_failed)
+        member_worry(self->member, CONCERN_LIVE,
+                     "This host keeps missing live values; it or its network is too slow.");
+    self->asked_all_at = now;
+    ask(self, 0);
+}
+
 static void receive(receiver *self, const message *next)
 {
     member *of = self->member;
@@ -108,15 +130,7 @@ static void receive(receiver *self, const message *next)
         of->view.values_at = self->order.is_whole ? now : 0;
         member_unlock(of);
     }
-    if (self->order.is_whole && self->has_failed) {
-        member_relieve(of, CONCERN_LIVE);
-        self->has_failed = false;
-    }
-    if (!self->order.is_whole && !self->order.is_filling &&
-        !is_recent(self->asked_all_at, ASK_ALL_MS, now)) {
-        self->asked_all_at = now;
-        ask(self, 0);
-    }
+    heal(self, now);
 }
 
 static bool receive_next(receiver *self, inbox *from, uint64_t timeout_ms)

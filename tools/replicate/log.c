@@ -13,7 +13,8 @@ static void note_answer(member *self)
 {
     member_lock(self);
     streak_extend(&self->view.log_answers, cli_now_ms());
-    self->concerns[CONCERN_LOG][0] = '\0';
+    if (!self->view.doubt_since)
+        self->concerns[CONCERN_LOG][0] = '\0';
     member_unlock(self);
 }
 
@@ -127,7 +128,14 @@ static const char *subject_of(const message *next)
     return next->kind == MESSAGE_TERM ? "log.term" : "log.base";
 }
 
-uas_status log_append(member *self, message *next, uint64_t deadline)
+static void set_doubt(member *self, uint64_t since)
+{
+    member_lock(self);
+    self->view.doubt_since = since;
+    member_unlock(self);
+}
+
+static uas_status publish_until_settled(member *self, message *next, uint64_t deadline)
 {
     bool may_be_there = false;
     for (;;) {
@@ -136,27 +144,38 @@ uas_status log_append(member *self, message *next, uint64_t deadline)
         if (message_encode(next, &self->scratch))
             result = stream_publish(&self->log, subject_of(next), &self->scratch, &sequence);
         if (result == BUS_DONE)
-            break;
+            return UAS_GOOD;
+        if (!may_be_there && result == BUS_UNSENT) {
+            note_failure(self);
+            return UAS_BAD_NO_COMMUNICATION;
+        }
+        if (!may_be_there)
+            set_doubt(self, cli_now_ms());
+        may_be_there = true;
         char reason[BUS_REASON_SIZE];
         memcpy(reason, self->log.reason, sizeof reason);
-        may_be_there |= result != BUS_UNSENT;
-        const uas_status status = may_be_there ? settle(self, next) : UAS_BAD_WOULD_BLOCK;
-        if (status == UAS_GOOD)
-            break;
+        const uas_status status = settle(self, next);
         if (status != UAS_BAD_WOULD_BLOCK)
             return status;
         memcpy(self->log.reason, reason, sizeof reason);
         note_failure(self);
-        if (!may_be_there)
-            return UAS_BAD_NO_COMMUNICATION;
         if (deadline ? cli_now_ms() >= deadline : member_must_stop(self))
             return UAS_UNCERTAIN;
         cli_sleep(RETRY_MS);
     }
-    note_answer(self);
-    log_reader_start(&self->reader, next);
-    member_advance(self, next);
-    return UAS_GOOD;
+}
+
+uas_status log_append(member *self, message *next, uint64_t deadline)
+{
+    const uas_status status = publish_until_settled(self, next, deadline);
+    if (self->view.doubt_since)
+        set_doubt(self, 0);
+    if (status == UAS_GOOD) {
+        note_answer(self);
+        log_reader_start(&self->reader, next);
+        member_advance(self, next);
+    }
+    return status;
 }
 
 bool log_begin_term(member *self, message next)

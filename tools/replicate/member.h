@@ -74,7 +74,7 @@ struct member {
     member_config config;
     bus *control; /* for the log and heartbeats */
     bus *bulk;    /* for live records and checkpoints, which must not hold those up */
-    task pulse, sender, receiver, keeper, taker;
+    task pulse, printer, sender, receiver, keeper, taker;
 
     /* The main thread's own. */
     channel log;
@@ -95,7 +95,7 @@ struct member {
 
     pthread_mutex_t lock; /* for all below; never held while NATS or another process is awaited */
     pthread_cond_t changed;
-    uas_space *space; /* these two change only while no task but the pulse runs */
+    uas_space *space; /* these two change only while only the pulse and the printer run */
     uas_replicator *replicator;
     view view;
     uint64_t applied_commit;
@@ -155,6 +155,9 @@ void pulse_report(member *self, bool beats);
 
 /* Prints what has changed since the last call. Only one thread at a time may call it. */
 void output_changes(member *self);
+
+/* Keeps doing so. It is a task, since output that nobody reads must not stop the pulse. */
+void output_run(task *self);
 
 /* Prints a line about something that was done. */
 void output_note(const member *self, const char *format, ...) CLI_PRINTF(2, 3);

@@ -84,3 +84,10 @@ void output_changes(member *self)
         print_standing(self, &now);
     shown = now;
 }
+
+void output_run(task *self)
+{
+    do
+        output_changes(self->member);
+    while (task_sleep(self, HEARTBEAT_MS));
+}

@@ -123,7 +123,6 @@ void pulse_run(task *self)
     while (!self->must_stop) {
         heard = heard ? heard : inbox_open(of->control, beats.text, MOST_UNREAD_BYTES);
         pulse_report(of, true);
-        output_changes(of);
         const uint64_t end = cli_now_ms() + HEARTBEAT_MS;
         for (uint64_t now = cli_now_ms(); now < end && !self->must_stop; now = cli_now_ms()) {
             letter next = {0};

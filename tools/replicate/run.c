@@ -30,6 +30,7 @@ static void take_part(member *self)
     output_note(self, "Connected to NATS. Its servers do not show whether they have "
                       "sync_interval: always; without that, a power cut may lose commits");
     task_start(&self->pulse, self, pulse_run);
+    task_start(&self->printer, self, output_run);
     next_step step = STEP_SURVEY;
     while (!member_must_stop(self) && !home_is_gone(self)) {
         if (step == STEP_LEAD)
@@ -44,6 +45,7 @@ static void take_part(member *self)
     self->view.is_leaving = true;
     member_unlock(self);
     pulse_report(self, true);
+    task_stop(&self->printer);
     output_changes(self);
     channel_close(&self->log);
 }

@@ -126,6 +126,10 @@ static next_step build(member *self, const message *last, const char *why, bool 
     }
     const int file = home_temporary_file(self);
     const bool is_here = file >= 0 && checkpoint_download(self, &from, file);
+    if (is_here && !why && (!member_check(self, home_open(self)) || self->space)) {
+        close(file); /* someone has made the space meanwhile */
+        return STEP_SURVEY;
+    }
     if (is_here && why)
         output_note(self, "Rebuilding the space, since %s; its programs must attach again", why);
     if (is_here && member_check(self, home_build(self, &from, file, keeps_old))) {
@@ -219,6 +223,8 @@ static next_step locate(member *self, const message *last)
 
 next_step survey(member *self)
 {
+    if (!self->space && !member_check(self, home_open(self)))
+        return STEP_SURVEY;
     if (!log_look(self))
         return try_later();
     message last = {0};

@@ -117,6 +117,8 @@ uint64_t view_touch_ms(const view *self, uint64_t now)
         return time_left(self->values_at, most, now);
     if (!self->is_ready || view_knows_fault(self) || is_recent(self->later_term_at, LAPSE_MS, now))
         return 0;
+    if (self->doubt_since && !is_recent(self->doubt_since, ELECTION_MS, now))
+        return 0;
     /* Commits wait while NATS elects a leader, or while another server is being tried. */
     const uint64_t patience = self->is_connected ? ELECTION_MS : self->failover_ms;
     const uint64_t left = time_left(self->log_answers.last, patience, now);

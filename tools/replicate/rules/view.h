@@ -39,11 +39,12 @@ typedef struct view {
     bool is_leading; /* it has written the head's term, and has not given that up */
     bool is_ready;   /* and its space has the role */
     bool is_leaving;
-    bool may_resume;    /* its space was the primary, or may have been, when this run began */
-    bool is_connected;  /* to a NATS server */
-    streak echoes;      /* of its own heartbeats */
-    streak log_answers; /* from the log's leader */
-    uint64_t values_at; /* when it last had the primary's present values; or 0 */
+    bool may_resume;      /* its space was the primary, or may have been, when this run began */
+    bool is_connected;    /* to a NATS server */
+    streak echoes;        /* of its own heartbeats */
+    streak log_answers;   /* from the log's leader */
+    uint64_t doubt_since; /* when a message was sent that is not yet settled; or 0 */
+    uint64_t values_at;   /* when it last had the primary's present values; or 0 */
 
     /* Of the others. */
     uint64_t newest_number; /* of the log, as far as anyone has said */
