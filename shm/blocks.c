@@ -10,11 +10,8 @@
  * as spares: joining and splitting them again would be a quarter of such a commit. */
 #include "shm/blocks.h"
 
-#include "shm/lock.h"
-
 enum {
     COLUMN_BITS = 4,
-    MOST_SPARES = 1024,
     MOST_TRIED = 256, /* blocks of a class, when no larger class has one */
     FENCE = 1 << BLOCK_FLAG_BITS
 };
@@ -50,13 +47,10 @@ static uint32_t *word_before(const shm *segment, shm_ref ref)
     return (uint32_t *)block_at(segment, ref) - 1;
 }
 
-shm_result heap_lock(shm *segment)
+void heap_undo_step(shm *segment)
 {
-    shm_result result = shm_lock(segment, &segment->control->header.heap_lock, "heap");
-    if (result)
-        return result;
     struct shm_heap *heap = &segment->state->heap;
-    while (__builtin_expect(heap->undo_count > 0, 0)) {
+    while (heap->undo_count > 0) {
         struct shm_heap_undo undo = heap->undo[heap->undo_count - 1];
         void *word = segment->base + (undo.offset & ~UINT64_C(1));
         if (undo.offset & 1)
@@ -66,13 +60,6 @@ shm_result heap_lock(shm *segment)
         CRASH_ORDER("recover.heap");
         heap->undo_count--;
     }
-    return SHM_OK;
-}
-
-void heap_unlock(shm *segment)
-{
-    heap_end_step(segment);
-    shm_unlock(&segment->control->header.heap_lock);
 }
 
 static uint32_t *total_for(struct shm_heap *heap, uint32_t units)
@@ -154,20 +141,10 @@ static shm_ref find_fit(const shm *segment, uint32_t units)
     return heap->free_lists[class.row][__builtin_ctz(columns)];
 }
 
-static shm_ref take_spare(shm *segment, uint32_t units)
-{
-    struct shm_heap *heap = &segment->state->heap;
-    shm_ref ref = heap->spares[units];
-    heap_set(segment, &heap->spares[units], block_at(segment, ref)->link);
-    heap_set(segment, &heap->spare_count, heap->spare_count - 1);
-    heap_set(segment, &heap->small_units, heap->small_units - units);
-    return ref;
-}
-
 shm_ref heap_take(shm *segment, uint32_t units, bool may_cut_large)
 {
     if (units < SHM_SPARE_SIZES && segment->state->heap.spares[units])
-        return take_spare(segment, units);
+        return heap_take_spare(segment, units);
     shm_ref ref = find_fit(segment, units);
     if (!ref)
         return 0;
@@ -228,7 +205,7 @@ bool heap_give_spares(shm *segment)
     bool had_any = heap->spare_count > 0;
     for (uint32_t units = 1; heap->spare_count > 0 && units < SHM_SPARE_SIZES; units++) {
         while (heap->spares[units]) {
-            heap_give(segment, take_spare(segment, units));
+            heap_give(segment, heap_take_spare(segment, units));
             heap_end_step(segment);
         }
     }

@@ -7,12 +7,14 @@
 #define SHM_BLOCKS_H
 
 #include "shm/fault.h"
+#include "shm/lock.h"
 #include "shm/table.h"
 
 enum {
     BLOCK_FREE = 1,
     BLOCK_AFTER_FREE = 2,
     BLOCK_FLAG_BITS = 2,
+    MOST_SPARES = 1024,
     PIECE_UNITS = SHM_PIECE / SHM_UNIT,
     PAGE_UNITS = SHM_HUGE_PAGE / SHM_UNIT,
     LARGE_UNITS = (SHM_LARGE_BLOCK + sizeof(struct shm_block)) / SHM_UNIT
@@ -86,11 +88,36 @@ static inline bool heap_covers(const shm *segment, shm_ref ref)
            !(segment->table_pieces[piece / 64] >> piece % 64 & 1);
 }
 
+void heap_undo_step(shm *segment);
+
 /* Takes the heap lock and undoes any half step. */
-shm_result heap_lock(shm *segment);
+static inline shm_result heap_lock(shm *segment)
+{
+    shm_result result = shm_lock(segment, &segment->control->header.heap_lock, "heap");
+    if (__builtin_expect(!result && segment->state->heap.undo_count > 0, 0))
+        heap_undo_step(segment);
+    return result;
+}
 
 /* Ends the step and lets go. */
-void heap_unlock(shm *segment);
+static inline void heap_unlock(shm *segment)
+{
+    heap_end_step(segment);
+    shm_unlock(&segment->control->header.heap_lock);
+}
+
+/* Takes one of the blocks of that size that heap_spare() has kept. There must be one. */
+static inline shm_ref heap_take_spare(shm *segment, uint32_t units)
+{
+    struct shm_heap *heap = &segment->state->heap;
+    shm_ref ref = heap->spares[units];
+    heap_set(segment, &heap->spares[units], block_at(segment, ref)->link);
+    heap_set(segment, &heap->spare_count, heap->spare_count - 1);
+    heap_set(segment, &heap->small_units, heap->small_units - units);
+    /* The next taker of this size then finds its block in the cache. */
+    __builtin_prefetch(block_at(segment, heap->spares[units]));
+    return ref;
+}
 
 /* Makes the bytes from `start` to `end` of a new segment its heap. */
 void heap_format(shm *segment, uint64_t start, uint64_t end);

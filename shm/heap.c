@@ -39,7 +39,7 @@ static uint32_t whole_pages(uint32_t units)
 
 /* As much of the reserve as must be backed. Far from the size limit half will do, which is then all
  * that there is if the file system fills up first. */
-static uint32_t reserve_of(const shm *segment)
+static inline uint32_t reserve_of(const shm *segment)
 {
     const struct shm_heap *heap = &segment->state->heap;
     uint32_t end = heap_peek(&heap->end), free_units = heap_free_units(heap);
@@ -88,6 +88,26 @@ static shm_result grow(shm *segment, uint32_t units)
     if (!result)
         heap_lengthen(segment, segment->state->heap.end + whole_pages(units));
     return result;
+}
+
+bool shm_expect(const shm *segment, uint64_t bytes)
+{
+    const shm_usage usage = shm_heap_usage(segment);
+    const uint64_t unused = usage.free + usage.table - usage.open;
+    const uint64_t end = usage.backed + (bytes > unused ? bytes - unused : 0);
+    const uint64_t limit = bytes_of(total_units(segment));
+    uint64_t at = usage.backed;
+    while (at + SHM_HUGE_PAGE <= (end < limit ? end : limit) && shm_back_early(segment, at))
+        at += SHM_HUGE_PAGE;
+    return end - usage.backed >= SHM_HUGE_PAGE;
+}
+
+void shm_expect_nothing(shm *segment)
+{
+    if (heap_lock(segment))
+        return;
+    shm_cut_back(segment, bytes_of(segment->state->heap.end));
+    heap_unlock(segment);
 }
 
 /* How much the large blocks lack, if they are to give `units` and still hold the reserve. */
@@ -179,7 +199,10 @@ static shm_result allocate(shm *segment, size_t size, bool may_use_reserve, _Ato
         return result;
     shm_ref ref = 0;
     uint32_t units = (uint32_t)((size + sizeof(struct shm_block) + SHM_UNIT - 1) / SHM_UNIT);
-    result = take(segment, units, may_use_reserve, &ref);
+    if (units < SHM_SPARE_SIZES && segment->state->heap.spares[units] && !lack_for(segment, units))
+        ref = heap_take_spare(segment, units);
+    else
+        result = take(segment, units, may_use_reserve, &ref);
     if (!result)
         heap_set(segment, (uint32_t *)owner, ref);
     bool is_time = !result && should_seek_garbage(segment, units);

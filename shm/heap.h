@@ -86,4 +86,10 @@ shm_usage shm_heap_usage(const shm *segment);
 /* How many of `unused` bytes can be filled, beside `used` ones and the reserve. */
 uint64_t shm_room_beside(uint64_t used, uint64_t unused);
 
+/* With no lock: has the kernel clear the memory that the segment must grow by to take `bytes` more,
+ * which is most of what growing costs. If it says true, shm_expect_nothing() must follow, which
+ * gives back what was not used. */
+bool shm_expect(const shm *segment, uint64_t bytes);
+void shm_expect_nothing(shm *segment);
+
 #endif

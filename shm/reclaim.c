@@ -226,7 +226,8 @@ static shm_result reclaim(shm *segment, bool frees_all)
     if (result)
         return result;
     uint64_t budget = LEAST_FREED + (uint64_t)FREED_PER_RETIRED * heap->recent_units;
-    heap_give_spares(segment); /* those that nobody has wanted since the last time */
+    if (frees_all || heap->spare_count > MOST_SPARES / 2) /* most are of no size that is wanted */
+        heap_give_spares(segment);
     heap_set(segment, &heap->recent_units, 0);
     segment->taken_units = 0;
     close_generation(segment);

@@ -28,6 +28,10 @@
 #define MADV_COLLAPSE 25 /* Linux 6.1; older kernels refuse it, which costs only speed */
 #endif
 
+#ifndef MADV_POPULATE_READ
+#define MADV_POPULATE_READ 22 /* Linux 5.14; the same */
+#endif
+
 #define DIRECTORY "/dev/shm"
 #define PREFIX    "uaspace."
 
@@ -153,12 +157,14 @@ static shm_result check_file_limit(uint64_t size)
 
 static bool back_page(const shm *segment, uint64_t offset)
 {
-    if (!set_length(segment, offset + SHM_HUGE_PAGE))
-        return false;
-    /* Collapsing one small page fills in the rest of the huge page without copying it. */
-    if (segment->in_memory && allocate(segment, offset, 1)) {
-        (void)*(volatile char *)(segment->base + offset);
+    /* Collapsing one small page fills in the rest of the huge page without copying it. That page is
+     * the last, so that the file gets longer, and never shorter than shm_back_early() made it. */
+    const uint64_t last = offset + SHM_HUGE_PAGE - 1;
+    if (segment->in_memory && allocate(segment, last, 1)) {
+        (void)*(volatile char *)(segment->base + last);
         madvise(segment->base + offset, SHM_HUGE_PAGE, MADV_COLLAPSE);
+    } else if (!set_length(segment, last + 1)) {
+        return false;
     }
     FAULT_POINT("grow.backing");
     return allocate(segment, offset, SHM_HUGE_PAGE);
@@ -181,6 +187,23 @@ shm_result shm_back(shm *segment, uint64_t offset, uint64_t size)
                         segment->path);
     }
     return result;
+}
+
+bool shm_back_early(const shm *segment, uint64_t offset)
+{
+    const uint64_t end = offset + SHM_HUGE_PAGE, small = (uint64_t)sysconf(_SC_PAGESIZE);
+    if (!segment->in_memory || check_file_limit(end) || !allocate(segment, end - 1, 1))
+        return false;
+    /* Not by a load, which would raise SIGBUS if the file were cut back just now. */
+    madvise(segment->base + end - small, small, MADV_POPULATE_READ);
+    /* The page may be in use by now. An allocate() of all of it that was interrupted would take
+     * back parts that the heap relies on, so it is left at this. */
+    return madvise(segment->base + offset, SHM_HUGE_PAGE, MADV_COLLAPSE) == 0;
+}
+
+void shm_cut_back(const shm *segment, uint64_t length)
+{
+    (void)set_length(segment, length); /* else it only takes more memory */
 }
 
 static long file_system_of(const shm *segment)

@@ -85,9 +85,14 @@ shm_result shm_destroy(const char *name);
 
 shm_result shm_list(void (*visit)(void *context, const char *name), void *context);
 
-/* Makes the file end `size` bytes after `offset`, both in whole huge pages, and backs those with
+/* Makes the file reach `size` bytes past `offset`, both in whole huge pages, and backs those with
  * memory, so that touching them can never raise SIGBUS. */
 shm_result shm_back(shm *segment, uint64_t offset, uint64_t size);
+
+/* Does the work of that for one huge page beforehand, if it can. It needs no lock, and promises
+ * nothing: the holder of the heap lock may cut the file back to the end of the heap at any time. */
+bool shm_back_early(const shm *segment, uint64_t offset);
+void shm_cut_back(const shm *segment, uint64_t length);
 
 /* Acquire: who finds the space destroyed also finds every commit that came before that. */
 static inline bool shm_is_destroyed(const shm *segment)

@@ -20,33 +20,21 @@ enum phase {
     PUBLISHED,
     FINISHED
 };
-enum {
-    SET32 = 128,
-    SET64,
-    ALLOCATED,
-    KIND_SHIFT = 56
-};
-
-static struct shm_log *log_at(const shm *segment, shm_ref ref)
-{
-    return ref ? shm_at(segment, ref) : &segment->state->txn.log;
-}
-
 static shm_result allocate(shm *segment, size_t size, _Atomic shm_ref *owner)
 {
     return segment->may_use_reserve ? shm_alloc_reserved(segment, size, owner)
                                     : shm_alloc(segment, size, owner);
 }
 
-static shm_result extend_log(shm *segment)
+shm_result shm_txn_extend_log(shm *segment)
 {
     struct shm_txn *txn = &segment->state->txn;
-    struct shm_log *full = log_at(segment, txn->last_log);
+    struct shm_log *full = shm_log_at(segment, txn->last_log);
     shm_result result = allocate(segment, sizeof *full, &full->next);
     if (result)
         return result;
     shm_ref ref = atomic_load_explicit(&full->next, memory_order_relaxed);
-    struct shm_log *log = log_at(segment, ref);
+    struct shm_log *log = shm_log_at(segment, ref);
     log->previous = txn->last_log;
     atomic_store_explicit(&log->next, 0, memory_order_relaxed);
     log->count = 0;
@@ -56,34 +44,15 @@ static shm_result extend_log(shm *segment)
     return SHM_OK;
 }
 
-static inline shm_result append(shm *segment, uint64_t kind, uint64_t what, uint64_t old,
-                                struct shm_log_entry **entry)
-{
-    struct shm_txn *txn = &segment->state->txn;
-    if (__builtin_expect(log_at(segment, txn->last_log)->count == SHM_LOG_ENTRIES, 0)) {
-        shm_result result = extend_log(segment);
-        if (result)
-            return result;
-    }
-    struct shm_log *log = log_at(segment, txn->last_log);
-    *entry = &log->entries[log->count];
-    (*entry)->what = kind << KIND_SHIFT | what;
-    (*entry)->old = old;
-    atomic_signal_fence(memory_order_seq_cst);
-    log->count++;
-    CRASH_ORDER("txn.logged");
-    return SHM_OK;
-}
-
 shm_result shm_txn_alloc(shm *segment, size_t size, shm_ref *ref)
 {
     struct shm_log_entry *entry;
-    shm_result result = append(segment, ALLOCATED, 0, 0, &entry);
+    shm_result result = shm_txn_log(segment, SHM_LOG_ALLOCATED, 0, 0, &entry);
     if (result || (result = allocate(segment, size, &entry->block)))
         return result;
     *ref = atomic_load_explicit(&entry->block, memory_order_relaxed);
     if (segment->unlogged) /* shm_txn_drop() may free it */
-        log_at(segment, segment->state->txn.last_log)->count--;
+        shm_log_at(segment, segment->state->txn.last_log)->count--;
     return SHM_OK;
 }
 
@@ -118,42 +87,10 @@ static bool has_doomed(const struct shm_txn *txn)
            txn->doomed[SHM_DATED].first | txn->doomed[SHM_DATED].units;
 }
 
-static shm_result log_word(shm *segment, uint64_t kind, const void *word, uint64_t old)
-{
-    struct shm_log_entry *entry;
-    if (segment->unlogged)
-        return SHM_OK;
-    return append(segment, kind, (uint64_t)((const char *)word - segment->base), old, &entry);
-}
-
-shm_result shm_txn_set32(shm *segment, _Atomic uint32_t *word, uint32_t value)
-{
-    shm_result result =
-        log_word(segment, SET32, word, atomic_load_explicit(word, memory_order_relaxed));
-    if (!result)
-        atomic_store_explicit(word, value, memory_order_release);
-    return result;
-}
-
-shm_result shm_txn_set64(shm *segment, _Atomic uint64_t *word, uint64_t value)
-{
-    shm_result result =
-        log_word(segment, SET64, word, atomic_load_explicit(word, memory_order_relaxed));
-    if (!result)
-        atomic_store_explicit(word, value, memory_order_release);
-    return result;
-}
-
-shm_result shm_txn_note(shm *segment, uint32_t kind, uint32_t argument)
-{
-    struct shm_log_entry *entry;
-    return append(segment, kind, argument, 0, &entry);
-}
-
 shm_savepoint shm_txn_save(const shm *segment)
 {
     const struct shm_txn *txn = &segment->state->txn;
-    return (shm_savepoint){log_at(segment, txn->last_log)->count,
+    return (shm_savepoint){shm_log_at(segment, txn->last_log)->count,
                            txn->last_log,
                            {txn->doomed[SHM_PLAIN], txn->doomed[SHM_DATED]}};
 }
@@ -164,12 +101,12 @@ int64_t shm_txn_growth(const shm *segment, const shm_savepoint *since)
     int64_t units = 0;
     for (int i = 0; i < SHM_DOOMED_LISTS; i++)
         units -= txn->doomed[i].units - since->doomed[i].units;
-    for (shm_ref ref = txn->last_log;; ref = log_at(segment, ref)->previous) {
-        const struct shm_log *log = log_at(segment, ref);
+    for (shm_ref ref = txn->last_log;; ref = shm_log_at(segment, ref)->previous) {
+        const struct shm_log *log = shm_log_at(segment, ref);
         for (uint64_t i = ref == since->log ? since->count : 0; i < log->count; i++) {
             const struct shm_log_entry *entry = &log->entries[i];
             shm_ref block = atomic_load_explicit(&entry->block, memory_order_relaxed);
-            if (entry->what >> KIND_SHIFT == ALLOCATED && block)
+            if (entry->what >> SHM_LOG_KIND_SHIFT == SHM_LOG_ALLOCATED && block)
                 units += block_units(segment, block);
         }
         if (ref == since->log)
@@ -179,18 +116,18 @@ int64_t shm_txn_growth(const shm *segment, const shm_savepoint *since)
 
 static shm_result undo_entry(shm *segment, struct shm_log_entry *entry)
 {
-    uint32_t kind = (uint32_t)(entry->what >> KIND_SHIFT);
-    uint64_t what = entry->what & ((UINT64_C(1) << KIND_SHIFT) - 1);
+    uint32_t kind = (uint32_t)(entry->what >> SHM_LOG_KIND_SHIFT);
+    uint64_t what = entry->what & ((UINT64_C(1) << SHM_LOG_KIND_SHIFT) - 1);
     switch (kind) {
-    case SET32:
+    case SHM_LOG_SET32:
         atomic_store_explicit((_Atomic uint32_t *)(segment->base + what), (uint32_t)entry->old,
                               memory_order_release);
         return SHM_OK;
-    case SET64:
+    case SHM_LOG_SET64:
         atomic_store_explicit((_Atomic uint64_t *)(segment->base + what), entry->old,
                               memory_order_release);
         return SHM_OK;
-    case ALLOCATED:
+    case SHM_LOG_ALLOCATED:
         /* Retired, not freed: a reader may be looking at it, to find that it is not its own. */
         return shm_retire(segment, &entry->block);
     default:
@@ -204,7 +141,7 @@ static shm_result unwind(shm *segment, const shm_savepoint *to, bool undo)
 {
     struct shm_txn *txn = &segment->state->txn;
     for (;;) {
-        struct shm_log *log = log_at(segment, txn->last_log);
+        struct shm_log *log = shm_log_at(segment, txn->last_log);
         shm_result result;
         if (atomic_load_explicit(&log->next, memory_order_relaxed) &&
             (result = shm_retire(segment, &log->next)))
@@ -260,10 +197,10 @@ static bool has_shown(uint64_t word, uint64_t ticket)
 static void finish_notes(shm *segment)
 {
     for (shm_ref ref = 0;;) {
-        struct shm_log *log = log_at(segment, ref);
+        struct shm_log *log = shm_log_at(segment, ref);
         for (uint64_t i = 0; i < log->count; i++) {
-            uint32_t kind = (uint32_t)(log->entries[i].what >> KIND_SHIFT);
-            if (kind < SET32)
+            uint32_t kind = (uint32_t)(log->entries[i].what >> SHM_LOG_KIND_SHIFT);
+            if (kind < SHM_LOG_SET32)
                 segment->client->finish_note(segment, kind, (uint32_t)log->entries[i].what);
         }
         if (ref == segment->state->txn.last_log)

@@ -17,6 +17,7 @@
 #ifndef SHM_TXN_H
 #define SHM_TXN_H
 
+#include "shm/fault.h"
 #include "shm/lock.h"
 
 /* Takes the lock, and first finishes or undoes whatever its last holder left, but for stages. */
@@ -63,13 +64,77 @@ static inline uint64_t shm_date(const shm *segment)
  * `unlogged` that frees it at once, so that filling it takes little more than it then holds. */
 shm_result shm_txn_drop(shm *segment, shm_ref ref, shm_kind kind);
 
+/* The log itself, for what follows. A commit makes several entries for each node. */
+enum {
+    SHM_LOG_SET32 = 128,
+    SHM_LOG_SET64,
+    SHM_LOG_ALLOCATED,
+    SHM_LOG_KIND_SHIFT = 56
+};
+
+static inline struct shm_log *shm_log_at(const shm *segment, shm_ref ref)
+{
+    return ref ? shm_at(segment, ref) : &segment->state->txn.log;
+}
+
+shm_result shm_txn_extend_log(shm *segment);
+
+static inline shm_result shm_txn_log(shm *segment, uint64_t kind, uint64_t what, uint64_t old,
+                                     struct shm_log_entry **entry)
+{
+    const struct shm_txn *txn = &segment->state->txn;
+    struct shm_log *log = shm_log_at(segment, txn->last_log);
+    if (__builtin_expect(log->count == SHM_LOG_ENTRIES, 0)) {
+        shm_result result = shm_txn_extend_log(segment);
+        if (result)
+            return result;
+        log = shm_log_at(segment, txn->last_log);
+    }
+    const uint64_t count = log->count;
+    *entry = &log->entries[count];
+    (*entry)->what = kind << SHM_LOG_KIND_SHIFT | what;
+    (*entry)->old = old;
+    atomic_signal_fence(memory_order_seq_cst);
+    log->count = count + 1;
+    CRASH_ORDER("txn.logged");
+    return SHM_OK;
+}
+
+static inline shm_result shm_txn_log_word(shm *segment, uint64_t kind, const void *word,
+                                          uint64_t old)
+{
+    struct shm_log_entry *entry;
+    if (segment->unlogged)
+        return SHM_OK;
+    return shm_txn_log(segment, kind, (uint64_t)((const char *)word - segment->base), old, &entry);
+}
+
 /* Each stores a word, with release order, so that an undo restores it. */
-shm_result shm_txn_set32(shm *segment, _Atomic uint32_t *word, uint32_t value);
-shm_result shm_txn_set64(shm *segment, _Atomic uint64_t *word, uint64_t value);
+static inline shm_result shm_txn_set32(shm *segment, _Atomic uint32_t *word, uint32_t value)
+{
+    shm_result result = shm_txn_log_word(segment, SHM_LOG_SET32, word,
+                                         atomic_load_explicit(word, memory_order_relaxed));
+    if (!result)
+        atomic_store_explicit(word, value, memory_order_release);
+    return result;
+}
+
+static inline shm_result shm_txn_set64(shm *segment, _Atomic uint64_t *word, uint64_t value)
+{
+    shm_result result = shm_txn_log_word(segment, SHM_LOG_SET64, word,
+                                         atomic_load_explicit(word, memory_order_relaxed));
+    if (!result)
+        atomic_store_explicit(word, value, memory_order_release);
+    return result;
+}
 
 /* Logs a note, of a kind below 128, for the client's undo_note() or finish_note(). Log it before
  * doing what it stands for. */
-shm_result shm_txn_note(shm *segment, uint32_t kind, uint32_t argument);
+static inline shm_result shm_txn_note(shm *segment, uint32_t kind, uint32_t argument)
+{
+    struct shm_log_entry *entry;
+    return shm_txn_log(segment, kind, argument, 0, &entry);
+}
 
 shm_savepoint shm_txn_save(const shm *segment);
 
