@@ -54,7 +54,7 @@ uas_status stage_semantics(event_stage *stage)
             TRY(follow_value(stage, change->node));
     }
     for (size_t i = 0; i < commit->link_count; i++) {
-        if (!commit->links[i].added)
+        if (!commit->links[i].added && !commit->links[i].is_inner)
             TRY(follow_replacement(stage, &commit->links[i]));
     }
 

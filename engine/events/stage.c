@@ -21,7 +21,7 @@ static uas_status stage_versions(event_stage *stage, bool *may_redefine)
         if (change->is_new_leaf || (!change->old_node && !change->node))
             continue;
         *may_redefine |= (change->verbs & (UAS_VERB_VALUE_SET | UAS_VERB_REFERENCE_DELETED)) != 0;
-        if (node_class_of(commit->after, change->node) == UAS_CLASS_VARIABLE &&
+        if (!change->is_plain && node_class_of(commit->after, change->node) == UAS_CLASS_VARIABLE &&
             node_name(commit->after, change->node).namespace_index == 0 &&
             is_old_or_awaited(commit, change))
             PUSH(&stage->memory, &standard_names, i);

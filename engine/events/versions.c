@@ -82,7 +82,8 @@ static size_t find_versions(event_stage *stage, const uas_snapshot *snapshot, ua
                             uas_handle found[MAX_NAMESAKES])
 {
     uas_handle has_property = stage->standard->has_property;
-    if (node_is_leaf(snapshot, node) || !first_reference(snapshot, node, has_property, UAS_FORWARD))
+    if (!node_namesakes_at_most(snapshot, node, NODE_VERSION.name) ||
+        !first_reference(snapshot, node, has_property, UAS_FORWARD))
         return 0;
     size_t named = node_children(snapshot, node, has_property, NODE_VERSION, found, MAX_NAMESAKES);
     size_t count = 0;

@@ -31,12 +31,8 @@ static void survey(model_work *work)
 {
     const op_list *items = &work->commit->batch->list;
     uint32_t kinds = 0;
-    for (const op *op = items->ops; op < items->ops + items->count; op++) {
+    for (const op *op = items->ops; op < items->ops + items->count; op++)
         kinds |= 1U << op->kind;
-        if (op->kind == OP_ADD_NODE)
-            work->has_long_names |=
-                op->as.node.name.name.length > MAX_NAME_LENGTH || has_long_identifier(&op->id);
-    }
     work->kinds = kinds;
 }
 

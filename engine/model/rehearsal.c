@@ -3,7 +3,6 @@
 #include "engine/model/rehearsal.h"
 
 #include "engine/layers.h"
-#include "engine/model/types/deletion.h"
 #include "engine/store/forecast.h"
 
 enum {
@@ -48,7 +47,7 @@ static rehearsal *rehearse_deletions(commit *forecast, uint32_t kinds)
         !standard_nodes_find(forecast->before, &standard))
         return NULL;
     result->commit = uas_snapshot_commit(forecast->before);
-    const deleter by = {forecast, forecast->before, &standard, &memory, kinds};
+    const deleter by = {forecast, forecast->before, &standard, &memory, kinds, &result->grounds};
     return expand_deletions(&by, &forecast->batch->list, result->deletions, &result->doomed)
                ? NULL
                : result;
@@ -65,11 +64,11 @@ void model_rehearse(uas_batch *batch)
     commit *forecast = forecast_begin(batch, snapshot);
     if (forecast && counts.deleted && !deletes_few_leaves(snapshot, &batch->list))
         batch->rehearsal = rehearse_deletions(forecast, counts.kinds);
-    uas_snapshot_end(snapshot);
     if (batch->rehearsal)
         counts.deleted += batch->rehearsal->deletions->count;
     if (forecast)
         forecast_nodes(forecast, counts.added, counts.deleted);
+    uas_snapshot_end(snapshot);
 }
 
 uas_status find_deletions(model_work *work, op_list **deletions, table *doomed)
@@ -79,13 +78,15 @@ uas_status find_deletions(model_work *work, op_list **deletions, table *doomed)
     *deletions = known ? known->deletions : commit_list(commit);
     if (!*deletions)
         return fail_no_memory();
-    if (known && known->commit == uas_snapshot_commit(commit->before)) {
+    if (known && (known->commit == uas_snapshot_commit(commit->before) ||
+                  grounds_stand(&known->grounds, known->commit, commit->before))) {
         *doomed = known->doomed;
         return UAS_GOOD;
     }
     (*deletions)->count = 0; /* its memory is of use still */
     if (!(work->kinds & 1U << OP_DELETE_NODE))
         return UAS_GOOD;
-    const deleter by = {commit, commit->before, &work->layer->standard, &work->memory, work->kinds};
+    const deleter by = {commit,        commit->before, &work->layer->standard,
+                        &work->memory, work->kinds,    NULL};
     return expand_deletions(&by, work->items, *deletions, doomed);
 }

@@ -2,7 +2,7 @@
 #ifndef ENGINE_MODEL_REHEARSAL_H
 #define ENGINE_MODEL_REHEARSAL_H
 
-#include "engine/model/work.h"
+#include "engine/model/types/deletion.h"
 
 /* All that the batch's deletions imply, as of one commit. model_rehearse() makes one if the batch
  * deletes more than a few leaves, and leaves any failure for the commit to find again. */
@@ -10,9 +10,11 @@ typedef struct rehearsal {
     uint64_t commit;
     op_list *deletions;
     table doomed;
+    grounds grounds;
 } rehearsal;
 
-/* As expand_deletions() for the batch, at no cost if nothing was committed since the rehearsal. */
+/* As expand_deletions() for the batch. The rehearsal's result serves, unless a commit since has
+ * changed a type, or a node that goes or that one of those refers to. */
 uas_status find_deletions(model_work *work, op_list **deletions, table *doomed);
 
 #endif

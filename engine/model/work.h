@@ -79,11 +79,10 @@ typedef struct model_work {
     model_layer *layer;
     const op_list *items; /* the batch's, with what its new types inherit */
     scratch memory;
-    hierarchy types;  /* of `commit->after` */
-    table plans;      /* this commit's, by their keys */
-    uint32_t kinds;   /* the set of the op_kinds in the batch */
-    bool has_catalog; /* it has borrowed the attachment's */
-    bool has_long_names;
+    hierarchy types;      /* of `commit->after` */
+    table plans;          /* this commit's, by their keys */
+    uint32_t kinds;       /* the set of the op_kinds in the batch */
+    bool has_catalog;     /* it has borrowed the attachment's */
     bool follows_changes; /* `types` and `plans` date from after the commit first changed a type */
 
     /* What a plan adds is as right as its type is, so the rules pass over it, but for the nodes in

@@ -13,7 +13,8 @@
 
 enum {
     MOST_ITEMS = 1 << 30,
-    MOST_ATTRIBUTES = 1024
+    MOST_ATTRIBUTES = 1024,
+    RECENT_TEMPLATES = 12
 };
 
 op *op_list_push(op_list *list, op_kind kind, uint32_t item)
@@ -272,8 +273,12 @@ static uas_status build_shape(uas_batch *batch, const uas_new_node *node, const 
 
 HOT bool same_id(const uas_node_id *a, const uas_node_id *b)
 {
+    if (a->kind != b->kind || a->namespace_index != b->namespace_index)
+        return false;
+    if (a->kind == UAS_KIND_NUMERIC)
+        return a->as.numeric == b->as.numeric;
     id_key x = key_of(a), y = key_of(b);
-    return x.header == y.header && x.length == y.length && bytes_equal(x.bytes, y.bytes, x.length);
+    return x.length == y.length && bytes_equal(x.bytes, y.bytes, x.length);
 }
 
 static uas_status shape_for(uas_batch *batch, const uas_new_node *node, const shape **made)
@@ -295,33 +300,63 @@ static uas_status shape_for(uas_batch *batch, const uas_new_node *node, const sh
     return UAS_GOOD;
 }
 
-/* Shares the last node's template where it can. */
-static uas_status template_for(uas_batch *batch, const uas_new_node *node)
+/* A batch's templates are a list, from the one that was used last. */
+typedef struct listed_template {
+    node_template template;
+    struct listed_template *older;
+} listed_template;
+
+HOT bool has_types_of(const node_template *template, const uas_new_node *node)
 {
-    const node_template *last = batch->last_template;
-    bool has_same_types = last && same_id(&last->reference_type, &node->reference_type) &&
-                          same_id(&last->type_definition, &node->type_definition);
-    if (LIKELY(has_same_types && batch->last_is_plain && node->attribute_count == 0 &&
-               last->shape->node_class == node->node_class &&
-               same_id(&batch->last_data_type, &node->data_type)))
-        return UAS_GOOD;
+    return same_id(&template->type_definition, &node->type_definition) &&
+           same_id(&template->reference_type, &node->reference_type);
+}
+
+/* Takes a recent template that suits out of the list, or gives NULL. */
+static listed_template *unlist_template(listed_template **list, const uas_new_node *node,
+                                        const shape *wanted)
+{
+    for (size_t i = 0; *list && i < RECENT_TEMPLATES; i++, list = &(*list)->older) {
+        listed_template *at = *list;
+        if (at->template.shape->size == wanted->size && has_types_of(&at->template, node) &&
+            memcmp(at->template.shape, wanted, wanted->size) == 0) {
+            *list = at->older;
+            return at;
+        }
+    }
+    return NULL;
+}
+
+static uas_status choose_template(uas_batch *batch, const uas_new_node *node)
+{
+    listed_template *list = (listed_template *)batch->last_template;
     const shape *shape;
     TRY(shape_for(batch, node, &shape));
-    batch->last_is_plain = node->attribute_count == 0;
+    batch->last_is_plain = false;
     TRY(keep_id(batch, &node->data_type, &batch->last_data_type));
-    if (has_same_types && shape->size == last->shape->size &&
-        !memcmp(shape, last->shape, shape->size))
-        return UAS_GOOD;
-
-    node_template *template = uas_arena_alloc(&batch->arena, sizeof *template);
-    batch->last_template = NULL;
-    if (!template)
-        return fail_no_memory();
-    template->shape = shape;
-    TRY(keep_id(batch, &node->reference_type, &template->reference_type));
-    TRY(keep_id(batch, &node->type_definition, &template->type_definition));
-    batch->last_template = template;
+    listed_template *chosen = unlist_template(&list, node, shape);
+    if (!chosen) {
+        if (!(chosen = uas_arena_alloc(&batch->arena, sizeof *chosen)))
+            return fail_no_memory();
+        chosen->template.shape = shape;
+        TRY(keep_id(batch, &node->reference_type, &chosen->template.reference_type));
+        TRY(keep_id(batch, &node->type_definition, &chosen->template.type_definition));
+    }
+    chosen->older = list;
+    batch->last_template = &chosen->template;
+    batch->last_is_plain = node->attribute_count == 0;
     return UAS_GOOD;
+}
+
+/* Nodes that are alike share a template, even where others come between them, as Properties do. */
+HOT uas_status template_for(uas_batch *batch, const uas_new_node *node)
+{
+    const node_template *last = batch->last_template;
+    if (LIKELY(last && batch->last_is_plain && node->attribute_count == 0 &&
+               last->shape->node_class == node->node_class && has_types_of(last, node) &&
+               same_id(&batch->last_data_type, &node->data_type)))
+        return UAS_GOOD;
+    return choose_template(batch, node);
 }
 
 static uas_status parent_for(uas_batch *batch, const uas_node_id *id, const uas_node_id **parent)

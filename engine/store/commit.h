@@ -43,6 +43,7 @@ typedef struct link_change {
     uas_handle target;
     uint32_t item;
     bool added;
+    bool is_inner; /* it is deleted with its source, and with its target unless that is the type */
 } link_change;
 
 /* What one call of store_apply() applied. Applying the same again gives the same space. */

@@ -3,6 +3,8 @@
 #ifndef ENGINE_STORE_NAMES_H
 #define ENGINE_STORE_NAMES_H
 
+#include <string.h>
+
 #include "engine/store/query.h"
 
 /* A View's rules are arrays of NodeId, in Properties of these names. */
@@ -42,7 +44,8 @@ static inline bool name_is_value_as_text(uas_qualified_name name)
 /* A quick test that every name above passes, and few others. */
 static inline bool name_may_matter(uas_qualified_name name)
 {
-    return name.namespace_index == 0 || name.name.data[0] == 'V';
+    return name.namespace_index == 0 || (name.name.length > sizeof "View" &&
+                                         memcmp(name.name.data, "View", strlen("View")) == 0);
 }
 
 /* Whether a Variable is semantic, by its name or by its AccessLevel (Part 3, 5.6.2). */

@@ -63,6 +63,7 @@ typedef struct op {
         uas_attribute_value attribute; /* any that can be set but Value */
         uas_data_value value;          /* a zero time stands for the commit's */
         uint64_t version;
+        uas_handle deleted; /* may spare OP_DELETE_NODE the search for its node; else 0 */
         struct {
             uint32_t table; /* URI_NAMESPACES or URI_SERVERS */
             uint32_t index;

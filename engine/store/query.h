@@ -17,6 +17,10 @@ uas_handle node_type_definition(const uas_snapshot *snapshot, uas_handle node);
 uas_handle node_supertype(const uas_snapshot *snapshot, uas_handle node);
 uint64_t node_version(const uas_snapshot *snapshot, uas_handle node);
 
+/* Whether the snapshot has the node, or the far end of a Reference, and no commit after `commit`
+ * has changed its Attributes or its References. Its value does not count. */
+bool node_is_unchanged_since(const uas_snapshot *snapshot, uas_handle node, uint64_t commit);
+
 /* The ModelParent, which lasts as long as some Reference joins the two nodes. One that was set
  * without such a Reference is only kept as an Attribute, and gives 0 here. */
 uas_handle node_model_parent(const uas_snapshot *snapshot, uas_handle node);
@@ -25,10 +29,22 @@ uas_handle node_model_parent(const uas_snapshot *snapshot, uas_handle node);
  * its type definition. Most nodes of a large space are such leaves. */
 bool node_is_leaf(const uas_snapshot *snapshot, uas_handle node);
 
-/* Equal for the leaves of one snapshot that have the same shape and type definition, and 0 for any
- * other node. */
-typedef uint64_t leaf_form;
-leaf_form node_leaf_form(const uas_snapshot *snapshot, uas_handle node);
+/* Equal for the instances of one snapshot that have the same shape and type definition. */
+typedef uint64_t node_form;
+node_form node_form_of(const uas_snapshot *snapshot, uas_handle instance);
+
+/* What a search up the hierarchy needs of each node, in one look. */
+typedef struct node_outline {
+    uas_handle type_definition;
+    uas_handle model_parent;
+    bool may_refer; /* by a forward Reference of the type that was asked for, or a subtype */
+} node_outline;
+
+node_outline node_outline_of(const uas_snapshot *snapshot, uas_handle node, uas_handle type);
+
+/* No fewer than the children of `node` that have that name, and as a rule no more. It takes a
+ * glance at a node with few References, and gives SIZE_MAX for any other. */
+size_t node_namesakes_at_most(const uas_snapshot *snapshot, uas_handle node, uas_string name);
 
 /* Whether the space sets this Variable's value by itself. */
 bool node_value_is_kept(const uas_snapshot *snapshot, uas_handle variable);

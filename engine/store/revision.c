@@ -2,6 +2,7 @@
 #include "engine/store/revision.h"
 
 #include "engine/store/node.h"
+#include "engine/store/query.h"
 #include "engine/types/error.h"
 #include "shm/heap.h"
 
@@ -68,4 +69,14 @@ found find_revision(const uas_snapshot *snapshot, uint32_t slot, uint64_t head, 
         return (found){&revision->record, make_handle(slot, revision->generation)};
     }
     return (found){&node_at(snapshot, slot)->first, make_handle(slot, born)};
+}
+
+bool node_is_unchanged_since(const uas_snapshot *snapshot, uas_handle node, uint64_t commit)
+{
+    const struct record *record = any_record_of(snapshot, node);
+    if (!record)
+        return false;
+    if (record == &node_at(snapshot, slot_of(node))->first)
+        return version_of(snapshot, slot_of(node), record) <= commit;
+    return ((const struct revision *)record)->commit <= commit;
 }

@@ -3,6 +3,21 @@
 #include "engine/store/query.h"
 #include "engine/store/run_filter.h"
 
+enum {
+    FEW_LINKS = 32
+};
+
+/* False also if that cannot be told at once. A ReferenceType has few links, and those to its
+ * subtypes come first. */
+HOT bool has_no_subtypes(const uas_snapshot *snapshot, const struct record *type)
+{
+    if (links_are_inline(type) || !(shm_ref)type->links)
+        return false;
+    const struct tree *links = block_of(snapshot, (shm_ref)type->links);
+    return links->height == 0 && !is_gapped(links) &&
+           links->links[0].high >= link_key(CODE_SUBTYPE, true, 0);
+}
+
 reference_walk walk_references(const uas_snapshot *snapshot, uas_handle node, uas_handle type,
                                uas_direction direction)
 {
@@ -18,12 +33,7 @@ reference_walk walk_references(const uas_snapshot *snapshot, uas_handle node, ua
         walk.record = NULL;
         return walk;
     }
-    /* A ReferenceType has few links, and those to its subtypes come first. */
-    const struct tree *links = links_are_inline(record) || !(shm_ref)record->links
-                                   ? NULL
-                                   : block_of(snapshot, (shm_ref)record->links);
-    if (links && links->height == 0 && !is_gapped(links) &&
-        links->links[0].high >= link_key(CODE_SUBTYPE, true, 0)) {
+    if (has_no_subtypes(snapshot, record)) {
         walk.key = link_key(walk.wanted->code, direction == UAS_INVERSE, 0);
         walk.limit = after_run(link_key(walk.wanted->code, direction != UAS_FORWARD, 0));
     }
@@ -98,8 +108,52 @@ bool node_is_linked(const uas_snapshot *snapshot, uas_handle source, uas_handle 
            links_find(snapshot, from, lineage->code, slot_of(target));
 }
 
-leaf_form node_leaf_form(const uas_snapshot *snapshot, uas_handle node)
+node_form node_form_of(const uas_snapshot *snapshot, uas_handle instance)
+{
+    const struct record *record = record_of(snapshot, instance);
+    return record ? (uint64_t)record->shape << 32 | record->type : 0;
+}
+
+/* Whether all of a record's links can be seen at a glance to lie before `key`. */
+HOT bool ends_before(const uas_snapshot *snapshot, const struct record *record, uint64_t key)
+{
+    if (!record->links || links_are_inline(record))
+        return record->links < key;
+    const struct tree *tree = block_of(snapshot, (shm_ref)record->links);
+    return !is_gapped(tree) && tree->links[tree->count - 1].high < key;
+}
+
+node_outline node_outline_of(const uas_snapshot *snapshot, uas_handle node, uas_handle type)
 {
     const struct record *record = record_of(snapshot, node);
-    return record && links_are_inline(record) ? (uint64_t)record->shape << 32 | record->type : 0;
+    if (!record)
+        return (node_outline){0};
+    node_outline outline = {0};
+    if (type_definition_of(snapshot, record))
+        outline.type_definition = find_slot(snapshot, record->type).handle;
+    if (record->parent) {
+        const found parent = find_named(snapshot, record->parent);
+        outline.model_parent = parent.record->shape ? parent.handle : 0;
+    }
+    const struct record *wanted = any_record_of(snapshot, type);
+    const struct lineage *lineage = lineage_of(snapshot, wanted);
+    outline.may_refer = !lineage || !has_no_subtypes(snapshot, wanted) ||
+                        (!ends_before(snapshot, record, link_key(lineage->code, false, 0)) &&
+                         links_first(snapshot, record, lineage->code, false));
+    return outline;
+}
+
+size_t node_namesakes_at_most(const uas_snapshot *snapshot, uas_handle node, uas_string name)
+{
+    const struct record *record = any_record_of(snapshot, node);
+    if (!record || !record->links || links_are_inline(record))
+        return 0;
+    const struct tree *tree = block_of(snapshot, (shm_ref)record->links);
+    if (tree->height || is_gapped(tree) || tree->count > FEW_LINKS)
+        return SIZE_MAX;
+    const uint32_t hash = name_hash(snapshot, name);
+    size_t count = 0;
+    for (uint32_t i = 0; i < tree->count; i++)
+        count += link_hash(&tree->links[i]) == hash;
+    return count;
 }

@@ -21,7 +21,7 @@ typedef struct removal {
 static uas_status find_deleted_roles(removal *removal)
 {
     const commit *commit = removal->commit;
-    uas_handle role_type = 0;
+    uas_handle role_type = 0, other_type = 0;
     for (size_t i = 0; i < commit->change_count; i++) {
         const node_change *change = &commit->changes[i];
         /* A NodeSet that replaces a Role means the same Role. */
@@ -29,9 +29,11 @@ static uas_status find_deleted_roles(removal *removal)
             continue;
         if (!role_type)
             role_type = uas_standard_node(commit->before, UAS_ID_RoleType);
-        if (!uas_is_subtype(commit->before, node_type_definition(commit->before, change->old_node),
-                            role_type))
+        const uas_handle type = node_type_definition(commit->before, change->old_node);
+        if (type == other_type || !uas_is_subtype(commit->before, type, role_type)) {
+            other_type = type;
             continue;
+        }
         uas_node_id id = uas_node_id_of(commit->before, change->old_node);
         const uas_node_id *kept = scratch_copy(&removal->memory, &id, sizeof id);
         if (kept)

@@ -17,13 +17,10 @@ uas_status broken(checker *check, uas_handle node, uas_status status, const char
     va_end(arguments);
     if (!node_class_of(check->snapshot, node) && check->subject->target_class)
         node = check->subject->target; /* a far end has no NodeId of this space */
-    uas_finding finding = {node,
-                           uas_node_id_of(check->snapshot, node),
-                           check->rule->name,
-                           check->clause,
-                           message,
-                           status,
-                           check->rule->is_advice};
+    uas_finding finding = {
+        node,   uas_node_id_of(check->snapshot, node), check->rule->name, check->clause, message,
+        status, (check->rule->inputs & ADVICE) != 0};
+    check->finding_count++;
     return check->report(check, &finding);
 }
 
@@ -39,8 +36,10 @@ static uas_status check_table(checker *check, const rule *rules, const subject *
                               uint32_t scope, uint64_t triggers)
 {
     for (const rule *rule = rules; rule->name; rule++) {
+        if (check->only_inputs && !(rule->inputs & check->only_inputs))
+            continue;
         if (rule->scope & scope && (triggers == ON_ANYTHING || rule->triggers & triggers) &&
-            (!rule->is_advice || check->gives_advice))
+            (!(rule->inputs & ADVICE) || check->gives_advice))
             TRY(check_rule(check, rule, subject));
     }
     return UAS_GOOD;
@@ -159,9 +158,14 @@ uint32_t family_of(checker *check, uas_handle reference_type)
 
 const place *checked_place(checker *check, uas_handle node)
 {
-    if (check->last_place.node != node || !node)
-        check->last_place = (struct place_memo){node, place_of(check->types, node)};
-    return &check->last_place.place;
+    struct place_memo *last = check->last_places;
+    if (node && last[0].node == node)
+        return &last[0].place;
+    if (node && last[1].node == node)
+        return &last[1].place;
+    last[1] = last[0];
+    last[0] = (struct place_memo){node, place_of(check->types, node)};
+    return &last[0].place;
 }
 
 size_t count_characters(uas_string text)

@@ -44,16 +44,30 @@ typedef struct subject {
 
 typedef struct checker checker;
 
+/* What a rule looks at, when it judges a new instance outside any type that has no References but
+ * to its type, from its parent and to its children, or when it judges the one from its parent. */
+enum rule_input {
+    /* Only the node's shape and type, the ReferenceType, and the parent's NodeClass, type and
+     * place. What it says of one node then holds for all that are alike; see alike.h. */
+    BY_FORM = 0,
+    BY_LENGTH = 1 << 0,        /* also its NodeId or name, if that is very long */
+    BY_STANDARD_NAME = 1 << 1, /* anything, if its name is one of namespace 0 */
+    BY_NAMESAKE = 1 << 2,      /* anything, if a sibling has the same name */
+    BY_DECLARATION = 1 << 3,   /* anything, if its name is declared for the parent */
+    BY_CHILDREN = 1 << 4,      /* anything, if children are required of it */
+
+    /* uas_check_model() reports it, but a commit lets it pass: common practice breaks it, and
+     * nothing in a space relies on it. */
+    ADVICE = 1 << 5
+};
+
 typedef struct rule {
     const char *name;
     const char *clause;
     uas_status (*check)(checker *check, const subject *subject);
     uint32_t scope;    /* the NodeClasses, or the families, that it is for */
     uint64_t triggers; /* the changes to a node that can break it; see work.h */
-
-    /* uas_check_model() reports it, but a commit lets it pass: common practice breaks it, and
-     * nothing in a space relies on it. */
-    bool is_advice;
+    uint32_t inputs;   /* a set of rule_input */
 } rule;
 
 /* Each ends with a rule that has no name. */
@@ -67,6 +81,7 @@ struct checker {
     const standard_nodes *standard;
     const uas_snapshot *before; /* of the commit; NULL outside one */
     bool gives_advice;
+    uint32_t only_inputs; /* if not 0, the rules that have none of these are passed over */
 
     /* Any result but UAS_GOOD ends the check. */
     uas_status (*report)(checker *check, const uas_finding *finding);
@@ -77,6 +92,8 @@ struct checker {
     const char *clause;
     uas_handle cause; /* a rule may name the node whose change broke it, to have that item blamed */
 
+    size_t finding_count;
+
     /* What rules remember from one subject to the next. */
     uas_handle last_type;
     uint32_t last_family;
@@ -85,7 +102,7 @@ struct checker {
     struct place_memo {
         uas_handle node;
         place place;
-    } last_place;
+    } last_places[2]; /* a node and its parent take turns */
 };
 
 static inline checker checker_of(hierarchy *types,
@@ -117,7 +134,7 @@ uas_status check_again(checker *check, const rule *rule, const subject *other);
 
 uint32_t family_of(checker *check, uas_handle reference_type);
 
-/* As place_of(), remembering the last. */
+/* As place_of(), remembering the last two. The result holds until the next call. */
 const place *checked_place(checker *check, uas_handle node);
 
 /* Reports that `node` breaks the current rule, and why. */

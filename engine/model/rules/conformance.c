@@ -108,7 +108,7 @@ static const member_list *binding_members(checker *check, uas_handle node)
     hierarchy *types = check->types;
     if (checked_place(check, owner_of(types, node))->is_in_type)
         return &types->empty.members;
-    return level_members(types, place_of(types, node).level);
+    return level_members(types, checked_place(check, node)->level);
 }
 
 static uas_status report_missing(checker *check, uas_handle node, const member *member)

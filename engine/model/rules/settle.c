@@ -78,7 +78,8 @@ static uas_status follow_allow_nulls(settler *settler)
     const standard_nodes *standard = &settler->work->layer->standard;
     for (size_t i = 0; i < commit->link_count; i++) {
         const link_change *link = &commit->links[i];
-        if (link->type == standard->has_component || link->type == standard->has_type_definition)
+        if (link->is_inner || link->type == standard->has_component ||
+            link->type == standard->has_type_definition)
             continue;
         if (link->added && is_allow_nulls(commit->after, link->target))
             TRY(await_first_value(settler, link->source, link->item));

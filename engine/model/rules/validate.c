@@ -2,31 +2,21 @@
  * that it can break them for. What was wrong before the commit, as a NodeSet may have left it, does
  * not count against it. */
 #include "engine/layers.h"
-#include "engine/model/rules/checker.h"
+#include "engine/model/rules/alike.h"
 #include "engine/model/types/reach.h"
 
 enum {
     MAX_SUPERTYPE_STEPS = 256
 };
 
-/* The last new leaf that passed without any declaration having a say. The next one that is like it
- * needs no rule to be run: this is all that most nodes of a large batch cost. */
-typedef struct leaf_memo {
-    leaf_form form;
-    uas_handle parent;
-    uas_handle reference_type;
-    level *siblings;
-} leaf_memo;
-
 typedef struct validator {
     checker check; /* first, so that it stands for the validator */
     model_work *work;
     uint32_t item;
-    size_t finding_count;
     table touched;   /* the triggers that each node has been checked for */
     table new_links; /* filled for the first finding that is of a Reference */
     bool has_new_links;
-    leaf_memo leaf;
+    alike_checker alike;
     hierarchy old_types;
     affected_list reference_types; /* that were there, and have changed */
 } validator;
@@ -98,7 +88,6 @@ static uas_status complain(checker *check, const uas_finding *finding)
     const node_change *cause =
         check->cause ? commit_change_of(valid->work->commit, check->cause) : NULL;
     check->cause = 0;
-    valid->finding_count++;
     if (!cause && was_so_before(valid, finding))
         return UAS_GOOD;
     return commit_complain(valid->work->commit, cause ? cause->item : item_at_fault(valid),
@@ -228,52 +217,6 @@ static uas_status touch_parents(validator *valid, uas_handle node)
 
 /* New nodes */
 
-/* Whether a leaf is of the commonest kind, which can break no rule unless its name is declared: a
- * scalar or an Object of a bare type, with no DisplayName of its own, in an Object. */
-static bool is_plain_leaf(const checker *check, const link_change *link, uas_handle type)
-{
-    const standard_nodes *standard = check->standard;
-    const shape *shape = node_shape(check->snapshot, link->target);
-    const uint64_t checked = (ON_NAME | ON_VALUE_FORM) & ~ATTRIBUTE_BIT(UAS_ATTR_DATA_TYPE);
-    return (shape->node_class == UAS_CLASS_VARIABLE
-                ? type == standard->base_data_variable_type
-                : shape->node_class == UAS_CLASS_OBJECT &&
-                      (type == standard->base_object_type || type == standard->folder_type)) &&
-           !(shape->present & checked) &&
-           (link->type == standard->has_component || link->type == standard->organizes) &&
-           node_class_of(check->snapshot, link->source) == UAS_CLASS_OBJECT;
-}
-
-static bool is_declared_in(checker *check, level *siblings, uas_handle node)
-{
-    return siblings != &check->types->empty &&
-           level_find(check->types, siblings, node_name(check->snapshot, node));
-}
-
-/* A new leaf is checked along with the Reference from its parent, which is `link`. */
-static uas_status check_leaf(validator *valid, const link_change *link, leaf_form form)
-{
-    checker *check = &valid->check;
-    leaf_memo *last = &valid->leaf;
-    if (form == last->form && link->source == last->parent && link->type == last->reference_type &&
-        !is_declared_in(check, last->siblings, link->target))
-        return UAS_GOOD;
-
-    uas_handle type = node_type_definition(check->snapshot, link->target);
-    const place above = *checked_place(check, link->source);
-    bool name_matters =
-        valid->work->has_long_names || above.is_in_type || type == check->standard->property_type ||
-        !is_bare_type(check->standard, type) || is_declared_in(check, above.level, link->target);
-    size_t findings = valid->finding_count;
-    if (name_matters || !is_plain_leaf(check, link, type)) {
-        TRY(check_node(check, link->target, ON_ANYTHING));
-        TRY(check_reference(check, link->source, link->type, link->target, true));
-    }
-    if (!name_matters && valid->finding_count == findings)
-        *last = (leaf_memo){form, link->source, link->type, above.level};
-    return UAS_GOOD;
-}
-
 static uas_status check_changes(validator *valid)
 {
     const model_work *work = valid->work;
@@ -282,7 +225,7 @@ static uas_status check_changes(validator *valid)
     size_t ranges_left = work->planned.count;
     for (size_t i = 0; i < commit->change_count; i++) {
         const node_change *change = &commit->changes[i];
-        if (change->is_new_leaf || !change->node)
+        if (change->is_new_leaf || change->is_plain || !change->node)
             continue;
         for (; ranges_left && i >= range->end_change; ranges_left--)
             range++;
@@ -334,20 +277,23 @@ static uas_status touch_ends(validator *valid, const link_change *link)
 static uas_status check_links(validator *valid)
 {
     checker *check = &valid->check;
-    uas_handle last_leaf = 0;
+    uas_handle last_child = 0;
     for (unplanned_links walk = {0}; next_unplanned_link(valid->work, &walk);) {
         const link_change *link = walk.link;
+        if (link->is_inner)
+            continue;
         valid->item = link->item;
         if (link->added && link->type == check->standard->has_type_definition) {
-            if (link->source == last_leaf || node_is_leaf(check->snapshot, link->source))
+            if (link->source == last_child || node_is_leaf(check->snapshot, link->source))
                 continue; /* it came with its node */
         } else if (link->added) {
-            leaf_form form = node_leaf_form(check->snapshot, link->target);
-            last_leaf = form ? link->target : 0;
-            TRY(form ? check_leaf(valid, link, form)
-                     : check_reference(check, link->source, link->type, link->target,
-                                       leads_to_later_node(valid, link)));
-            if (link->type == check->standard->has_component)
+            const node_change *change = commit_change_of(valid->work->commit, link->target);
+            const bool is_plain = change && change->is_plain && change->node == link->target;
+            last_child = is_plain || node_is_leaf(check->snapshot, link->target) ? link->target : 0;
+            TRY(last_child ? check_child(&valid->alike, link, is_plain ? change : NULL)
+                           : check_reference(check, link->source, link->type, link->target,
+                                             leads_to_later_node(valid, link)));
+            if (is_plain || link->type == check->standard->has_component)
                 continue;
         }
         TRY(touch_ends(valid, link));
@@ -524,6 +470,8 @@ uas_status model_validate(commit *commit)
     work_read_types(work);
     validator valid = {checker_of(&work->types, complain), .work = work};
     valid.check.before = commit->before;
+    valid.alike.check = &valid.check;
+    valid.alike.work = work;
     TRY(check_changes(&valid));
     TRY(check_links(&valid));
     TRY(check_planned(&valid));

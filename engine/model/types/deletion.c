@@ -41,12 +41,43 @@ static verdict *verdict_of(const ruling *ruling, uas_handle node)
     return table_get(&ruling->verdicts, key_of(node, 0));
 }
 
-static uas_handle find(const ruling *ruling, const uas_node_id *id)
+static uas_handle find_in(const uas_snapshot *snapshot, const uas_node_id *id)
 {
     uas_handle node = 0;
     if (id->kind != ID_REMOTE)
-        uas_find_many(ruling->before, id, 1, &node);
+        uas_find_many(snapshot, id, 1, &node);
     return node;
+}
+
+/* `id` is one of the batch's own. */
+static uas_handle find(const ruling *ruling, const uas_node_id *id)
+{
+    const uas_handle node = find_in(ruling->before, id);
+    if (ruling->by->grounds)
+        PUSH(ruling->by->memory, &ruling->by->grounds->ids, (struct sought_id){id, node});
+    return node;
+}
+
+static void rely_on(const ruling *ruling, uas_handle node)
+{
+    if (ruling->by->grounds)
+        PUSH(ruling->by->memory, &ruling->by->grounds->nodes, node);
+}
+
+bool grounds_stand(const grounds *grounds, uint64_t commit, const uas_snapshot *snapshot)
+{
+    if (types_version(snapshot) > commit)
+        return false;
+    for (size_t i = 0; i < grounds->ids.count; i++) {
+        const struct sought_id *was = &grounds->ids.items[i];
+        if (was->node ? !node_class_of(snapshot, was->node) : find_in(snapshot, was->id) != 0)
+            return false;
+    }
+    for (size_t i = 0; i < grounds->nodes.count; i++) {
+        if (!node_is_unchanged_since(snapshot, grounds->nodes.items[i], commit))
+            return false;
+    }
+    return true;
 }
 
 /* The rules and the store rely on these. */
@@ -81,6 +112,8 @@ static uas_status condemn(ruling *ruling, uas_handle node, uint32_t item, bool i
     verdict *made = scratch_copy(
         memory, &(verdict){.node = node, .item = item, .is_named = is_named}, sizeof *made);
     *slot = made;
+    if (is_named)
+        rely_on(ruling, node);
     if (made)
         PUSH(memory, &ruling->condemned, made);
     return scratch_status(memory);
@@ -162,6 +195,7 @@ static uas_status condemn_owned(ruling *ruling)
              walk_next(&walk);) {
             if (walk.type == ruling->standard->has_type_definition)
                 continue;
+            rely_on(ruling, walk.target);
             if (!names_leaves && node_is_leaf(ruling->before, walk.target)) {
                 if (is_cut(ruling, owner->node, walk.type, walk.target))
                     continue;
@@ -180,10 +214,12 @@ static void spare_if_held(ruling *ruling, verdict *verdict)
     if (verdict->is_named || node_is_leaf(ruling->before, verdict->node))
         return;
     for (reference_walk walk = walk_references(ruling->before, verdict->node, 0, UAS_INVERSE);
-         !verdict->is_spared && walk_next(&walk);) {
-        if (!verdict_of(ruling, walk.target) && node_class_of(ruling->before, walk.target) &&
-            holds(ruling, walk.target, walk.type, verdict->node) &&
-            !is_cut(ruling, walk.target, walk.type, verdict->node))
+         walk_next(&walk);) {
+        if (!node_class_of(ruling->before, walk.target))
+            rely_on(ruling, walk.target); /* it may yet become a node */
+        else if (!verdict->is_spared && !verdict_of(ruling, walk.target) &&
+                 holds(ruling, walk.target, walk.type, verdict->node) &&
+                 !is_cut(ruling, walk.target, walk.type, verdict->node))
             spare(ruling, verdict, uas_node_id_of(ruling->before, walk.target));
     }
 }
@@ -232,8 +268,10 @@ static uas_status carry_out(ruling *ruling, const verdict *verdict, op_list *lis
     if (!added)
         return fail_no_memory();
     added->id = scratch_id(memory, uas_node_id_of(ruling->before, verdict->node));
-    if (!verdict->is_spared)
+    if (!verdict->is_spared) {
+        added->as.deleted = verdict->node;
         return UAS_GOOD;
+    }
     added->as.attribute.attribute = UAS_ATTR_MODEL_PARENT;
     return uas_variant_make(UAS_TYPE_NODE_ID, &verdict->keeper, memory->arena,
                             &added->as.attribute.value);

@@ -447,8 +447,8 @@ static uas_status apply_lists(follower *follow)
         table doomed;
         if (!owned)
             return fail_no_memory();
-        const deleter by = {work->commit, follow->after, follow->types->standard, &work->memory,
-                            1U << OP_DELETE_NODE};
+        const deleter by = {work->commit,  follow->after,        follow->types->standard,
+                            &work->memory, 1U << OP_DELETE_NODE, NULL};
         TRY(expand_deletions(&by, follow->surplus, owned, &doomed));
         TRY(store_apply(work->commit, (op_list[]){*follow->surplus, *owned}, 2));
     }

@@ -426,10 +426,13 @@ static bool is_undeclared(hierarchy *types, uas_handle start)
     for (int depth = 0; depth <= MAX_PATH_DEPTH; depth++) {
         if (!node || node == types->standard->objects_folder || node == types->last_undeclared)
             break;
-        if (!is_bare_type(types->standard, node_type_definition(types->snapshot, node)) ||
-            first_reference(types->snapshot, node, types->standard->has_interface, UAS_FORWARD))
+        const uas_handle has_interface = types->standard->has_interface;
+        const node_outline outline = node_outline_of(types->snapshot, node, has_interface);
+        if (!is_bare_type(types->standard, outline.type_definition) ||
+            (outline.may_refer &&
+             first_reference(types->snapshot, node, has_interface, UAS_FORWARD)))
             return false;
-        node = owner_of(types, node);
+        node = outline.model_parent ? outline.model_parent : owner_of(types, node);
     }
     types->last_undeclared = start;
     return true;
@@ -445,7 +448,7 @@ static handle_list interfaces_of(hierarchy *types, uas_handle node)
     return interfaces;
 }
 
-static place place_below(hierarchy *types, const place *owner, uas_handle node)
+place place_below(hierarchy *types, const place *owner, uas_handle node)
 {
     const uas_snapshot *snapshot = types->snapshot;
     uint32_t node_class = node_class_of(snapshot, node);

@@ -146,6 +146,9 @@ const member_list *level_shared(hierarchy *types, level *level);
 
 place place_of(hierarchy *types, uas_handle node);
 
+/* The same, for a node whose owner's place is known. */
+place place_below(hierarchy *types, const place *owner, uas_handle node);
+
 /* The place that a type, or a node within one, would have if that type declared nothing itself:
  * what its supertypes, its interfaces and the types of its declarations say. */
 place inherited_place_of(hierarchy *types, uas_handle node);

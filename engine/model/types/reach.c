@@ -131,7 +131,7 @@ static void note_link(search *search, const link_change *link, bool precedes_pla
     const standard_nodes *standard = search->standard;
     const uas_snapshot *with_link = link->added ? search->after : search->before;
     uas_handle changed = link->type == standard->has_subtype ? link->target : link->source;
-    if (precedes_plans && !node_class_of(search->before, changed))
+    if (link->is_inner || (precedes_plans && !node_class_of(search->before, changed)))
         return;
     if (link->type == standard->has_subtype || link->type == standard->has_type_definition ||
         link->type == standard->has_modelling_rule ||
@@ -335,6 +335,8 @@ static void find_retyped(search *search)
             add_affected(search, commit->changes[i].node, commit->changes[i].item);
     }
     for (unplanned_links walk = {0}; next_unplanned_link(search->work, &walk);) {
+        if (walk.link->is_inner)
+            continue;
         if (walk.link->type == standard->has_modelling_rule ||
             walk.link->type == standard->has_interface ||
             (walk.link->type == standard->has_type_definition && !walk.link->added))

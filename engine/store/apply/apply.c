@@ -23,6 +23,7 @@ static uas_status begin_pass(work *work, op_pass *pass)
     work->added.count = work->edited.count = work->cells.count = work->types.count = 0;
     work->loosened.count = work->doomed.count = work->edits.count = work->shape_uses.count = 0;
     work->counted = work->counted_nodes = 0;
+    work->plain_count = 0;
     map_clear(&work->new_links);
     map_clear(&work->use_of_shape);
     const struct lineage *rule =
@@ -80,7 +81,9 @@ HOT uas_status end_touch(work *work, uint32_t position)
     touched->shape_use = NO_POSITION;
     touched->flags &= ~(uint32_t)IS_REVISITED;
     change->is_new_leaf = touched->record && links_are_inline(touched->record) && !change->old_node;
-    if (LIKELY(change->is_new_leaf))
+    if (LIKELY(change->is_new_leaf || change->is_plain))
+        return UAS_GOOD;
+    if (!change->node && !(touched->flags & WAS_DATA_TYPE))
         return UAS_GOOD;
     if (change->old_node && node_class_of(&work->before, change->old_node) == UAS_CLASS_DATA_TYPE)
         TRY(check_data_type_lasts(work, change));
@@ -120,6 +123,7 @@ uas_status store_apply(commit *commit, const op_list *lists, size_t list_count)
     TRY(delete_references(work, &pass));
     TRY(delete_nodes(work, &pass));
     FAULT_POINT("commit.deleted");
+    TRY(check_orders(work, &pass));
     TRY(add_nodes(work, &pass));
     TRY(set_attributes(work, &pass));
     TRY(flush_edits(work)); /* those of renamed nodes, before links are sought by name */

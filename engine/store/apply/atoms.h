@@ -4,6 +4,7 @@
 #define ENGINE_STORE_APPLY_ATOMS_H
 
 #include "engine/store/node.h"
+#include "engine/types/hash.h"
 
 /* Each finds the atom or adds it, with no holder. `root` is the running transaction's. */
 uas_status atom_for_name(const uas_snapshot *view, struct root *root, uas_qualified_name name,
@@ -12,6 +13,26 @@ uas_status atom_for_shape(const uas_snapshot *view, struct root *root, const sha
                           shm_ref *ref);
 uas_status atom_for_data_type(const uas_snapshot *view, struct root *root, const uas_node_id *id,
                               shm_ref *ref);
+
+/* For a cache of the names that were met last: a hash that costs next to nothing, of a text that is
+ * not empty. Use its high bits. */
+HOT uint64_t name_glance(uas_string text)
+{
+    uint32_t tail =
+        (unsigned char)text.data[text.length - 1] | (uint32_t)(unsigned char)text.data[0] << 16;
+    if (LIKELY(text.length >= sizeof tail))
+        memcpy(&tail, text.data + text.length - sizeof tail, sizeof tail);
+    else
+        tail |= (uint32_t)(unsigned char)text.data[text.length / 2] << 8;
+    return spread_word(tail + ((uint64_t)text.length << 32));
+}
+
+HOT bool atom_is_name(const uas_snapshot *view, shm_ref atom, uas_qualified_name name)
+{
+    const uas_qualified_name own = name_of(view, &(struct record){.name = atom});
+    return own.name.length == name.name.length && own.namespace_index == name.namespace_index &&
+           bytes_equal(own.name.data, name.name.data, name.name.length);
+}
 
 /* The atom of a DataType that is in use, or 0. */
 shm_ref atom_of_data_type(const uas_snapshot *view, const uas_node_id *id);

@@ -4,7 +4,7 @@
 #include "engine/store/apply/work.h"
 #include "engine/store/run_filter.h"
 
-static bool is_deleted(const work *work, uint32_t slot)
+HOT bool is_deleted(const work *work, uint32_t slot)
 {
     uint32_t position = touch_find(work, slot);
     return position != NO_POSITION && (touched_at(work, position)->flags & IS_DELETED);
@@ -27,7 +27,7 @@ static uas_status note_removal(work *work, uint32_t item, uint32_t source, uint6
     return note_reference(work,
                           (link_change){find_slot(after, source).handle,
                                         find_code(after, key_code(key)).handle,
-                                        find_slot(after, target).handle, item, false},
+                                        find_slot(after, target).handle, item, .added = false},
                           key_code(key));
 }
 
@@ -85,32 +85,80 @@ static uas_status still_in_use(work *work, uint32_t slot, uint32_t item, const c
                                users));
 }
 
-static uas_status unlink_all(work *work, uint32_t slot)
+/* What the nodes of a large deletion share with the last ones. Zero it to start. */
+typedef struct unlinker {
+    struct known_type {
+        uas_handle node; /* a type definition that stays, and has been touched */
+        uint32_t position;
+    } types[2];
+    struct known_code {
+        uint32_t code;
+        uas_handle type;
+    } codes[4];
+} unlinker;
+
+HOT uas_handle type_of_code(const work *work, unlinker *known, uint32_t code)
 {
-    uint32_t position = touch_find(work, slot);
-    uint32_t item = touched_at(work, position)->value_item;
-    const struct record *record = find_slot(&work->after, slot).record;
+    struct known_code *entry = &known->codes[code % 4];
+    if (UNLIKELY(entry->code != code))
+        *entry = (struct known_code){code, find_code(&work->after, code).handle};
+    return entry->type;
+}
+
+/* As remove_end(), for a link of `node` to its type. Gives that type. */
+HOT uas_status leave_type(work *work, unlinker *known, uint32_t item, const struct link *link,
+                          uint32_t node, uas_handle *type)
+{
+    const uint32_t far = link_slot(link);
+    const uint64_t key = link->high ^ LINK_INVERSE;
+    for (const struct known_type *at = known->types; at < known->types + 2; at++) {
+        if (slot_of(*type = at->node) == far)
+            return queue_edit(work, at->position, make_link(key, node, 0), -1);
+    }
+    TRY(remove_end(work, item, far, key, node));
+    *type = find_slot(&work->after, far).handle;
+    known->types[1] = known->types[0];
+    known->types[0] = (struct known_type){*type, touch_find(work, far)};
+    return UAS_GOOD;
+}
+
+static uas_status unlink_all(work *work, unlinker *known, uint32_t slot)
+{
+    const uint32_t position = touch_find(work, slot);
+    const uint32_t item = touched_at(work, position)->value_item;
+    const found node = find_named(&work->after, slot);
     link_cursor cursor;
-    FOR_LINKS(cursor, &work->after, record, 0, LINK_NAME_ENTRY) {
-        uint64_t key = cursor.at->high;
-        uint32_t far = link_slot(cursor.at);
-        bool is_inverse = key & LINK_INVERSE;
+    FOR_LINKS(cursor, &work->after, node.record, 0, LINK_NAME_ENTRY) {
+        const uint64_t key = cursor.at->high;
+        const uint32_t far = link_slot(cursor.at), code = key_code(key);
+        const bool is_inverse = key & LINK_INVERSE, is_far_deleted = is_deleted(work, far);
         work->changes.items[position].verbs |= UAS_VERB_REFERENCE_DELETED;
-        if (!is_deleted(work, far)) {
-            if (is_inverse && key_code(key) == CODE_TYPE_DEFINITION)
-                return still_in_use(work, slot, item, "it has instances");
-            TRY(remove_end(work, item, far, key ^ LINK_INVERSE, slot));
-        } else if (is_inverse) {
+        if (is_far_deleted && is_inverse)
             continue; /* its source notes it */
+        uas_handle other = 0;
+        if (!is_far_deleted && code == CODE_TYPE_DEFINITION) {
+            if (is_inverse)
+                return still_in_use(work, slot, item, "it has instances");
+            TRY(leave_type(work, known, item, cursor.at, slot, &other));
+        } else {
+            if (!is_far_deleted)
+                TRY(remove_end(work, item, far, key ^ LINK_INVERSE, slot));
+            other = find_slot(&work->after, far).handle;
         }
-        TRY(note_removal(work, item, is_inverse ? far : slot, key, is_inverse ? slot : far));
+        TRY(note_reference(
+            work,
+            (link_change){is_inverse ? other : node.handle, type_of_code(work, known, code),
+                          is_inverse ? node.handle : other, item,
+                          .is_inner = is_far_deleted || code == CODE_TYPE_DEFINITION},
+            code));
     }
     return UAS_GOOD;
 }
 
-static uas_status forget(work *work, uint32_t slot)
+/* `use` is that of the last node's shape, or NO_POSITION. */
+static uas_status forget(work *work, uint32_t slot, uint32_t *use)
 {
-    uint32_t position = touch_find(work, slot), use;
+    uint32_t position = touch_find(work, slot);
     touched *touched = touched_at(work, position);
     const struct record *record = find_slot(&work->after, slot).record;
     uint32_t node_class = class_of(&work->after, record);
@@ -125,10 +173,16 @@ static uas_status forget(work *work, uint32_t slot)
     }
     if (node_class & TYPE_CLASSES)
         work->root->types_version = work->commit.number;
+    if (node_class == UAS_CLASS_DATA_TYPE)
+        touched->flags |= WAS_DATA_TYPE;
     touched->record = NULL;
     work->changes.items[position].node = 0;
+    work->changes.items[position].is_plain = false;
     work->changes.items[position].verbs |= UAS_VERB_NODE_DELETED;
-    TRY(use_shape(work, record->shape, 0, -1, &use));
+    if (*use != NO_POSITION && work->shape_uses.items[*use].ref == record->shape)
+        work->shape_uses.items[*use].users--;
+    else
+        TRY(use_shape(work, record->shape, 0, -1, use));
     return count_node(work, slot, node_class, -1);
 }
 
@@ -136,7 +190,9 @@ uas_status delete_nodes(work *work, const op_pass *pass)
 {
     word_vector *doomed = &work->doomed;
     FOR_OPS(op, op_position, pass, OP_DELETE_NODE) {
-        found node = find_id(&work->after, &op->id);
+        found node = {record_of(&work->after, op->as.deleted), op->as.deleted};
+        if (!node.record)
+            node = find_id(&work->after, &op->id);
         if (!node.record || !node.record->shape) {
             TRY(commit_decline(&work->commit, op->item, fail_unknown_id(&op->id)));
             continue;
@@ -146,16 +202,17 @@ uas_status delete_nodes(work *work, const op_pass *pass)
         touched *touched = touched_at(work, position);
         if (touched->flags & IS_DELETED)
             continue;
-        store_progress(work->commit.space);
+        shm_txn_progress(work->segment);
         touched->flags |= IS_DELETED;
         touched->value_item = op->item;
         VECTOR_PUSH(doomed, touched->slot);
     }
     if (doomed->count == 0)
         return UAS_GOOD;
+    unlinker known = {0};
     for (size_t i = 0; i < doomed->count; i++) {
-        TRY(unlink_all(work, doomed->items[i]));
-        store_progress(work->commit.space);
+        TRY(unlink_all(work, &known, doomed->items[i]));
+        shm_txn_progress(work->segment);
     }
     TRY(commit_verdict(&work->commit)); /* a node that is in use is left half unlinked */
     TRY(flush_edits(work));
@@ -165,9 +222,10 @@ uas_status delete_nodes(work *work, const op_pass *pass)
         if (record && record->parent && is_deleted(work, record->parent))
             record->parent = 0;
     }
+    uint32_t use = NO_POSITION;
     for (size_t i = 0; i < doomed->count; i++) {
-        TRY(forget(work, doomed->items[i]));
-        store_progress(work->commit.space);
+        TRY(forget(work, doomed->items[i], &use));
+        shm_txn_progress(work->segment);
     }
     TRY(commit_verdict(&work->commit));
     TRY(graves_dig(&work->after, work->root, doomed->items, doomed->count));

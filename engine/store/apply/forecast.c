@@ -4,9 +4,12 @@
 #include <stdlib.h>
 
 #include "engine/store/apply/work.h"
+#include "shm/heap.h"
 
 enum {
-    SLACK = 256 /* for the parents and types that the nodes touch */
+    SLACK = 256,              /* for the parents and types that the nodes touch */
+    BYTES_BESIDE_A_SLOT = 96, /* its links, its entry in the index, and the log of all that */
+    SLOTS_OF_A_PAIR = 16      /* whose positions take the memory that a key takes in a map */
 };
 
 commit *forecast_begin(uas_batch *batch, const uas_snapshot *snapshot)
@@ -40,13 +43,23 @@ void forecast_nodes(commit *forecast, size_t added, size_t deleted)
     const size_t nodes = added + deleted;
     if (nodes < LEAST_FORECAST_NODES)
         return;
+    const uint64_t free_slots = forecast->before->root->free_count;
+    work->expects_growth =
+        shm_expect(&forecast->space->segment,
+                   (added > free_slots ? added - free_slots : 0) * sizeof(struct node) +
+                       added * BYTES_BESIDE_A_SLOT);
     BACK(&work->changes, nodes);
     BACK(&work->touches, nodes);
     BACK(&work->links, 2 * nodes);
     BACK(&work->edits, 2 * added + deleted);
     BACK(&work->gathered, added > deleted ? added : deleted);
     BACK(&work->added, added);
-    BACK(&work->cells, added);
-    BACK(&work->doomed, added > deleted ? added : deleted);
-    map_expect(&work->touch_of_slot, deleted + SLACK);
+    BACK(&work->doomed, deleted);
+    const uint32_t slots = forecast->before->root->slot_limit;
+    if (slots / SLOTS_OF_A_PAIR > deleted) {
+        map_expect(&work->touch_of_slot, deleted + SLACK);
+        return;
+    }
+    BACK(&work->touch_by_slot, slots);
+    work->touch_by_slot.count = work->touch_by_slot.capacity ? slots : 0;
 }

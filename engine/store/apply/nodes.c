@@ -1,10 +1,10 @@
-/* Adding nodes and setting their Attributes. Their References and values come later in the pass. */
+/* Adding nodes and setting their Attributes. The References and values of those that are not plain
+ * come later in the pass. */
 #include <uaspace/node_ids.h>
 
 #include "engine/store/apply/atoms.h"
-#include "engine/store/apply/work.h"
+#include "engine/store/apply/plain.h"
 #include "engine/store/symmetry.h"
-#include "engine/types/hash.h"
 
 enum {
     INDEX_LEAD = 8
@@ -17,13 +17,13 @@ enum {
      ATTRIBUTE_BIT(UAS_ATTR_ACCESS_LEVEL_EX) | ATTRIBUTE_BIT(UAS_ATTR_RETAINED) |                  \
      ATTRIBUTE_BIT(UAS_ATTR_VALUE_SOURCE) | ATTRIBUTE_BIT(UAS_ATTR_BROWSE_NAME))
 
-plan *plan_for(work *work, const node_template *template)
+uas_status resolve_shape(work *work, plan *plan)
 {
-    plan *plan = &work->plans[spread_word((uintptr_t) template) >> 58];
-    static_assert(PLANS == 64, "the shift above");
-    if (plan->template != template || plan->pass != work->pass)
-        *plan = (struct plan){template, work->pass, NO_POSITION, .type_touch = NO_POSITION};
-    return plan;
+    if (LIKELY(plan->shape_use != NO_POSITION))
+        return UAS_GOOD;
+    shm_ref ref;
+    TRY(atom_for_shape(&work->after, work->root, plan->template->shape, &ref));
+    return use_shape(work, ref, 0, 0, &plan->shape_use);
 }
 
 /* The far ends of the links to a node keep a hash of its name. */
@@ -113,11 +113,7 @@ static uas_status add_node(work *work, const op *op, uint32_t hash)
         return decline_node(work, op, status);
     const node_template *template = op->as.node.template;
     plan *plan = plan_for(work, template);
-    if (UNLIKELY(plan->shape_use == NO_POSITION)) {
-        shm_ref ref;
-        TRY(atom_for_shape(&work->after, work->root, template->shape, &ref));
-        TRY(use_shape(work, ref, 0, 0, &plan->shape_use));
-    }
+    TRY(resolve_shape(work, plan));
     uint64_t born = op->as.node.version;
     born =
         work->mode == WORK_RESTORING && born - 1 < work->commit.number ? born : work->commit.number;
@@ -149,36 +145,96 @@ static uas_status add_node(work *work, const op *op, uint32_t hash)
     return UAS_GOOD;
 }
 
-HOT void prefetch_entry(const work *work, uint32_t hash)
+HOT void prefetch_entry(const uas_snapshot *view, uint32_t hash)
 {
-    probe probe = probe_start(&work->after, &work->root->nodes, hash);
+    probe probe = probe_start(view, &view->root->nodes, hash);
     probe_prefetch(&probe);
     __builtin_prefetch(&probe.page->counts); /* for index_add() */
 }
 
+void fetch_first_entries(work *work, const uas_snapshot *pinned, const op_list *items)
+{
+    work->first_parent_hash = 0;
+    if (!items->count || items->ops->kind != OP_ADD_NODE || !items->ops->as.node.parent ||
+        !pinned->root->nodes.directory)
+        return;
+    work->first_parent_hash = key_hash(pinned, key_of(items->ops->as.node.parent));
+    probe probe = probe_start(pinned, &pinned->root->nodes, work->first_parent_hash);
+    probe_prefetch(&probe);
+}
+
+HOT void fetch_first_parent(const work *work)
+{
+    if (!work->first_parent_hash)
+        return;
+    probe probe = probe_start(&work->after, &work->root->nodes, work->first_parent_hash);
+    const struct node *node = node_at(&work->after, probe_next(&probe));
+    __builtin_prefetch(node);
+    __builtin_prefetch(&node->cell);
+}
+
+/* Index entries are fetched ahead of their use, so nodes are hashed some way ahead of their turn.
+ */
+typedef struct lookahead {
+    const op_pass *pass;
+    size_t list;
+    size_t index;
+    uint32_t hashed;
+    uint32_t hashes[2 * INDEX_LEAD];
+} lookahead;
+
+HOT void hash_next_node(const work *work, lookahead *ahead)
+{
+    for (; ahead->list < ahead->pass->list_count; ahead->list++, ahead->index = 0) {
+        const op_list *list = &ahead->pass->lists[ahead->list];
+        while (ahead->index < list->count) {
+            const op *op = &list->ops[ahead->index++];
+            if (op->kind != OP_ADD_NODE)
+                continue;
+            const uint32_t hash = key_hash(&work->after, key_of(&op->id));
+            ahead->hashes[ahead->hashed++ % (2 * INDEX_LEAD)] = hash;
+            prefetch_entry(&work->after, hash);
+            return;
+        }
+    }
+}
+
 uas_status add_nodes(work *work, const op_pass *pass)
 {
-    size_t count = pass->counts[OP_ADD_NODE];
+    const size_t count = pass->counts[OP_ADD_NODE];
     if (count == 0)
         return UAS_GOOD;
     TRY(index_reserve(work->segment, &work->root->nodes, count));
-    /* Hash them all first, so that index entries can be fetched ahead of their use. */
-    word_vector *hashes = &work->doomed;
-    hashes->count = 0;
-    TRY(vector_reserve(hashes, count + INDEX_LEAD));
-    FOR_OPS(op, position, pass, OP_ADD_NODE)
-        hashes->items[hashes->count++] = key_hash(&work->after, key_of(&op->id));
+    TRY(vector_reserve(&work->added, count));
+    lookahead ahead;
+    ahead.pass = pass;
+    ahead.list = ahead.index = ahead.hashed = 0;
+    for (size_t i = 0; i < INDEX_LEAD && i < count; i++)
+        hash_next_node(work, &ahead);
+    fetch_first_parent(work);
 
-    size_t i = 0, fetched = 0;
-    FOR_OPS(op, position, pass, OP_ADD_NODE) {
-        for (; fetched < count && fetched <= i + INDEX_LEAD; fetched++)
-            prefetch_entry(work, hashes->items[fetched]);
-        if (i == 0 && op->as.node.parent) /* in a small commit, that is the other miss */
-            prefetch_entry(work, key_hash(&work->after, key_of(op->as.node.parent)));
-        TRY(add_node(work, op, hashes->items[i++]));
+    plain_adder adder;
+    plain_begin(&adder, work, count);
+    uint64_t order = work->root->next_order;
+    for (const op_list *list = pass->lists; list < pass->lists + pass->list_count; list++) {
+        for (size_t i = 0; i < list->count; i++) {
+            const op *op = &list->ops[i];
+            order += op->kind == OP_ADD_REFERENCE;
+            if (op->kind != OP_ADD_NODE)
+                continue;
+            const uint32_t hash = ahead.hashes[work->added.count % (2 * INDEX_LEAD)];
+            hash_next_node(work, &ahead);
+            const uas_status status =
+                work->mode == WORK_RESTORING ? NOT_PLAIN : plain_add(&adder, op, hash, order++);
+            if (LIKELY(!status)) {
+                work->added.items[work->added.count++] = NO_POSITION;
+                work->plain_count++;
+            } else {
+                TRY(status == NOT_PLAIN ? add_node(work, op, hash) : status);
+            }
+        }
     }
-    hashes->count = 0;
-    return UAS_GOOD;
+    return plain_end(&adder);
 }
 
 static uas_status touch_named(work *work, const op *op, uint32_t *position)
@@ -190,6 +246,7 @@ static uas_status touch_named(work *work, const op *op, uint32_t *position)
     TRY(touch_record(work, *position));
     touched_at(work, *position)->flags |= SHAPES_TYPES;
     node_change *change = &work->changes.items[*position];
+    change->is_plain = false;
     if (!(change->verbs & UAS_VERB_NODE_ADDED)) {
         change->attributes |= ATTRIBUTE_BIT(op->as.attribute.attribute);
         change->verbs |= UAS_VERB_ATTRIBUTE_SET;

@@ -5,21 +5,6 @@
 #include "engine/store/apply/work.h"
 #include "engine/store/run_filter.h"
 
-uas_status queue_edit(work *work, uint32_t position, struct link link, int32_t change)
-{
-    uint32_t index = (uint32_t)work->edits.count;
-    VECTOR_PUSH(&work->edits, (edit){link, change, NO_POSITION});
-    touched *touched = touched_at(work, position);
-    if (touched->first_edit == NO_POSITION) {
-        VECTOR_PUSH(&work->edited, position);
-        touched->first_edit = index;
-    } else {
-        work->edits.items[touched->last_edit].next = index;
-    }
-    touched->last_edit = index;
-    return UAS_GOOD;
-}
-
 uas_status spell_out_links(work *work, uint32_t position)
 {
     struct record *record = touched_at(work, position)->record;
@@ -30,13 +15,45 @@ uas_status spell_out_links(work *work, uint32_t position)
     return UAS_GOOD;
 }
 
+HOT void insert_in_order(struct link *links, size_t count, struct link link)
+{
+    for (; count > 0 && link_less(&link, &links[count - 1]); count--)
+        links[count] = links[count - 1];
+    links[count] = link;
+}
+
+/* A plain leaf that gets its first children has no tree to merge them into. */
+static uas_status plant_tree(work *work, touched *touched)
+{
+    struct record *record = touched->record;
+    struct link links[LEAF_LINKS];
+    size_t count = 0;
+    if (record->type)
+        links[count++] =
+            make_link(link_key(CODE_TYPE_DEFINITION, false, record->links & LINK_ORDER_MASK),
+                      record->type, 0);
+    for (uint32_t i = touched->first_edit; i != NO_POSITION; i = work->edits.items[i].next) {
+        if (count == LEAF_LINKS - 1 || work->edits.items[i].change < 0)
+            return NOT_PLAIN;
+        insert_in_order(links, count++, work->edits.items[i].link);
+    }
+    insert_in_order(links, count++, make_link(record->links, record->parent, 0));
+    touched->first_edit = touched->last_edit = NO_POSITION;
+    return tree_plant(&work->after, record, links, count);
+}
+
 static uas_status flush_one(work *work, uint32_t position)
 {
     TRY(touch_record(work, position));
     touched *touched = touched_at(work, position);
     struct record *record = touched->record;
-    if (links_are_inline(record))
+    if (links_are_inline(record)) {
+        uas_status status =
+            work->changes.items[position].is_plain ? plant_tree(work, touched) : NOT_PLAIN;
+        if (status != NOT_PLAIN)
+            return status;
         TRY(spell_out_links(work, position));
+    }
     bool changes_type = false;
     work->gathered.count = 0;
     for (uint32_t i = touched->first_edit; i != NO_POSITION; i = work->edits.items[i].next) {
@@ -52,8 +69,15 @@ static uas_status flush_one(work *work, uint32_t position)
 
 uas_status flush_edits(work *work)
 {
-    for (size_t i = 0; i < work->edited.count; i++)
-        TRY(flush_one(work, work->edited.items[i]));
+    const uint32_t *edited = work->edited.items;
+    for (size_t i = 0; i < work->edited.count; i++) {
+        const struct record *next =
+            i + 1 < work->edited.count ? touched_at(work, edited[i + 1])->record : NULL;
+        if (next)
+            tree_prefetch(&work->after, next);
+        TRY(flush_one(work, edited[i]));
+        edited = work->edited.items;
+    }
     work->edited.count = work->edits.count = 0;
     return UAS_GOOD;
 }
@@ -61,6 +85,7 @@ uas_status flush_edits(work *work)
 uas_status note_link_end(work *work, uint32_t position, uint64_t key, bool added)
 {
     TRY(touch_record(work, position));
+    work->changes.items[position].is_plain = false;
     touch_verbs(work, position, added ? UAS_VERB_REFERENCE_ADDED : UAS_VERB_REFERENCE_DELETED);
     if (!(key & LINK_INVERSE) || key_code(key) == CODE_SUBTYPE)
         touched_at(work, position)->flags |= SHAPES_TYPES;
@@ -206,7 +231,7 @@ static uas_status add_link(work *work, const op *op, const reference *reference)
     TRY(note_link_end(work, to, key | LINK_INVERSE, true));
     return note_reference(work,
                           (link_change){reference->source.handle, reference->type,
-                                        reference->target.handle, op->item, true},
+                                        reference->target.handle, op->item, .added = true},
                           reference->code);
 }
 
@@ -249,7 +274,7 @@ HOT uint64_t order_of(work *work, uint64_t dumped, ranking *ranking, size_t posi
     return order;
 }
 
-static uas_node_id parent_reference_type(const node_template *template)
+uas_node_id parent_reference_type(const node_template *template)
 {
     if (!uas_node_id_is_null(&template->reference_type))
         return template->reference_type;
@@ -304,18 +329,18 @@ static uas_status link_leaf(work *work, const op *op, uint32_t position, const p
     change->verbs |= UAS_VERB_REFERENCE_ADDED;
     TRY(queue_edit(work, family->touch,
                    make_link(key, touched->slot, atom_of(&work->after, record->name)->hash), 1));
-    TRY(note_reference(
-        work,
-        (link_change){family->parent.handle, plan->reference_type, change->node, op->item, true},
-        plan->code));
+    TRY(note_reference(work,
+                       (link_change){family->parent.handle, plan->reference_type, change->node,
+                                     op->item, .added = true},
+                       plan->code));
     if (!record->type)
         return UAS_GOOD;
     TRY(queue_edit(work, plan->type_touch,
                    make_link(link_key(CODE_TYPE_DEFINITION, true, order), touched->slot, 0), 1));
-    return note_reference(
-        work,
-        (link_change){change->node, definition_type, plan->type_definition.handle, op->item, true},
-        CODE_TYPE_DEFINITION);
+    return note_reference(work,
+                          (link_change){change->node, definition_type, plan->type_definition.handle,
+                                        op->item, .added = true},
+                          CODE_TYPE_DEFINITION);
 }
 
 /* Lets a trial go on after an operation whose nodes could not be found. */
@@ -388,7 +413,7 @@ static uas_status resolve_reference(work *work, const op *op, const uas_node_id 
                     &reference->target);
 }
 
-uas_status add_references(work *work, const op_pass *pass)
+uas_status check_orders(const work *work, const op_pass *pass)
 {
     if (UNLIKELY(work->root->next_order + count_additions(pass) > LINK_ORDER_MASK + 1))
         return fail(
@@ -396,7 +421,13 @@ uas_status add_references(work *work, const op_pass *pass)
             "%s has used up the numbers that order its References; create it again from its "
             "data directory or from an export, which frees them",
             work->commit.space->name);
-    TRY(link_new_nodes(work, pass));
+    return UAS_GOOD;
+}
+
+uas_status add_references(work *work, const op_pass *pass)
+{
+    if (work->plain_count < pass->counts[OP_ADD_NODE])
+        TRY(link_new_nodes(work, pass));
     ranking ranking = {.pass = pass};
     reference reference = {0};
     const uas_node_id *last_type = NULL;

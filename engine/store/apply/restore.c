@@ -53,9 +53,6 @@ typedef struct loader {
     uint64_t waiting[2 * LONGEST_RUN];
 } loader;
 
-/* Not an error: the operation takes the long way. */
-#define NOT_PLAIN UAS_GOOD_CALL_AGAIN
-
 static uas_status index_waiting(loader *loader)
 {
     const uas_snapshot *after = &loader->work->after;
@@ -145,33 +142,12 @@ static void measure_run(const work *work, leaf_run *run, const op *first, const 
 
 HOT uas_status hold_name(work *work, uas_qualified_name name, shm_ref *ref, uint32_t *hash)
 {
-    const unsigned char *text = (const unsigned char *)name.name.data;
-    size_t length = name.name.length;
-    uint32_t tail = text[0];
-    if (LIKELY(length >= sizeof tail))
-        memcpy(&tail, text + length - sizeof tail, sizeof tail);
-    shm_ref *known = &work->met_names.items[spread_word(tail + (length << 32)) >> (64 - NAME_BITS)];
-    uas_qualified_name met =
-        *known ? name_of(&work->after, &(struct record){.name = *known}) : (uas_qualified_name){0};
-    if (UNLIKELY(met.name.length != length || met.namespace_index != name.namespace_index ||
-                 !bytes_equal(met.name.data, text, length)))
+    shm_ref *known = &work->met_names.items[name_glance(name.name) >> (64 - NAME_BITS)];
+    if (UNLIKELY(!*known || !atom_is_name(&work->after, *known, name)))
         TRY(atom_for_name(&work->after, work->root, name, known));
     struct atom *atom = block_of(&work->after, *ref = *known);
     STORE(&atom->holders, LOAD(&atom->holders) + 1);
     *hash = atom->hash;
-    return UAS_GOOD;
-}
-
-HOT uas_status fill_key(work *work, struct key *stored, id_key key)
-{
-    enum {
-        HALF = 16
-    };
-    if (key.length < HALF || key.length > KEY_INLINE)
-        return store_key(work, stored, key);
-    stored->header = key.header;
-    memcpy(stored->bytes, key.bytes, HALF);
-    memcpy(stored->bytes + key.length - HALF, (const char *)key.bytes + key.length - HALF, HALF);
     return UAS_GOOD;
 }
 
@@ -242,7 +218,7 @@ static uas_status fill_slots(loader *loader, edit *to_children, edit *to_instanc
         STORE(&node->born, op->as.node.version);
         STORE(&node->head, 0);
         node->first = (struct record){name, kind.shape, kind.type, parent, link | LINK_INVERSE};
-        TRY(fill_key(work, &node->key, key));
+        TRY(store_key(work, &node->key, key));
         TRY(fill_cell(work, op, kind.gate, node, slot));
         to_children[i] = (edit){make_link(link, slot, name_hash), 1, first_child + i + 1};
         if (LIKELY(to_instances))

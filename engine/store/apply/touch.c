@@ -12,15 +12,6 @@
     (UAS_VERB_NODE_ADDED | UAS_VERB_REFERENCE_ADDED | UAS_VERB_REFERENCE_DELETED |                 \
      UAS_VERB_DATA_TYPE_CHANGED)
 
-uint32_t touch_find(const work *work, uint32_t slot)
-{
-    /* A fresh slot has no frozen values, and keeps its position in their place. */
-    uint32_t position = LOAD(&node_at(&work->after, slot)->cell.older);
-    if (position < work->touches.count && touched_at(work, position)->slot == slot)
-        return position;
-    return map_get(&work->touch_of_slot, slot);
-}
-
 HOT uas_status add_touch(work *work, uint32_t slot, uint32_t item, uas_handle node,
                          uint32_t *position)
 {
@@ -45,15 +36,18 @@ uas_status touch(work *work, uint32_t slot, uint32_t item, uint32_t *position)
         return UAS_GOOD;
     }
     found found = find_slot(&work->after, slot);
-    if (found.record)
-        tree_prefetch(&work->after, found.record);
+    if (found.record && !links_are_inline(found.record)) /* flush_edits() asks for the rest */
+        __builtin_prefetch(block_of(&work->after, (shm_ref)found.record->links));
     TRY(add_touch(work, slot, item, found.record && found.record->shape ? found.handle : 0,
                   position));
     if (work->mode == WORK_RESTORING) {
         touched_at(work, *position)->record = &node_at(&work->after, slot)->first;
         touched_at(work, *position)->flags = IS_FRESH;
     }
-    return map_put(&work->touch_of_slot, slot, *position);
+    if (LIKELY(slot >= work->touch_by_slot.count))
+        return map_put(&work->touch_of_slot, slot, *position);
+    work->touch_by_slot.items[slot] = *position + 1;
+    return UAS_GOOD;
 }
 
 static uas_status install_revision(work *work, touched *touched, struct revision revision)
@@ -91,14 +85,8 @@ void touch_verbs(work *work, uint32_t position, uint32_t verbs)
         ((struct revision *)touched->record)->version = work->commit.number;
 }
 
-uas_status store_key(work *work, struct key *stored, id_key key)
+uas_status store_long_key(work *work, struct key *stored, id_key key)
 {
-    stored->header = key.header;
-    if (LIKELY(key.length <= KEY_INLINE)) {
-        if (key.length)
-            memcpy(stored->bytes, key.bytes, key.length);
-        return UAS_GOOD;
-    }
     struct external_key external = {0, key.length};
     TRY(status_of(shm_txn_alloc(work->segment, key.length, &external.block)));
     memcpy(shm_at(work->segment, external.block), key.bytes, key.length);
@@ -106,8 +94,8 @@ uas_status store_key(work *work, struct key *stored, id_key key)
     return UAS_GOOD;
 }
 
-static uas_status new_slot(work *work, id_key key, uint32_t hash, uint32_t item, uint64_t born,
-                           uint32_t *position)
+uas_status touch_new_slot(work *work, id_key key, uint32_t hash, uint32_t item, uint64_t born,
+                          uint32_t *position)
 {
     uint32_t slot;
     TRY(slot_take(&work->after, work->root, &slot));
@@ -165,7 +153,7 @@ uas_status touch_ghost(work *work, const uas_node_id *id, uint32_t hash, uint32_
     while ((slot = probe_next(&probe)) && !key_matches(after, &node_at(after, slot)->key, key))
         continue;
     if (LIKELY(!slot))
-        return new_slot(work, key, hash, item, born, position);
+        return touch_new_slot(work, key, hash, item, born, position);
 
     const struct record *record = find_slot(after, slot).record;
     if (record && record->shape)
@@ -230,18 +218,6 @@ uas_status settle_counts(work *work)
     struct store_state *state = store_state_of(work->segment);
     TRY(add_to(work, &state->reference_uses[work->counted_code], &work->counted));
     return add_to(work, &state->namespace_nodes[work->counted_namespace], &work->counted_nodes);
-}
-
-uas_status count_node(work *work, uint32_t slot, uint32_t node_class, int32_t change)
-{
-    uint32_t namespace_index = (uint16_t)node_at(&work->after, slot)->key.header;
-    if (namespace_index != work->counted_namespace) {
-        TRY(settle_counts(work));
-        work->counted_namespace = namespace_index;
-    }
-    work->counted_nodes += change;
-    work->root->nodes_by_class[__builtin_ctz(node_class)] += (uint32_t)change;
-    return UAS_GOOD;
 }
 
 uas_status count_reference(work *work, uint32_t code, int32_t change)

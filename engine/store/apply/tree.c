@@ -41,16 +41,10 @@ static uas_status drop(const uas_snapshot *view, shm_ref ref)
     return status_of(shm_txn_drop(&view->space->segment, ref, SHM_DATED));
 }
 
-static uas_status push_subtrees(tree_scratch *scratch, const struct link *lasts,
-                                const shm_ref *blocks, size_t count)
+HOT uas_status push_subtree(tree_scratch *scratch, struct link last, shm_ref block)
 {
-    if (count == 0)
-        return UAS_GOOD;
-    TRY(vector_reserve(&scratch->lasts, count));
-    TRY(vector_reserve(&scratch->blocks, count));
-    memcpy(scratch->lasts.items + scratch->lasts.count, lasts, count * sizeof *lasts);
-    memcpy(scratch->blocks.items + scratch->blocks.count, blocks, count * sizeof *blocks);
-    scratch->blocks.count = scratch->lasts.count += count;
+    VECTOR_PUSH(&scratch->lasts, last);
+    VECTOR_PUSH(&scratch->blocks, block);
     return UAS_GOOD;
 }
 
@@ -132,7 +126,7 @@ static uas_status merge_leaf(merger *merger, const struct tree *leaf, const edit
             memcpy(made->links, scratch->merged.items + at, share * sizeof(struct link));
         else
             TRY(merge_links(leaf, edits, edit_count, made->links, count));
-        TRY(push_subtrees(scratch, &made->links[share - 1], &ref, 1));
+        TRY(push_subtree(scratch, made->links[share - 1], ref));
     }
     return UAS_GOOD;
 }
@@ -178,7 +172,7 @@ static uas_status leave_gaps(merger *merger, shm_ref ref, const edit *edits, siz
     TRY(status_of(shm_txn_alloc(merger->segment, sizeof gapped, &made)));
     gapped.date = shm_date(merger->segment) & SHM_DATES;
     *(struct gapped_leaf *)block_of(merger->view, made) = gapped;
-    TRY(push_subtrees(merger->scratch, &leaf->links[last], &made, 1));
+    TRY(push_subtree(merger->scratch, leaf->links[last], made));
     return ref == gapped.leaf ? UAS_GOOD : drop(merger->view, ref);
 }
 
@@ -211,6 +205,65 @@ HOT void prefetch_child(const uas_snapshot *view, const struct tree *branch, uin
         __builtin_prefetch(block + at);
 }
 
+/* A child of a branch that has been replaced by so many subtrees on the stack. */
+typedef struct replaced {
+    uint32_t child;
+    uint32_t count;
+} replaced;
+
+/* Each of those children has one successor, as nearly always: the branch keeps its form. */
+static uas_status patch_branch(merger *merger, const struct tree *old, const replaced *children,
+                               size_t count)
+{
+    tree_scratch *scratch = merger->scratch;
+    const size_t first = scratch->lasts.count - count;
+    struct tree *made;
+    shm_ref ref;
+    TRY(new_tree(merger, old->count, old->height, &made, &ref));
+    memcpy(made->links, old->links, old->count * (sizeof(struct link) + sizeof(shm_ref)));
+    shm_ref *blocks = (shm_ref *)(made->links + old->count);
+    for (size_t i = 0; i < count; i++) {
+        made->links[children[i].child] = scratch->lasts.items[first + i];
+        blocks[children[i].child] = scratch->blocks.items[first + i];
+    }
+    scratch->lasts.items[first] = made->links[old->count - 1];
+    scratch->blocks.items[first] = ref;
+    scratch->blocks.count = scratch->lasts.count = first + 1;
+    return UAS_GOOD;
+}
+
+/* Puts the children that have stayed between the successors, which begin at `first`. */
+static uas_status rebuild_branch(merger *merger, const struct tree *old, const replaced *children,
+                                 size_t count, size_t first)
+{
+    tree_scratch *scratch = merger->scratch;
+    TRY(vector_reserve(&scratch->lasts, old->count));
+    TRY(vector_reserve(&scratch->blocks, old->count));
+    size_t from = scratch->lasts.count, to = from + old->count - count;
+    scratch->blocks.count = scratch->lasts.count = to;
+    for (uint32_t child = old->count; child-- > 0;) {
+        if (count == 0 || children[count - 1].child != child) {
+            scratch->lasts.items[--to] = old->links[child];
+            scratch->blocks.items[to] = children_of(old)[child];
+            continue;
+        }
+        for (uint32_t left = children[--count].count; left > 0; left--) {
+            scratch->lasts.items[--to] = scratch->lasts.items[--from];
+            scratch->blocks.items[to] = scratch->blocks.items[from];
+        }
+    }
+    return gather(merger, first, old->height);
+}
+
+/* The child for `link`, from `from` on. What lies past the last child goes into it. */
+HOT uint32_t child_for(const struct tree *branch, uint32_t from, const struct link *link)
+{
+    const uint32_t last = branch->count - 1U;
+    if (from == last || link_less(&branch->links[last - 1], link))
+        return last;
+    return from + lower_bound(branch->links + from, last - from, *link);
+}
+
 /* Pushes the subtrees, of the same height, that replace the one at `ref`. */
 static uas_status merge(merger *merger, shm_ref ref, const edit *edits, size_t edit_count)
 {
@@ -223,23 +276,25 @@ static uas_status merge(merger *merger, shm_ref ref, const edit *edits, size_t e
         return drop(merger->view, ref);
     }
 
-    const shm_ref *children = children_of(tree);
-    size_t first = merger->scratch->lasts.count;
-    uint32_t done = 0;
+    const size_t first = merger->scratch->lasts.count;
+    replaced children[BRANCH_CHILDREN];
+    size_t count = 0;
+    bool keeps_form = true;
     for (size_t at = 0, end; at < edit_count; at = end) {
-        /* What lies past the last child goes into it. */
-        uint32_t child =
-            done + lower_bound(tree->links + done, tree->count - 1U - done, edits[at].link);
-        prefetch_child(merger->view, tree, child);
-        for (end = at + 1; end < edit_count && (child == tree->count - 1U ||
-                                                !link_less(&tree->links[child], &edits[end].link));)
+        const uint32_t child =
+            child_for(tree, count ? children[count - 1].child + 1 : 0, &edits[at].link);
+        if (edits[at].link.high >= LINK_NAME_ENTRY)
+            prefetch_child(merger->view, tree, child);
+        end = child == tree->count - 1U ? edit_count : at + 1;
+        while (end < edit_count && !link_less(&tree->links[child], &edits[end].link))
             end++;
-        TRY(push_subtrees(merger->scratch, tree->links + done, children + done, child - done));
-        TRY(merge(merger, children[child], edits + at, end - at));
-        done = child + 1;
+        const size_t before = merger->scratch->lasts.count;
+        TRY(merge(merger, children_of(tree)[child], edits + at, end - at));
+        children[count] = (replaced){child, (uint32_t)(merger->scratch->lasts.count - before)};
+        keeps_form &= children[count++].count == 1;
     }
-    TRY(push_subtrees(merger->scratch, tree->links + done, children + done, tree->count - done));
-    TRY(gather(merger, first, tree->height));
+    TRY(keeps_form ? patch_branch(merger, tree, children, count)
+                   : rebuild_branch(merger, tree, children, count, first));
     return drop(merger->view, ref);
 }
 
@@ -298,6 +353,15 @@ static uas_status sort_edits(tree_scratch *scratch, edit *edits, size_t count)
     return UAS_GOOD;
 }
 
+static bool is_strictly_ascending(const edit_vector *edits)
+{
+    for (size_t i = 1; i < edits->count; i++) {
+        if (!link_less(&edits->items[i - 1].link, &edits->items[i].link))
+            return false;
+    }
+    return true;
+}
+
 /* Sums up the sorted edits of each link. */
 static void cancel_out(edit_vector *edits)
 {
@@ -349,8 +413,10 @@ uas_status tree_edit(const uas_snapshot *view, tree_scratch *scratch, struct rec
                      edit_vector *edits)
 {
     merger merger = {view, &view->space->segment, scratch};
-    TRY(sort_edits(scratch, edits->items, edits->count));
-    cancel_out(edits);
+    if (!is_strictly_ascending(edits)) {
+        TRY(sort_edits(scratch, edits->items, edits->count));
+        cancel_out(edits);
+    }
     if (edits->count == 0)
         return UAS_GOOD;
     uint64_t named = record->links & LINKS_NAMED;
@@ -363,6 +429,17 @@ uas_status tree_edit(const uas_snapshot *view, tree_scratch *scratch, struct rec
     const struct tree *tree = root ? block_of(view, root) : NULL;
     if (!named && tree && (tree->height > 1 || (tree->height == 1 && tree->count > UNNAMED_LEAVES)))
         return name_all(&merger, record, edits);
+    return UAS_GOOD;
+}
+
+uas_status tree_plant(const uas_snapshot *view, struct record *record, const struct link *links,
+                      size_t count)
+{
+    struct tree *leaf;
+    shm_ref ref;
+    TRY(new_tree(&(merger){view, &view->space->segment, NULL}, count, 0, &leaf, &ref));
+    memcpy(leaf->links, links, count * sizeof *links);
+    record->links = ref;
     return UAS_GOOD;
 }
 

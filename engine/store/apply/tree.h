@@ -32,6 +32,10 @@ typedef struct tree_scratch {
 uas_status tree_edit(const uas_snapshot *view, tree_scratch *scratch, struct record *record,
                      edit_vector *edits);
 
+/* Gives a record that has no tree one of `count` sorted links, no more than a leaf holds. */
+uas_status tree_plant(const uas_snapshot *view, struct record *record, const struct link *links,
+                      size_t count);
+
 /* Drops every block of a record's tree, if it has one. */
 uas_status tree_drop(const uas_snapshot *view, const struct record *record);
 

@@ -8,6 +8,7 @@
 #include "engine/store/cell.h"
 #include "engine/store/query.h"
 #include "engine/store/snapshot.h"
+#include "shm/heap.h"
 
 /* A workspace that a commit of more changes has grown is not kept. */
 enum {
@@ -26,6 +27,7 @@ uas_status work_begin(uas_batch *batch, const uas_snapshot *pinned, shm_ref old_
         return fail_no_memory();
     work *work = batch->work;
     work->segment = &batch->space->segment;
+    fetch_first_entries(work, pinned, &batch->list);
     TRY(root_copy(work->segment, old_root, new_root));
     work->root = shm_at(work->segment, *new_root);
     work->root->commit = number;
@@ -57,6 +59,10 @@ void work_end(uas_batch *batch)
 {
     work *work = batch->work;
     batch->rehearsal = NULL;
+    if (UNLIKELY(work && work->expects_growth)) {
+        shm_expect_nothing(&batch->space->segment);
+        work->expects_growth = false;
+    }
     if (!work || work->changes.capacity > MOST_KEPT_CHANGES) {
         work_free(batch);
         return;
@@ -66,6 +72,8 @@ void work_end(uas_batch *batch)
     uas_encoder_rewind(&work->notes, 0);
     work->changes.count = work->touches.count = work->links.count = 0;
     map_clear(&work->touch_of_slot);
+    free(work->touch_by_slot.items);
+    work->touch_by_slot = (word_vector){0};
 }
 
 void work_free(uas_batch *batch)
@@ -79,6 +87,7 @@ void work_free(uas_batch *batch)
     uas_encoder_free(&work->feed_record);
     tree_scratch_free(&work->tree);
     free(work->met_names.items);
+    free(work->touch_by_slot.items);
     void *arrays[] = {work->revisited.items,    work->changes.items,   work->touches.items,
                       work->links.items,        work->added.items,     work->edited.items,
                       work->cells.items,        work->types.items,     work->loosened.items,

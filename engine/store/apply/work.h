@@ -11,14 +11,16 @@
 #include "engine/store/apply/tree.h"
 #include "engine/store/fit.h"
 #include "engine/store/trial.h"
+#include "engine/types/hash.h"
 
 enum touch_flag {
-    IS_FRESH = 1,      /* nobody else can see its slot, so its cell needs no hold */
-    IS_DELETED = 2,    /* or is about to be */
-    NEEDS_CELL = 4,    /* is in `cells` */
-    NEEDS_RESET = 8,   /* whatever its cell holds was another node's */
-    IS_REVISITED = 64, /* is in `revisited` */
-    IS_NEW_TYPE = 32,  /* its subtypes have yet to learn of it */
+    IS_FRESH = 1,        /* nobody else can see its slot, so its cell needs no hold */
+    IS_DELETED = 2,      /* or is about to be */
+    NEEDS_CELL = 4,      /* is in `cells` */
+    NEEDS_RESET = 8,     /* whatever its cell holds was another node's */
+    IS_REVISITED = 64,   /* is in `revisited` */
+    WAS_DATA_TYPE = 128, /* when it was deleted */
+    IS_NEW_TYPE = 32,    /* its subtypes have yet to learn of it */
     SHAPES_TYPES = 16, /* was changed in a way that would matter if it is, or is part of, a type */
 };
 
@@ -57,7 +59,22 @@ typedef struct plan {
     uas_handle reference_type;
     found type_definition;
     uint32_t type_touch;
+
+    /* For plain.c. */
+    uint8_t way;             /* that its nodes can take */
+    uint8_t plain_reference; /* which of those that plain nodes may have */
+    uas_handle plain_type;
+    uint64_t gate; /* of their cells, if that is final; else 0 */
 } plan;
+
+enum {
+    WAY_UNKNOWN,
+    WAY_PLAIN,
+    WAY_LONG
+};
+
+/* Not an error: the operation takes the long way. */
+#define NOT_PLAIN UAS_GOOD_CALL_AGAIN
 
 enum {
     PLANS = 64
@@ -82,21 +99,25 @@ typedef struct commit_work {
     batch_warning **warnings_end;
     uas_encoder notes;
     uas_encoder feed_record;
+    bool expects_growth; /* see shm_expect() */
 
     /* For the whole commit. */
     VECTOR(node_change) changes;
     VECTOR(touched) touches;
     VECTOR(link_change) links;
     word_map touch_of_slot;
+    word_vector
+        touch_by_slot; /* for a large deletion, in the map's place: each position plus one */
 
     /* For one store_apply(). The word vectors hold positions in `touches`, unless they say not. */
     uint64_t pass;
     uint32_t namespace_count;
     uint32_t rule_code; /* of HasModellingRule */
     bool uris_changed;
+    size_t plain_count;
     uint32_t first_touch;  /* those before it are of earlier passes */
     word_vector revisited; /* those of them that this one touches again */
-    word_vector added;     /* for each OP_ADD_NODE; NO_POSITION if a trial declined it */
+    word_vector added;     /* for each OP_ADD_NODE; NO_POSITION if it is plain, or was declined */
     word_vector edited;    /* those with edits waiting */
     word_vector cells;     /* those whose cell must be set */
     word_vector types;     /* those whose lineage may have changed */
@@ -113,6 +134,13 @@ typedef struct commit_work {
     int64_t counted_nodes;
     tree_scratch tree;
     plan plans[PLANS];
+
+    uint32_t first_parent_hash; /* see fetch_first_entries() */
+
+    /* The last shape whose DataType is a built-in one, and so gives the same gate in every commit.
+     */
+    uint64_t gated_shape[8];
+    uint64_t shape_gate;
 
     word_vector met_names; /* for a whole restore: atoms, by a hash that costs next to nothing */
 } work;
@@ -157,7 +185,18 @@ void work_free(uas_batch *batch);
 /* touch.c */
 
 /* The position of a slot among the touched, or NO_POSITION. */
-uint32_t touch_find(const work *work, uint32_t slot);
+HOT uint32_t touch_find(const work *work, uint32_t slot)
+{
+    const bool is_listed = slot < work->touch_by_slot.count;
+    if (UNLIKELY(is_listed) && work->touch_by_slot.items[slot])
+        return work->touch_by_slot.items[slot] - 1;
+    /* A fresh slot has no frozen values, and keeps its position in their place. */
+    uint32_t position =
+        atomic_load_explicit(&node_at(&work->after, slot)->cell.older, memory_order_relaxed);
+    if (position < work->touches.count && touched_at(work, position)->slot == slot)
+        return position;
+    return is_listed ? NO_POSITION : map_get(&work->touch_of_slot, slot);
+}
 
 /* Enters a slot among the touched, if it is not yet. */
 uas_status touch(work *work, uint32_t slot, uint32_t item, uint32_t *position);
@@ -173,23 +212,72 @@ void touch_verbs(work *work, uint32_t position, uint32_t verbs);
 uas_status touch_ghost(work *work, const uas_node_id *id, uint32_t hash, uint32_t item,
                        uint64_t born, uint32_t *position);
 
+/* Enters a new slot for a key that the index lacks, with an empty record. */
+uas_status touch_new_slot(work *work, id_key key, uint32_t hash, uint32_t item, uint64_t born,
+                          uint32_t *position);
+
+uas_status store_long_key(work *work, struct key *stored, id_key key);
+
 /* Writes the key of a new slot. */
-uas_status store_key(work *work, struct key *stored, id_key key);
+HOT uas_status store_key(work *work, struct key *stored, id_key key)
+{
+    enum {
+        HALF = 16
+    };
+    stored->header = key.header;
+    if (UNLIKELY(key.length > KEY_INLINE))
+        return store_long_key(work, stored, key);
+    if (key.length >= HALF) {
+        memcpy(stored->bytes, key.bytes, HALF);
+        memcpy(stored->bytes + key.length - HALF, (const char *)key.bytes + key.length - HALF,
+               HALF);
+    } else if (key.length) {
+        memcpy(stored->bytes, key.bytes, key.length);
+    }
+    return UAS_GOOD;
+}
 
 /* Counts records and nodes of a shape, and gives its position in `shape_uses`. */
 uas_status use_shape(work *work, shm_ref ref, int32_t holders, int32_t users, uint32_t *use);
-uas_status count_node(work *work, uint32_t slot, uint32_t node_class, int32_t change);
 uas_status count_reference(work *work, uint32_t code, int32_t change);
 
-/* Writes out what the three above have gathered. */
+/* Writes out what those two and count_node() have gathered. */
 uas_status settle_counts(work *work);
 uas_status settle_shapes(work *work);
+
+HOT uas_status count_node(work *work, uint32_t slot, uint32_t node_class, int32_t change)
+{
+    uint32_t namespace_index = (uint16_t)node_at(&work->after, slot)->key.header;
+    if (namespace_index != work->counted_namespace) {
+        TRY(settle_counts(work));
+        work->counted_namespace = namespace_index;
+    }
+    work->counted_nodes += change;
+    work->root->nodes_by_class[__builtin_ctz(node_class)] += (uint32_t)change;
+    return UAS_GOOD;
+}
 
 /* nodes.c */
 uas_status add_nodes(work *work, const op_pass *pass);
 uas_status set_attributes(work *work, const op_pass *pass);
 uas_status set_model_parents(work *work, const op_pass *pass);
-plan *plan_for(work *work, const node_template *template);
+
+HOT plan *plan_for(work *work, const node_template *template)
+{
+    plan *plan = &work->plans[spread_word((uintptr_t) template) >> 58];
+    static_assert(PLANS == 64, "the shift above");
+    if (UNLIKELY(plan->template != template || plan->pass != work->pass))
+        *plan = (struct plan){template, work->pass, NO_POSITION, .type_touch = NO_POSITION};
+    return plan;
+}
+
+/* A small commit spends half its time on cache misses that depend on each other: a parent's entry
+ * in the index, its slot, its record, its links. So each is asked for some work ahead of its use,
+ * and this, for the batch's first node, is the first step. */
+void fetch_first_entries(work *work, const uas_snapshot *pinned, const op_list *items);
+
+/* Gives a plan its `shape_use`. */
+uas_status resolve_shape(work *work, plan *plan);
 
 /* delete.c */
 uas_status delete_references(work *work, const op_pass *pass);
@@ -199,8 +287,28 @@ uas_status tidy_loosened(work *work);
 /* references.c */
 uas_status add_references(work *work, const op_pass *pass);
 
+/* Refuses a pass whose References would need more orders than are left. */
+uas_status check_orders(const work *work, const op_pass *pass);
+
+/* The type of the Reference from the parent of a node. */
+uas_node_id parent_reference_type(const node_template *template);
+
 /* Queues an edit of a touched node's links, until flush_edits(). */
-uas_status queue_edit(work *work, uint32_t position, struct link link, int32_t change);
+HOT uas_status queue_edit(work *work, uint32_t position, struct link link, int32_t change)
+{
+    uint32_t index = (uint32_t)work->edits.count;
+    VECTOR_PUSH(&work->edits, (edit){link, change, NO_POSITION});
+    touched *touched = touched_at(work, position);
+    if (touched->first_edit == NO_POSITION) {
+        VECTOR_PUSH(&work->edited, position);
+        touched->first_edit = index;
+    } else {
+        work->edits.items[touched->last_edit].next = index;
+    }
+    touched->last_edit = index;
+    return UAS_GOOD;
+}
+
 uas_status flush_edits(work *work);
 
 /* Turns inline links into edits, for a record that must become a tree. */

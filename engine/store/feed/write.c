@@ -3,22 +3,49 @@
 #include "engine/store/feed/feed.h"
 #include "engine/store/feed/record.h"
 
-HOT void encode_key(uas_encoder *out, const uas_snapshot *snapshot, uint32_t slot)
+/* `room` is for a whole key, and gets as much of it as is used. */
+HOT uint8_t *put_short_key(uint8_t *room, const struct key *key)
+{
+    memcpy(room, key, sizeof *key);
+    return room + sizeof key->header + (key->header >> 24);
+}
+
+static void encode_key(uas_encoder *out, const uas_snapshot *snapshot, const struct key *stored)
+{
+    id_key key = stored_key(snapshot, stored);
+    uas_encode_uint32(out, key.header);
+    if (key.length > KEY_INLINE)
+        uas_encode_uint32(out, key.length);
+    uas_encode_bytes(out, key.bytes, key.length);
+}
+
+HOT void encode_change(uas_encoder *out, const uas_snapshot *snapshot, uint8_t verbs, uint32_t slot,
+                       uint32_t type)
 {
     static const struct key no_key = {sizeof(uint32_t) << 24, {0}};
-    const struct key *stored = slot ? &node_at(snapshot, slot)->key : &no_key;
-    id_key key = stored_key(snapshot, stored);
-    if (UNLIKELY(key.length > KEY_INLINE)) {
-        uas_encode_uint32(out, key.header);
-        uas_encode_uint32(out, key.length);
-        uas_encode_bytes(out, key.bytes, key.length);
+    const struct key *own = &node_at(snapshot, slot)->key;
+    const struct key *types = type ? &node_at(snapshot, type)->key : &no_key;
+    if (UNLIKELY(own->header >> 24 > KEY_INLINE || types->header >> 24 > KEY_INLINE)) {
+        uas_encode_byte(out, verbs);
+        encode_key(out, snapshot, own);
+        encode_key(out, snapshot, types);
         return;
     }
-    uint8_t *room = uas_encode_space(out, sizeof *stored);
-    if (room) {
-        memcpy(room, stored, sizeof *stored);
-        out->size -= KEY_INLINE - key.length;
-    }
+    uint8_t *room = uas_encode_space(out, sizeof verbs + 2 * sizeof(struct key));
+    if (!room)
+        return;
+    *room = verbs;
+    out->size = (size_t)(put_short_key(put_short_key(room + 1, own), types) - out->data);
+}
+
+/* The last record of a node that has changed, or NULL if the change is not one of a node. */
+HOT const struct record *last_record(const work *work, const node_change *change,
+                                     const touched *touched)
+{
+    if (LIKELY(change->node && touched->record))
+        return touched->record;
+    return change->node ? record_of(&work->after, change->node)
+                        : record_of(&work->before, change->old_node);
 }
 
 static uas_status append(shm *segment, struct root *root, uas_encoder *record,
@@ -42,15 +69,13 @@ uas_status feed_write_commit(work *work)
     uas_encode_space(out, sizeof header);
     for (size_t i = 0; i < work->changes.count && out->size <= most; i++) {
         const node_change *change = &work->changes.items[i];
-        const uas_snapshot *view = change->node ? &work->after : &work->before;
-        const struct record *record =
-            record_of(view, change->node ? change->node : change->old_node);
-        if (!change->verbs || !record)
+        const touched *touched = touched_at(work, (uint32_t)i);
+        const struct record *record = last_record(work, change, touched);
+        if (!change->verbs || !record || !record->shape)
             continue;
-        uas_encode_byte(out,
-                        (uint8_t)(change->verbs | (change->is_versioned ? FEED_VERSIONED : 0)));
-        encode_key(out, view, touched_at(work, (uint32_t)i)->slot);
-        encode_key(out, view, type_definition_of(view, record));
+        encode_change(out, &work->after,
+                      (uint8_t)(change->verbs | (change->is_versioned ? FEED_VERSIONED : 0)),
+                      touched->slot, type_definition_of(&work->after, record));
         header.change_count++;
     }
     if (out->size + work->notes.size > most) {
