@@ -7,7 +7,7 @@
 #include "engine/types/options.h"
 
 enum {
-    PREFETCH_LEAD = 32
+    PREFETCH_LEAD = 16
 };
 
 typedef struct browser {

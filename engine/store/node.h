@@ -100,6 +100,18 @@ HOT const void *cell_address(const uas_snapshot *snapshot, uas_handle node)
                           slot_of(node) * sizeof(struct node));
 }
 
+/* For a loop over cells that lie anywhere. These go to the second cache only, since a processor can
+ * wait for more lines at once there than in the first. */
+HOT void prefetch_cell(const uas_snapshot *snapshot, uas_handle node)
+{
+    __builtin_prefetch(cell_address(snapshot, node), 0, 2);
+}
+
+HOT void prefetch_for_write(const uas_snapshot *snapshot, uas_handle node)
+{
+    __builtin_prefetch(cell_address(snapshot, node), 1, 2);
+}
+
 /* The record of a node or ghost, or NULL. */
 HOT const struct record *any_record_of(const uas_snapshot *snapshot, uas_handle handle)
 {

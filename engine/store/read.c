@@ -234,11 +234,6 @@ size_t uas_read_many(const uas_snapshot *snapshot, const uas_node_id *ids, size_
     return count - failed;
 }
 
-HOT void prefetch_cell(const uas_snapshot *snapshot, uas_handle node)
-{
-    __builtin_prefetch(cell_address(snapshot, node));
-}
-
 HOT size_t read_handles(const uas_snapshot *snapshot, screen screen, const uas_handle *nodes,
                         size_t count, uas_data_value *values)
 {
@@ -299,17 +294,19 @@ static uint64_t mark_slowly(const uas_snapshot *snapshot, uas_handle node)
 size_t uas_poll_values(const uas_snapshot *snapshot, const uas_handle *nodes, size_t count,
                        uint64_t *marks, size_t *changed)
 {
+    const uas_snapshot local = *snapshot;
+    const uint32_t slot_limit = local.root->slot_limit;
     gate_pass pass = pass_plain(GATE_GENERATION | GATE_READ_FLAGS);
     size_t changes = 0;
     for (size_t i = 0; i < count && i < HANDLE_LEAD; i++)
-        prefetch_cell(snapshot, nodes[i]);
+        prefetch_cell(&local, nodes[i]);
     for (size_t i = 0; i < count; i++) {
         if (i + HANDLE_LEAD < count)
-            prefetch_cell(snapshot, nodes[i + HANDLE_LEAD]);
-        if (is_slot(snapshot, slot_of(nodes[i]))) {
-            const struct cell *cell = &node_at(snapshot, slot_of(nodes[i]))->cell;
+            prefetch_cell(&local, nodes[i + HANDLE_LEAD]);
+        if (is_slot_below(&local, slot_of(nodes[i]), slot_limit)) {
+            const struct cell *cell = &node_at(&local, slot_of(nodes[i]))->cell;
             const uint64_t control = cell_control(cell), idle = control | CELL_HEARD | MARK_SEEN;
-            if (LIKELY(gate_passes(snapshot, cell_gate(cell), nodes[i] & GATE_GENERATION, &pass) &&
+            if (LIKELY(gate_passes(&local, cell_gate(cell), nodes[i] & GATE_GENERATION, &pass) &&
                        !(control & CELL_WRITER))) {
                 if (LIKELY(idle == marks[i]))
                     continue;

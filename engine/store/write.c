@@ -106,19 +106,19 @@ static uas_status whole_value(const uas_snapshot *snapshot, request *request,
 
 /* Makes the thread's block hold `value`, if that needs one. */
 static uas_status pack(shm *segment, struct shm_thread *thread, const uas_data_value *value,
-                       cell_value *packed)
+                       uas_date_time now, cell_value *packed)
 {
     if (LOAD(&thread->block))
         TRY(status_of(shm_retire(segment, &thread->block)));
     if (uas_variant_is_inline(&value->value)) {
         *packed = pack_value(value, (uint64_t)value->value.type << 16,
-                             scalar_payload(&value->value), uas_now());
+                             scalar_payload(&value->value), now);
         return UAS_GOOD;
     }
     TRY(status_of(shm_alloc(segment, value_block_size(&value->value), &thread->block)));
     FAULT_POINT("value.allocated");
     value_block_fill(shm_at(segment, LOAD(&thread->block)), &value->value);
-    *packed = pack_value(value, CELL_IN_BLOCK, LOAD(&thread->block), uas_now());
+    *packed = pack_value(value, CELL_IN_BLOCK, LOAD(&thread->block), now);
     return UAS_GOOD;
 }
 
@@ -157,7 +157,7 @@ static uas_status store_value(const uas_snapshot *snapshot, request *request,
     shm *segment = &snapshot->space->segment;
     struct shm_thread *thread = local_of(snapshot)->slot;
     cell_value packed;
-    TRY(pack(segment, thread, value, &packed));
+    TRY(pack(segment, thread, value, request->is_copy ? 0 : uas_now(), &packed));
     uas_status status = swap_in(snapshot, request, &packed, based_on);
     if (!status)
         shm_count(thread, COUNTER_WRITES, 1);
@@ -313,11 +313,6 @@ HOT uas_status finish(write_call *call)
     if (UNLIKELY(call->pending.count))
         write_commit_pending(call);
     return call->last_failure;
-}
-
-HOT void prefetch_for_write(const uas_snapshot *snapshot, uas_handle node)
-{
-    __builtin_prefetch(cell_address(snapshot, node), 1);
 }
 
 /* The rest of a run in which somebody may listen. Gives the first write that was not quick. */

@@ -163,6 +163,10 @@ static const uas_handle *handles_in(PyObject *bytes, size_t *count)
     return (const uas_handle *)(const void *)PyBytes_AsString(bytes);
 }
 
+enum {
+    FETCHED_AHEAD = 4096
+};
+
 typedef struct writing {
     const uas_handle *nodes;
     size_t count;
@@ -180,12 +184,14 @@ static size_t fill_values(const writing *job)
 {
     const writing own = *job; /* which no store below can change, so it stays in registers */
     const unsigned given = own.numbers.type;
-    uas_data_value value = own.common;
-    value.value.type = (uint8_t)given;
+    /* The handles are seldom in the cache, and the writes then find them there. */
+    for (size_t i = 0; i < own.count && i < FETCHED_AHEAD; i += 8)
+        __builtin_prefetch(&own.nodes[i], 0, 2);
     for (size_t i = 0; i < own.count; i++) {
-        __builtin_prefetch(&own.nodes[i]); /* the writes then find them in the cache */
-        own.values[i] = value;
+        /* In place: a load of a whole value would wait for the store of its one byte of type. */
+        own.values[i] = own.common;
         uas_variant *number = &own.values[i].value;
+        number->type = (uint8_t)given;
         copy_item(&number->as, item_of(&own.numbers, i), own.numbers.view.itemsize);
         if (given == UAS_TYPE_BOOLEAN)
             number->as.byte = number->as.byte != 0;
