@@ -104,6 +104,12 @@ static uas_status whole_value(const uas_snapshot *snapshot, request *request,
                     : UAS_GOOD;
 }
 
+/* What stands for a time of zero. A copy keeps its source's. */
+static uas_date_time time_for(const request *request)
+{
+    return request->is_copy ? 0 : uas_now();
+}
+
 /* Makes the thread's block hold `value`, if that needs one. */
 static uas_status pack(shm *segment, struct shm_thread *thread, const uas_data_value *value,
                        uas_date_time now, cell_value *packed)
@@ -157,7 +163,7 @@ static uas_status store_value(const uas_snapshot *snapshot, request *request,
     shm *segment = &snapshot->space->segment;
     struct shm_thread *thread = local_of(snapshot)->slot;
     cell_value packed;
-    TRY(pack(segment, thread, value, request->is_copy ? 0 : uas_now(), &packed));
+    TRY(pack(segment, thread, value, time_for(request), &packed));
     uas_status status = swap_in(snapshot, request, &packed, based_on);
     if (!status)
         shm_count(thread, COUNTER_WRITES, 1);
@@ -213,7 +219,7 @@ static uas_status try_write(uas_snapshot *snapshot, request *request)
     const struct record *record;
     TRY(check_target(snapshot, request, &record));
     if (!request->options.index_range.length &&
-        write_if_heard(snapshot, request->node, request->value, uas_now(), NO_DRIVER))
+        write_if_heard(snapshot, request->node, request->value, time_for(request), NO_DRIVER))
         return UAS_GOOD;
 
     value_rules rules = value_rules_of(snapshot, shape_of(snapshot, record));
