@@ -34,7 +34,8 @@
 enum {
     CLI_OK = 0,
     CLI_FAILED = 1,
-    CLI_USAGE = 2
+    CLI_USAGE = 2,
+    CLI_IN_DOUBT = 3 /**< a commit gave UAS_UNCERTAIN */
 };
 
 /** Returns the exit code of `call` from the calling function, unless it is CLI_OK. */
@@ -171,10 +172,11 @@ size_t cli_option_count(const cli_args *args, const char *name);
 /* Errors. They go to standard error as "uaspace: StatusName: message", safe for a terminal; with
  * --json, as one JSON object. */
 
-/** CLI_OK unless `status` is Bad; then reports it with uas_last_error(). */
+/** CLI_OK unless `status` is Bad, or the UAS_UNCERTAIN of a commit in doubt; then reports it with
+ *  uas_last_error(). */
 int cli_check(uas_status status);
 
-/** Reports a failure of the command's own, and returns CLI_FAILED. */
+/** Reports a failure of the command's own, and returns CLI_FAILED; or CLI_IN_DOUBT. */
 int cli_fail(uas_status status, const char *format, ...) CLI_PRINTF(2, 3);
 
 /** Reports wrong usage, with the command's synopsis, and returns CLI_USAGE. */
@@ -194,6 +196,16 @@ typedef enum cli_access {
 /** Attaches to the space that the first operand names, labelled "uaspace COMMAND". It is detached
  *  when the command returns. */
 int cli_attach(cli_args *args, cli_access access, uas_space **space);
+
+/** What a command that runs for good does with a space, until it is stopped or the space ends. */
+typedef int cli_attendant(cli_args *args, uas_space *space, void *context);
+
+/** Attaches, and runs `attend`. If the space was in a group and has been destroyed, it waits until
+ *  the replicator has made it anew, and runs `attend` again. */
+int cli_attend(cli_args *args, cli_access access, cli_attendant *attend, void *context);
+
+/** For such a function to return when it finds the space destroyed. */
+int cli_report_destroyed(const uas_space *space);
 
 /** Declares `--role`, which cli_caller() reads. */
 #define CLI_ROLE_OPTION                                                                            \

@@ -46,6 +46,12 @@ int cli_parse(cli_args *args, const char *space, const char *const *words, size_
 /** The name of operand number `index` ("NODE"), or the null string if there can be none. */
 uas_string cli_operand_name(const cli_command *command, size_t index);
 
+/** As cli_attach(), but reports nothing. */
+uas_status cli_try_attach(cli_args *args, cli_access access);
+
+/** Ends the attachment of `args`, with its snapshot and caller. */
+void cli_detach(cli_args *args);
+
 /** Frees all that was made for `args`, its attachment included. */
 void cli_release(cli_args *args);
 

@@ -17,8 +17,8 @@ const char cli_program_notes[] =
     "(/Objects/DeviceSet/Pump1), where a namespace index, as in 2:DeviceSet, is needed only if a "
     "name is ambiguous. A type may also be its bare name.\n"
     "With --json, a command prints values and field names as in OPC UA JSON (verbose). The exit "
-    "code is 0 on success, 1 on failure and 2 on wrong usage. Errors go to standard error, with "
-    "the name of their StatusCode.";
+    "code is 0 on success, 1 on failure, 2 on wrong usage, and 3 if a replicated change may or may "
+    "not take effect. Errors go to standard error, with the name of their StatusCode.";
 
 const char *cli_group_title(cli_group group)
 {

@@ -31,6 +31,9 @@ CLI_PRINTF(2, 0) static void report(uas_status status, const char *format, va_li
         snprintf(message, sizeof message / 2, "%s:%zu: ", place_file, place_line);
     size_t used = strlen(message);
     vsnprintf(message + used, sizeof message - used, format, arguments);
+    used = strlen(message);
+    if (status == UAS_UNCERTAIN)
+        snprintf(message + used, sizeof message - used, "; look before you repeat the change");
 
     cli_progress_end();
     cli_flush();
@@ -55,12 +58,13 @@ int cli_fail(uas_status status, const char *format, ...)
     va_start(arguments, format);
     report(status, format, arguments);
     va_end(arguments);
-    return CLI_FAILED;
+    return status == UAS_UNCERTAIN ? CLI_IN_DOUBT : CLI_FAILED;
 }
 
 int cli_check(uas_status status)
 {
-    return uas_is_bad(status) ? cli_fail(status, "%s", uas_last_error()) : CLI_OK;
+    return uas_is_bad(status) || status == UAS_UNCERTAIN ? cli_fail(status, "%s", uas_last_error())
+                                                         : CLI_OK;
 }
 
 void cli_warn(const char *format, ...)

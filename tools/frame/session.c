@@ -37,11 +37,13 @@ static void consider_space(void *suggestion, const char *name)
     cli_consider(suggestion, uas_str(name));
 }
 
-int cli_attach(cli_args *args, cli_access access, uas_space **space)
+uas_status cli_try_attach(cli_args *args, cli_access access)
 {
+    char label[64];
+    snprintf(label, sizeof label, "uaspace %s", args->command->name);
     uas_attach_options options = {
         .struct_size = sizeof options,
-        .label = cli_format(&args->arena, "uaspace %s", args->command->name),
+        .label = label,
         .read_only = access == CLI_READ_ONLY,
     };
     uas_status status = UAS_GOOD;
@@ -49,9 +51,15 @@ int cli_attach(cli_args *args, cli_access access, uas_space **space)
         status = uas_attach_to_diagnose(args->operands[0], options.label, &args->space);
     else if (!args->space)
         status = uas_attach(args->operands[0], &options, &args->space);
-    *space = args->space;
     if (status == UAS_GOOD)
-        (void)uas_set_heap_gauges(*space); /* a build with a sanitizer has another heap */
+        (void)uas_set_heap_gauges(args->space); /* a build with a sanitizer has another heap */
+    return status;
+}
+
+int cli_attach(cli_args *args, cli_access access, uas_space **space)
+{
+    uas_status status = cli_try_attach(args, access);
+    *space = args->space;
     if (status != UAS_BAD_NOT_FOUND)
         return cli_check(status);
 
@@ -128,10 +136,17 @@ void cli_end_reading(cli_args *args)
     args->snapshot = NULL;
 }
 
-void cli_release(cli_args *args)
+void cli_detach(cli_args *args)
 {
     cli_end_reading(args);
     uas_caller_free(args->caller);
     uas_detach(args->space);
+    args->caller = NULL;
+    args->space = NULL;
+}
+
+void cli_release(cli_args *args)
+{
+    cli_detach(args);
     uas_arena_free(&args->arena);
 }

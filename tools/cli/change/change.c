@@ -265,9 +265,9 @@ static int report_refusal(const job *work, uas_status status)
     for (const cli_line *line = work->lines; line; line = line->next)
         if (item >= line->first_item && item < line->end_item)
             cli_set_place(work->file, line->number);
-    cli_fail(status, "%s", message);
+    const int code = cli_fail(status, "%s", message);
     cli_set_place(NULL, 0);
-    return CLI_FAILED;
+    return code;
 }
 
 static int build_and_commit(job *work, uas_space *space, uint64_t *commit)
@@ -283,7 +283,7 @@ static int build_and_commit(job *work, uas_space *space, uint64_t *commit)
         status = uas_batch_commit(work->change.batch, commit);
     }
     cli_progress_end();
-    return uas_is_bad(status) ? report_refusal(work, status) : CLI_OK;
+    return status != UAS_GOOD ? report_refusal(work, status) : CLI_OK;
 }
 
 static int print_json_result(const job *work, uas_space *space, uint64_t commit)

@@ -143,8 +143,8 @@ static int run_call(cli_args *args)
     CLI_TRY(cli_attach(args, CLI_READ_WRITE, &space));
     CLI_TRY(cli_caller(args, &request.caller));
     CLI_TRY(prepare(args, &request, &method));
-    CLI_TRY(cli_check(uas_call(space, &request, &args->arena, &result)));
-    return print_result(args, method, &result);
+    uas_status status = uas_call(space, &request, &args->arena, &result);
+    return uas_is_bad(status) ? cli_check(status) : print_result(args, method, &result);
 }
 
 CLI_COMMAND(call) = {

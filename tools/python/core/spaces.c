@@ -64,6 +64,12 @@ static uas_status checkpoint(request *call)
     return UAS_GOOD;
 }
 
+static uas_status role_in_group(request *call)
+{
+    uas_encode_uint32(&call->out, uas_role_in_group(call->space));
+    return UAS_GOOD;
+}
+
 static uas_status check_store(request *call)
 {
     return uas_check_store(call->space);
@@ -178,6 +184,7 @@ const operation space_operations[] = {
     {"destroy", destroy, .waits = true},
     {"list", list, .waits = true},
     {"checkpoint", checkpoint, HELD_SPACE, .waits = true},
+    {"role_in_group", role_in_group, HELD_SPACE, .waits = false},
     {"check_store", check_store, HELD_SPACE, .waits = true},
     {"load", load, HELD_SPACE, .waits = true},
     {"import_tags", import_tags, HELD_SPACE, .waits = true},

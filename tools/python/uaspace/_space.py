@@ -24,6 +24,8 @@ from ._waiting import Closeable, interruptibly, milliseconds, refuse_own_write
 PathLike: TypeAlias = "str | os.PathLike[str]"
 Action = Literal["add", "delete", "change", "refuse"]
 _ACTIONS: dict[int, Action] = {1: "add", 2: "delete", 3: "change", 4: "refuse"}
+GroupRole = Literal["primary", "replica"]
+_GROUP_ROLES: dict[int, GroupRole] = {1: "primary", 2: "replica"}
 _OUTCOME = 0xFFFFFFFF
 
 
@@ -212,6 +214,13 @@ class Space(Reader):
     def checkpoint(self) -> int:
         """Saves all, live values included, to the data directory. Gives the commit's number."""
         return self._wait_for("checkpoint").integer("Q")
+
+    @property
+    def role_in_group(self) -> GroupRole | None:
+        """What this host is at present, or None if the space is not replicated. A replica refuses
+        changes with BadNotWritable."""
+        answer = Decoder(_core.request(self._held, "role_in_group", b""))
+        return _GROUP_ROLES.get(answer.integer("I"))
 
     def check_store(self) -> None:
         """Verifies the store, and raises if it is damaged."""

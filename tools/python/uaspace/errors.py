@@ -80,6 +80,13 @@ class UncertainResult(StatusError):
         return UncertainResult, (int(self.status),), self.__dict__
 
 
+class CommitInDoubt(StatusError):
+    """It is not known yet whether the log of a replicated space has a change. If so, the change
+    will appear by itself, so look before you repeat it."""
+
+    status = StatusCode(0x40000000)
+
+
 _ALSO: dict[str, type[Exception]] = {
     "BadTypeMismatch": TypeError,
     "BadOutOfRange": ValueError,
@@ -108,6 +115,8 @@ def error_for(status: int | str, message: str = "") -> StatusError:
     """Makes the exception of a StatusCode."""
     code = StatusCode(status)
     kind: type[StatusError] = __getattr__(code.name) if code.is_bad else StatusError
+    if code == CommitInDoubt.status:
+        kind = CommitInDoubt
     error = kind(message)
     error.status = code
     return error
