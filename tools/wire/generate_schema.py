@@ -32,7 +32,7 @@ OTHER_TYPES = """
     DataChangeNotification EventNotificationList StatusChangeNotification BrowseResultMask
     ServerStatusDataType ServerDiagnosticsSummaryDataType TimeZoneDataType
     SessionDiagnosticsDataType SessionSecurityDiagnosticsDataType SubscriptionDiagnosticsDataType
-    IdentityMappingRuleType EndpointType
+    IdentityMappingRuleType EndpointType RedundancySupport
 """.split()
 
 # The C type of each built-in type, and the fewest bytes that it takes on the wire.

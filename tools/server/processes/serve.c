@@ -62,30 +62,39 @@ static void announce(void *context, const server_config *config, const pid_t *wo
     cli_flush();
 }
 
-static int run_serve(cli_args *args)
-{
-    cli_address address = {"127.0.0.1", STANDARD_PORT};
-    char url[sizeof address.host + 32];
-    server_config config = SERVER_DEFAULTS;
-    uint32_t workers = 1;
-    uas_space *space = NULL;
-    CLI_TRY(cli_address_option(args, "listen", &address));
-    CLI_TRY(cli_count_option(args, "workers", 1, MAX_WORKERS, &workers));
-    CLI_TRY(read_limits(args, &config));
-    CLI_TRY(cli_attach(args, CLI_READ_WRITE, &space));
+typedef struct service {
+    cli_address address; /* keeps the port that it is first given */
+    uint32_t workers;
+    server_config config;
+} service;
 
+static int serve_space(cli_args *args, uas_space *space, void *context)
+{
+    service *wanted = context;
+    server_config config = wanted->config;
+    char url[sizeof wanted->address.host + 32];
     int sockets[MAX_WORKERS];
-    CLI_TRY(listeners_open(&address, sockets, workers, &config.is_loopback));
-    format_url(address, url, sizeof url);
+    CLI_TRY(listeners_open(&wanted->address, sockets, wanted->workers, &config.is_loopback));
+    format_url(wanted->address, url, sizeof url);
     config.space_name = args->operands[0];
     config.url = url;
     config.ignores_timestamps = cli_flag(args, "ignore-timestamps");
     CLI_TRY(reverse_configure(args, &config));
     CLI_TRY(security_configure(args, space, &config));
+    cli_address bound = wanted->address;
     char bound_url[sizeof url]; /* the same however --listen spells the address */
-    listener_numeric_host(sockets[0], &address);
-    format_url(address, bound_url, sizeof bound_url);
-    return supervise(&config, space, bound_url, sockets, workers, announce, args);
+    listener_numeric_host(sockets[0], &bound);
+    format_url(bound, bound_url, sizeof bound_url);
+    return supervise(&config, space, bound_url, sockets, wanted->workers, announce, args);
+}
+
+static int run_serve(cli_args *args)
+{
+    service wanted = {{"127.0.0.1", STANDARD_PORT}, 1, SERVER_DEFAULTS};
+    CLI_TRY(cli_address_option(args, "listen", &wanted.address));
+    CLI_TRY(cli_count_option(args, "workers", 1, MAX_WORKERS, &wanted.workers));
+    CLI_TRY(read_limits(args, &wanted.config));
+    return cli_attend(args, CLI_READ_WRITE, serve_space, &wanted);
 }
 
 CLI_COMMAND(serve) = {

@@ -24,6 +24,7 @@
 #include "tools/frame/command.h"
 #include "tools/frame/ledger/place.h"
 #include "tools/server/processes/job.h"
+#include "tools/server/redundancy.h"
 
 enum {
     WATCH_INTERVAL_MS = 250,
@@ -41,6 +42,7 @@ typedef struct supervisor {
     pid_t workers[MAX_WORKERS]; /* 0 for none */
     uint64_t start_times[MAX_WORKERS];
     sigset_t usual_mask;
+    announcement announced;
 } supervisor;
 
 static void raise_descriptor_limit(void)
@@ -224,6 +226,7 @@ static int keep_all_running(supervisor *self, uas_space *space)
             clearing_time = cli_now_ms() + MINUTE_MS;
         }
         (void)uas_set_heap_gauges(space); /* not every heap can say */
+        redundancy_announce(self->config, space, &self->announced);
         reap(self, false);
         CLI_TRY(renew_lost_folder(self, space));
         CLI_TRY(replace_dead(self, space));
@@ -278,6 +281,6 @@ int supervise(const server_config *config, uas_space *space, const char *address
     sigprocmask(SIG_SETMASK, &self.usual_mask, NULL);
     CLI_TRY(code);
     if (uas_space_is_destroyed(space))
-        return cli_fail(UAS_BAD_SHUTDOWN, "the space %s was destroyed", config->space_name);
+        return cli_report_destroyed(space);
     return is_clean ? CLI_OK : cli_fail(UAS_BAD_SERVER_HALTED, "a worker did not stop cleanly");
 }

@@ -1,6 +1,7 @@
 /* GetEndpoints and FindServers. */
 #include "tools/server/security/discovery.h"
 
+#include "tools/server/redundancy.h"
 #include "tools/server/security/identity.h"
 #include "tools/server/security/worker.h"
 #include "tools/server/services/services.h"
@@ -9,10 +10,10 @@
 #define TRANSPORT_URI "http://opcfoundation.org/UA-Profile/Transport/uatcp-uasc-uabinary"
 
 /* Whether a filter lets `wanted` through; an empty one lets everything through. */
-static bool passes(const uas_string *filter, uint32_t count, const char *wanted)
+static bool passes(const uas_string *filter, uint32_t count, uas_string wanted)
 {
     for (uint32_t i = 0; i < count; i++)
-        if (uas_string_equal(filter[i], uas_str(wanted)))
+        if (uas_string_equal(filter[i], wanted))
             return true;
     return count == 0;
 }
@@ -42,17 +43,17 @@ static void warn_of_unlisted_host(server *host, uas_string url)
                  used.host);
 }
 
-static uas_status describe_application(request *asked, uas_string url,
+static uas_status describe_application(request *asked, uas_string uri, uas_string url,
                                        ua_application_description *application)
 {
     *application = (ua_application_description){
-        .application_uri = uas_str(asked->server->application_uri),
+        .application_uri = uri,
         .product_uri = uas_str(PRODUCT_URI),
         .application_name = {uas_str("en"), uas_str(PRODUCT_NAME)},
         .application_type = UA_APPLICATION_TYPE_SERVER,
     };
     ALLOCATE_RESULTS(asked, application->discovery_urls, 1);
-    application->discovery_urls[0] = reachable_url(asked, url);
+    application->discovery_urls[0] = url;
     return UAS_GOOD;
 }
 
@@ -83,7 +84,8 @@ static uas_status describe_endpoint(request *asked, uas_string url, const securi
     endpoint->security_mode = mode;
     endpoint->security_policy_uri = uas_str(policy_uri(policy));
     endpoint->transport_profile_uri = uas_str(TRANSPORT_URI);
-    CHECK(describe_application(asked, url, &endpoint->server));
+    CHECK(describe_application(asked, uas_str(asked->server->application_uri),
+                               endpoint->endpoint_url, &endpoint->server));
     return list_logins(asked, policy, endpoint);
 }
 
@@ -114,18 +116,35 @@ uas_status service_get_endpoints(request *asked)
 {
     const ua_get_endpoints_request *body = asked->body;
     ua_get_endpoints_response *response = asked->response;
-    if (!passes(body->profile_uris, body->profile_uris_count, TRANSPORT_URI))
+    if (!passes(body->profile_uris, body->profile_uris_count, uas_str(TRANSPORT_URI)))
         return UAS_GOOD;
     return discovery_endpoints(asked, body->endpoint_url, &response->endpoints,
                                &response->endpoints_count);
 }
 
+static uas_status list_server(request *asked, uas_string uri, uas_string url)
+{
+    const ua_find_servers_request *body = asked->body;
+    ua_find_servers_response *response = asked->response;
+    return passes(body->server_uris, body->server_uris_count, uri)
+               ? describe_application(asked, uri, url,
+                                      &response->servers[response->servers_count++])
+               : UAS_GOOD;
+}
+
+/* This server, and then the rest of its redundant set (Part 4, 5.5.2.1). */
 uas_status service_find_servers(request *asked)
 {
     const ua_find_servers_request *body = asked->body;
     ua_find_servers_response *response = asked->response;
-    if (!passes(body->server_uris, body->server_uris_count, asked->server->application_uri))
-        return UAS_GOOD;
-    ALLOCATE_RESULTS(asked, response->servers, 1);
-    return describe_application(asked, body->endpoint_url, response->servers);
+    redundancy set;
+    CHECK(redundancy_survey(asked->server, &asked->arena, &set));
+    ALLOCATE_RESULTS(asked, response->servers, 1 + set.count);
+    response->servers_count = 0;
+    CHECK(list_server(asked, uas_str(asked->server->application_uri),
+                      reachable_url(asked, body->endpoint_url)));
+    for (uint32_t i = 0; i < set.count; i++)
+        if (i != set.own)
+            CHECK(list_server(asked, set.servers[i].uri, set.servers[i].url));
+    return UAS_GOOD;
 }

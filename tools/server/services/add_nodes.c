@@ -343,7 +343,7 @@ static void add_nodes(request *asked)
         uas_status status = state->results[i];
         response->results[i].status_code =
             status == UAS_BAD_TYPE_MISMATCH ? UAS_BAD_NODE_ATTRIBUTES_INVALID : status;
-        if (status == UAS_GOOD)
+        if (!uas_is_bad(status))
             response->results[i].added_node_id = state->plans[i].node.id;
     }
 }

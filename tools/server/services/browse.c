@@ -5,6 +5,7 @@
 #include <uaspace/browse.h>
 #include <uaspace/views.h>
 
+#include "tools/server/redundancy.h"
 #include "tools/server/services/diagnostic_nodes.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/registered.h"
@@ -194,12 +195,15 @@ static bool has_ended(const browsing *position)
 static uas_status next_page(request *asked, browsing *position, uas_reference *page,
                             size_t capacity, size_t *count)
 {
-    if (position->cursor != UAS_CURSOR_END)
-        return uas_browse(asked->snapshot, position->node, &position->options, &position->cursor,
-                          page, capacity, count);
-    return diagnostic_node_browse(asked->server, asked->snapshot, &position->diagnostic_id,
-                                  &position->options, &asked->arena, &position->diagnostic_cursor,
-                                  page, capacity, count);
+    if (position->cursor == UAS_CURSOR_END)
+        return diagnostic_node_browse(asked->server, asked->snapshot, &position->diagnostic_id,
+                                      &position->options, &asked->arena,
+                                      &position->diagnostic_cursor, page, capacity, count);
+    CHECK(uas_browse(asked->snapshot, position->node, &position->options, &position->cursor, page,
+                     capacity, count));
+    if (is_redundant(asked->server))
+        redundancy_retype(asked->snapshot, position->node, page, count);
+    return UAS_GOOD;
 }
 
 /* Writes References for as long as the client wants more and the response has room. */
@@ -310,7 +314,7 @@ static uas_status find_node(const request *asked, const uas_node_id *id, browsin
         return UAS_BAD_NODE_NOT_IN_VIEW;
     position->cursor = is_stored ? UAS_CURSOR_START : UAS_CURSOR_END;
     position->diagnostic_cursor = UAS_CURSOR_END;
-    if (!is_stored || (has_diagnostic_nodes(id) && !position->options.view)) {
+    if (!is_stored || (has_own_references(asked->server, id) && !position->options.view)) {
         position->diagnostic_id = *id;
         position->diagnostic_cursor = UAS_CURSOR_START;
     }

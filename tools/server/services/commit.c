@@ -59,7 +59,7 @@ static uas_status commit_what_fits(request *asked, stage_function *stage, uas_ba
         if (!stage_all(asked, stage, batch, results, ends, count))
             continue;
         uas_status status = uas_batch_commit(batch, NULL);
-        if (status == UAS_GOOD)
+        if (!uas_is_bad(status)) /* a commit in doubt must not be made again */
             return status;
         if (status == UAS_BAD_REQUEST_INTERRUPTED && races++ < MAX_RACES)
             continue;

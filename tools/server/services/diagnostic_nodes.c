@@ -10,6 +10,7 @@
 #include <uaspace/structure.h>
 
 #include "tools/server/census.h"
+#include "tools/server/redundancy.h"
 #include "tools/server/sessions/diagnostics.h"
 
 #define SUMMARY            UAS_ID_Server_ServerDiagnostics_SessionsDiagnosticsSummary
@@ -290,6 +291,9 @@ static void list_standard(listing *page, uint64_t key, uint32_t type, bool is_fo
     uas_node_info info;
     if (uas_read_node(page->snapshot, uas_standard_node(page->snapshot, number), &info) != UAS_GOOD)
         return;
+    if (number == UAS_ID_Server_ServerRedundancy) /* which only a member of a set lists here */
+        info.type_definition =
+            uas_standard_node(page->snapshot, UAS_ID_NonTransparentRedundancyType);
     list(page, key, type, is_forward,
          (uas_reference){.target_id.id = info.id,
                          .type_definition_id = uas_node_id_of(page->snapshot, info.type_definition),
@@ -353,8 +357,27 @@ static void list_own(listing *page, const located *node)
         list_declarations(page, node);
 }
 
-bool has_diagnostic_nodes(const uas_node_id *id)
+static bool is_end_of(const redundancy_reference *reference, const uas_node_id *id)
 {
+    return uas_node_id_is(id, reference->source) || uas_node_id_is(id, reference->target);
+}
+
+static void list_redundancy(listing *page, const uas_node_id *id)
+{
+    for (size_t i = 0; i < REDUNDANCY_REFERENCE_COUNT; i++) {
+        const redundancy_reference *added = &redundancy_references[i];
+        bool is_forward = uas_node_id_is(id, added->source);
+        if (is_end_of(added, id) && !page->has_more)
+            list_standard(page, i + 1, added->type, is_forward,
+                          is_forward ? added->target : added->source);
+    }
+}
+
+bool has_own_references(const server *host, const uas_node_id *id)
+{
+    for (size_t i = 0; i < REDUNDANCY_REFERENCE_COUNT; i++)
+        if (is_end_of(&redundancy_references[i], id))
+            return is_redundant(host);
     return uas_node_id_is(id, SUMMARY) || uas_node_id_is(id, ALL_SUBSCRIPTIONS);
 }
 
@@ -374,6 +397,8 @@ uas_status diagnostic_node_browse(const server *host, const uas_snapshot *snapsh
         list_all(&page, host, SESSION_SLOT, NULL);
     } else if (uas_node_id_is(id, ALL_SUBSCRIPTIONS)) {
         list_all(&page, host, SUBSCRIPTION_SLOT, NULL);
+    } else if (has_own_references(host, id)) {
+        list_redundancy(&page, id);
     } else if (find(host, snapshot, id, &node)) {
         list_own(&page, &node);
     } else {

@@ -18,11 +18,12 @@ uas_status diagnostic_node_read(const server *host, const uas_snapshot *snapshot
                                 const uas_node_id *id, uint32_t attribute, uas_arena *arena,
                                 uas_handle *like, uas_data_value *value);
 
-/* Whether a node of the space has such nodes as children. */
-bool has_diagnostic_nodes(const uas_node_id *id);
+/* Whether a node of the space has such nodes as children, or References of redundancy.h. */
+bool has_own_references(const server *host, const uas_node_id *id);
 
 /* As uas_browse(), for the References that the space lacks: all those of such a node, and those to
- * such nodes from `id`. Their names are in `arena`, and they have no handle of their target. */
+ * such nodes or of redundancy.h from `id`. Their names are in `arena`, and they have no handle of
+ * their target. */
 uas_status diagnostic_node_browse(const server *host, const uas_snapshot *snapshot,
                                   const uas_node_id *id, const uas_browse_options *options,
                                   uas_arena *arena, uas_cursor *cursor, uas_reference *references,

@@ -3,11 +3,13 @@
 
 #include <stdlib.h>
 #include <time.h>
+#include <xxhash.h>
 
 #include <uaspace/node_ids.h>
 #include <uaspace/version.h>
 
 #include "tools/server/census.h"
+#include "tools/server/redundancy.h"
 #include "tools/server/sessions/diagnostics.h"
 
 #define PROFILE(name) uas_str("http://opcfoundation.org/UA-Profile/" name)
@@ -26,6 +28,7 @@ typedef struct facts {
     ua_time_zone_data_type time_zone;
     uas_variant namespaces;
     uas_variant servers;
+    uas_variant redundant_servers;
     uas_variant profiles;
     uas_variant locales;
     uas_variant no_structures;
@@ -35,6 +38,7 @@ typedef struct facts {
     double min_sample_rate;
     uas_date_time never;
     uint32_t uris_version;
+    uint32_t redundancy_support;
     uint32_t max_string_length;
     uint32_t max_sessions;
     uint32_t max_items;
@@ -85,7 +89,8 @@ static const variable variables[] = {
     {UAS_ID_Server_Auditing, FACT(BOOLEAN, is_auditing)},
     {UAS_ID_Server_EstimatedReturnTime, FACT(DATE_TIME, never)},
     {UAS_ID_Server_LocalTime, STRUCTURE(time_zone_data_type, time_zone)},
-    {UAS_ID_Server_ServerRedundancy_RedundancySupport, CONSTANT(INT32, 0)},
+    {UAS_ID_Server_ServerRedundancy_RedundancySupport, FACT(INT32, redundancy_support)},
+    {UAS_ID_Server_ServerRedundancy_ServerUriArray, FACT(VARIANT, redundant_servers)},
 
     {CAPABILITY(ServerProfileArray), FACT(VARIANT, profiles)},
     {CAPABILITY(LocaleIdArray), FACT(VARIANT, locales)},
@@ -213,15 +218,46 @@ static uas_status list_profiles(const uas_snapshot *snapshot, uas_arena *arena, 
                                   COUNT_OF(profiles) - (has_devices ? 0 : DI_FACETS), arena, value);
 }
 
-/* The space's table, with this server first. */
-static uas_status list_servers(const server *host, const uas_snapshot *snapshot, uas_arena *arena,
-                               uas_variant *value)
+static bool is_listed(const uas_string *uris, size_t count, uas_string uri)
+{
+    while (count > 0 && !uas_string_equal(uris[count - 1], uri))
+        count--;
+    return count > 0;
+}
+
+/* The space's table, with this server first, and then the rest of a redundant set. Those come last
+ * since the space's References go by index. */
+static uas_status list_servers(const server *host, const uas_snapshot *snapshot,
+                               const redundancy *set, uas_arena *arena, facts *now)
 {
     const uas_variant stored = uas_servers(snapshot);
-    uas_string own = uas_str(host->application_uri);
-    uas_variant first;
-    CHECK(uas_variant_make_array(UAS_TYPE_STRING, &own, 1, arena, &first));
-    return uas_variant_splice(&stored, uas_str("0"), &first, arena, value);
+    uas_string *uris = uas_arena_alloc(arena, (stored.count + set->count) * sizeof *uris);
+    if (!uris)
+        return UAS_BAD_OUT_OF_MEMORY;
+    size_t count = 0;
+    uas_scalar entry;
+    for (uas_elements rest = uas_elements_of(&stored); uas_elements_next(&rest, &entry);)
+        uris[count++] = entry.as.string;
+    uris[0] = uas_str(host->application_uri);
+    now->uris_version = now->namespaces.count + stored.count; /* both only grow */
+    for (const redundant_server *peer = set->servers; peer < set->servers + set->count; peer++) {
+        if (is_listed(uris, count, peer->uri))
+            continue;
+        uris[count++] = peer->uri;
+        now->uris_version = XXH32(peer->uri.data, peer->uri.length, now->uris_version) | 1;
+    }
+    return uas_variant_make_array(UAS_TYPE_STRING, uris, count, arena, &now->servers);
+}
+
+static uas_status note_redundancy(const redundancy *set, uas_arena *arena, facts *now)
+{
+    uas_string uris[UAS_MAX_HOSTS];
+    for (uint32_t i = 0; i < set->count; i++)
+        uris[i] = set->servers[i].uri;
+    now->service_level = set->service_level;
+    now->redundancy_support = set->count ? UA_REDUNDANCY_SUPPORT_HOT : UA_REDUNDANCY_SUPPORT_NONE;
+    return uas_variant_make_array(UAS_TYPE_STRING, uris, set->count, arena,
+                                  &now->redundant_servers);
 }
 
 static void note_shutdown(const server *host, facts *now)
@@ -256,13 +292,14 @@ static uas_status gather(const server *host, const uas_snapshot *snapshot, uas_a
         .max_string_length = host->config->max_message_size - KIB,
         .max_sessions = host->config->max_sessions,
         .max_items = host->config->max_items,
-        .service_level = UINT8_MAX,
         .is_auditing = host->is_auditing,
     };
+    redundancy set;
+    CHECK(redundancy_survey(host, arena, &set));
+    CHECK(note_redundancy(&set, arena, now));
     if (host->shutdown_reason)
         note_shutdown(host, now);
-    CHECK(list_servers(host, snapshot, arena, &now->servers));
-    now->uris_version = now->namespaces.count + now->servers.count; /* both only grow */
+    CHECK(list_servers(host, snapshot, &set, arena, now));
     CHECK(uas_variant_make_array(UAS_TYPE_STRING, &locale, 1, arena, &now->locales));
     return list_profiles(snapshot, arena, &now->profiles);
 }

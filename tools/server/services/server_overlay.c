@@ -4,6 +4,7 @@
 #include <uaspace/browse.h>
 #include <uaspace/node_ids.h>
 
+#include "tools/server/redundancy.h"
 #include "tools/server/services/server_methods.h"
 #include "tools/server/services/server_object.h"
 
@@ -84,7 +85,9 @@ uas_status server_object_overlay(const server *host, const uas_snapshot *snapsho
         return UAS_GOOD;
     switch (attribute) {
     case UAS_ATTR_VALUE:
-        if (server_object_has(&info.id))
+        if (server_object_has(&info.id) &&
+            (info.id.as.numeric != UAS_ID_Server_ServerRedundancy_ServerUriArray ||
+             is_redundant(host)))
             return server_object_read(host, snapshot, info.id.as.numeric, arena, value);
         if (value->value.type == UAS_TYPE_NULL && !uas_is_bad(value->status) &&
             is_instance(snapshot, node))

@@ -14,6 +14,9 @@
 #include <sys/file.h>
 #include <unistd.h>
 
+#include <uaspace/replication.h>
+#include <uaspace/text.h>
+
 #include "tools/wire/keys/policy.h"
 
 enum {
@@ -48,13 +51,12 @@ static bool is_uri(const char *text)
 }
 
 /* NULL if the certificate is missing or damaged, which those who need it will report. */
-static const char *uri_in_folder(const char *folder, uas_arena *arena)
+static const char *uri_in_certificate(const char *path, uas_arena *arena)
 {
     uas_encoder bytes = {0};
     bundle all = {0};
     char *uri = NULL;
-    if (file_read(path_join(folder, OWN_CERTIFICATE).text, &bytes) &&
-        bundle_parse(&all, bytes_at(bytes.data, bytes.size)))
+    if (file_read(path, &bytes) && bundle_parse(&all, bytes_at(bytes.data, bytes.size)))
         for (int i = 0; !uri && i < sk_X509_num(all.certificates); i++)
             uri = certificate_uri(sk_X509_value(all.certificates, i));
     const char *kept = uri ? cli_format(arena, "%s", uri) : NULL;
@@ -62,6 +64,35 @@ static const char *uri_in_folder(const char *folder, uas_arena *arena)
     bundle_free(&all);
     uas_encoder_free(&bytes);
     return kept;
+}
+
+/* Appends `text` as a part of a URN, cut short at a whole escape to at most `room` bytes. */
+static void print_urn_part(uas_encoder *out, const char *text, size_t room)
+{
+    for (size_t end = out->size + room; *text && out->size + 3 <= end; text++) {
+        unsigned char byte = (unsigned char)*text;
+        bool is_plain = byte < 128 && (isalnum(byte) || strchr("-._/", byte));
+        uas_print(out, is_plain ? "%c" : "%%%02X", byte);
+    }
+}
+
+/* Namespace 1 is the same on all hosts of a group, so its URI will not do. */
+static int uri_in_group(cli_args *args, uas_space *space, const char **uri)
+{
+    uas_replication state = {.struct_size = sizeof state};
+    CLI_TRY(cli_check(uas_get_replication(space, &state)));
+    char *host = state.self.name;
+    if (!host[0]) /* no replicator has run since the machine started */
+        gethostname(host, sizeof state.self.name - 1);
+    uas_encoder out = {0};
+    uas_print(&out, "urn:");
+    print_urn_part(&out, host, 3 * UAS_HOST_NAME_SIZE);
+    uas_print(&out, ":uaspace:");
+    print_urn_part(&out, args->operands[0], UAS_SERVER_URI_SIZE - 1 - out.size);
+    *uri = cli_format(&args->arena, "%s", uas_encoder_text(&out));
+    uas_status status = out.status;
+    uas_encoder_free(&out);
+    return cli_check(status);
 }
 
 int application_uri_choose(cli_args *args, uas_space *space, const char *folder, const char **uri)
@@ -73,9 +104,14 @@ int application_uri_choose(cli_args *args, uas_space *space, const char *folder,
                                "at most %d ASCII characters and without spaces, not \"%s\"",
                                MAX_URI_LENGTH, *uri);
     if (!*uri && folder)
-        *uri = uri_in_folder(folder, &args->arena);
+        *uri = uri_in_certificate(path_join(folder, OWN_CERTIFICATE).text, &args->arena);
     if (*uri)
         return CLI_OK;
+    if (uas_role_in_group(space) != UAS_UNREPLICATED) {
+        const char *given = cli_text_option(args, "certificate", NULL);
+        *uri = given ? uri_in_certificate(given, &args->arena) : NULL;
+        return *uri ? CLI_OK : uri_in_group(args, space, uri);
+    }
     uas_snapshot *snapshot = NULL;
     CLI_TRY(cli_check(uas_snapshot_begin(space, &snapshot)));
     uas_string text = uas_namespace_uri(snapshot, 1);

@@ -45,7 +45,8 @@ void credentials_free(credentials *own);
     }
 
 /* The ApplicationUri of a command's server, in its arena: the one of that option; or else that of
- * the certificate in `folder`, unless that is NULL or has none; or else the URI of namespace 1. */
+ * the certificate in `folder`, unless that is NULL or has none; or else the URI of namespace 1. In
+ * a group the last is instead the URI in `--certificate`, or else urn:HOST:uaspace:SPACE. */
 int application_uri_choose(cli_args *args, uas_space *space, const char *folder, const char **uri);
 
 #endif
