@@ -46,3 +46,19 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.space }}: one commit in a hundred takes over {{ $value | humanizeDuration }}"
+
+      - alert: UaspaceReplicaLags
+        expr: uaspace_replication_lag_commits > 1000
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The replica {{ $labels.space }} at {{ $labels.instance }} is {{ $value }} commits behind"
+
+      - alert: UaspaceNoStandby
+        expr: >-
+          uaspace_replication_primary == 1
+          unless on (instance, space) uaspace_replication_peer_in_touch == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "No other host could take over {{ $labels.space }} from {{ $labels.instance }}"

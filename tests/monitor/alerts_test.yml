@@ -15,6 +15,9 @@ tests:
       - {series: 'uaspace_commit_duration_seconds_bucket{space="p",le="0.1"}', values: 0x40}
       - {series: 'uaspace_commit_duration_seconds_bucket{space="p",le="1"}', values: 0+10x40}
       - {series: 'uaspace_commit_duration_seconds_bucket{space="p",le="+Inf"}', values: 0+10x40}
+      - {series: 'uaspace_replication_lag_commits{space="p",instance="b"}', values: 5000x40}
+      - {series: 'uaspace_replication_primary{space="p",instance="a"}', values: 1x40}
+      - {series: 'uaspace_replication_peer_in_touch{space="p",instance="a",peer="b"}', values: 0x40}
     promql_expr_test:
       - expr: count by (alertname, name) (ALERTS{alertstate="firing"})
         eval_time: 40m
@@ -25,6 +28,8 @@ tests:
           - {labels: '{alertname="UaspaceFillingUp"}', value: 1}
           - {labels: '{alertname="UaspaceSubscriberLags",name="hmi"}', value: 1}
           - {labels: '{alertname="UaspaceSlowCommits"}', value: 1}
+          - {labels: '{alertname="UaspaceReplicaLags"}', value: 1}
+          - {labels: '{alertname="UaspaceNoStandby"}', value: 1}
 
   - interval: 1m
     input_series:
@@ -33,5 +38,10 @@ tests:
       - {series: 'uaspace_attachment_feed_lag_commits{space="p",name="hmi",pid="8"}', values: 2x40}
       - {series: 'uaspace_commit_duration_seconds_bucket{space="p",le="0.1"}', values: 0+10x40}
       - {series: 'uaspace_commit_duration_seconds_bucket{space="p",le="+Inf"}', values: 0+10x40}
+      - {series: 'uaspace_replication_lag_commits{space="p",instance="b"}', values: 2x40}
+      - {series: 'uaspace_replication_primary{space="p",instance="a"}', values: 1x40}
+      - {series: 'uaspace_replication_primary{space="p",instance="b"}', values: 0x40}
+      - {series: 'uaspace_replication_peer_in_touch{space="p",instance="a",peer="b"}', values: 1x40}
+      - {series: 'uaspace_replication_peer_in_touch{space="p",instance="a",peer="c"}', values: 0x40}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 40m, exp_samples: []}

@@ -4,6 +4,7 @@
 #include <uaspace/drivers.h>
 
 #include "tests/monitor/browser.h"
+#include "tests/support/pose.h"
 
 /* The sanitizers watch the same code at a smaller size, in a fraction of the time. */
 #ifdef UASPACE_SANITIZED
@@ -143,6 +144,23 @@ static void drivers_are_listed(void)
         TEXT_OF("drivers") ".includes('stopped') && " TEXT_OF("health") " === 'Needs attention'");
 }
 
+static void role_and_hosts_are_shown(void)
+{
+    await_page("all('#role')[0].hidden && all('#host-list')[0].hidden");
+    pose_found();
+    pose_add_host("<img src=x onerror=alert(1)>", UAS_REPLICA, "", "")->lag = 7;
+    strcpy(posed.concern, MARKUP);
+    pose_as(UAS_PRIMARY, true);
+    await_page(TEXT_OF("role") " === 'Primary' && !all('#host-list')[0].hidden");
+    await_page("all('#hosts tr')[1].textContent === '<img src=x onerror=alert(1)>replica7'");
+    await_page(TEXT_OF("concerns") ".includes('<script>alert(2)')");
+    posed.self.lag = 3;
+    pose_as(UAS_REPLICA, false);
+    await_page(TEXT_OF("role") " === 'Replica, 3 behind'");
+    await_page("all('#hosts tr.warning')[0].textContent.includes('out of touch')");
+    pose_end();
+}
+
 Test(explorer, a_visit)
 {
     browser_open();
@@ -153,6 +171,7 @@ Test(explorer, a_visit)
     markup_stays_text();
     a_wide_folder_loads_only_what_shows();
     drivers_are_listed();
+    role_and_hosts_are_shown();
     await_page("performance.getEntriesByType('resource').every((one) => "
                "one.name.startsWith(location.origin))");
     browser_close();

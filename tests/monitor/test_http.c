@@ -9,6 +9,7 @@
 #include <uaspace/drivers.h>
 
 #include "tests/monitor/scene.h"
+#include "tests/support/pose.h"
 
 TestSuite(http, .init = fixture_setup, .fini = stop_monitor_and_teardown);
 
@@ -152,9 +153,13 @@ TestSuite(metrics, .init = durable_setup, .fini = stop_monitor_and_teardown);
 Test(metrics, promtool_accepts_them_whatever_the_labels_hold)
 {
     start_monitor(NULL);
+    pose_found();
+    pose_add_host("e\"f\\g", UAS_REPLICA, "", "");
+    pose_as(UAS_PRIMARY, true);
     stopped_after("a\"b\\c\nd\xff", false, make_trouble);
     stopped_after("a\"b\\c\nd\xff", true, hold_snapshot);
     const char *metrics = page_at("/metrics");
+    pose_end();
     assert_text(assert_exit(test_run(metrics, TEST_ARGV("promtool", "check", "metrics")), 0).err,
                 "");
     assert_contains(metrics, "name=\"a\\\"b\\\\c\\\\nd\\\\xFF\"");

@@ -12,6 +12,11 @@ const char *report_level_name(uint32_t level)
     return level >= UAS_CONCERN_CRITICAL ? "critical" : "warning";
 }
 
+const char *report_role_name(const uas_host *host)
+{
+    return host->role == UAS_PRIMARY ? "primary" : "replica";
+}
+
 int report_print(const char *space_name, const uas_stats *stats, report_order order, size_t width,
                  bool as_json)
 {

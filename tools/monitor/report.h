@@ -3,6 +3,7 @@
 #define UASPACE_MONITOR_REPORT_H
 
 #include <uaspace/json.h>
+#include <uaspace/replication.h>
 #include <uaspace/stats.h>
 
 #include "tools/frame/show/show.h"
@@ -24,6 +25,17 @@ static inline double report_unix_time(uas_date_time time)
 
 /** "warning" or "critical" */
 const char *report_level_name(uint32_t level);
+
+/** "primary" or "replica" */
+const char *report_role_name(const uas_host *host);
+
+/** Host number `index` of a group, with this one first; NULL past the last. */
+static inline const uas_host *report_host(const uas_replication *group, size_t index)
+{
+    return index == 0                    ? &group->self
+           : index <= group->other_count ? &group->others[index - 1]
+                                         : NULL;
+}
 
 /* For people */
 

@@ -143,6 +143,40 @@ static void put_durability(uas_json *json, const uas_durability *state)
     uas_json_end_object(json);
 }
 
+static void put_text_or_null(uas_json *json, const char *key, const char *value)
+{
+    put_text(json, key, value[0] ? value : NULL);
+}
+
+static void put_host(uas_json *json, const uas_host *host)
+{
+    put_text_or_null(json, "host", host->name);
+    put_text(json, "role", report_role_name(host));
+    put_count(json, "lag", host->lag);
+    put_flag(json, "in_touch", host->is_in_touch);
+    put_text_or_null(json, "server_uri", host->server_uri);
+    put_text_or_null(json, "server_url", host->server_url);
+}
+
+static void put_replication(uas_json *json, const uas_replication *state)
+{
+    if (!begin_optional(json, "replication", state != NULL))
+        return;
+    put_text(json, "group", state->group);
+    put_host(json, &state->self);
+    put_text_or_null(json, "primary", state->primary);
+    put_flag(json, "has_replicator", state->has_replicator);
+    put_text_or_null(json, "concern", state->concern);
+    uas_json_begin_array(uas_json_key(json, "others"));
+    for (uint32_t i = 0; i < state->other_count; i++) {
+        uas_json_begin_object(json);
+        put_host(json, &state->others[i]);
+        uas_json_end_object(json);
+    }
+    uas_json_end_array(json);
+    uas_json_end_object(json);
+}
+
 static void write_driver(uas_json *json, const uas_driver_stats *driver)
 {
     uas_json_begin_object(json);
@@ -181,6 +215,7 @@ void report_json(uas_json *json, const char *space_name, const uas_stats *stats)
     put_work(json, stats->reads, stats->writes, stats->commits);
     put_committing(json, stats);
     put_durability(json, stats->durability);
+    put_replication(json, stats->replication);
     uas_json_begin_array(uas_json_key(json, "attachments"));
     for (size_t i = 0; i < stats->attachment_count; i++)
         write_attachment(json, stats->attachments[i]);

@@ -131,6 +131,30 @@ static void write_durability(metrics *to, const uas_durability *state)
     counter(to, "checkpoints_total", "Checkpoints made.", state->checkpoints);
 }
 
+static void write_replication(metrics *to, const uas_replication *state)
+{
+    const uas_host *self = &state->self;
+    family(to, "replication_info", "gauge", "1, with the names of the group and of this host.");
+    series(to, "",
+           cli_format(&to->arena, "%s%s", label(to, "group", state->group),
+                      label(to, "host", self->name)),
+           1);
+    gauge(to, "replication_primary", "1 on the primary, 0 on a replica.",
+          self->role == UAS_PRIMARY);
+    gauge(to, "replication_in_touch",
+          "1 if a primary can commit, or a replica has the primary's present values.",
+          self->is_in_touch);
+    gauge(to, "replication_lag_commits", "Commits of the log that this space lacks.",
+          (double)self->lag);
+    const uas_host *end = state->others + state->other_count;
+    family(to, "replication_peer_in_touch", "gauge", "1 for each other host that is in touch.");
+    for (const uas_host *peer = state->others; peer < end; peer++)
+        series(to, "", label(to, "peer", peer->name), peer->is_in_touch);
+    family(to, "replication_peer_lag_commits", "gauge", "Commits that another host lacks.");
+    for (const uas_host *peer = state->others; peer < end; peer++)
+        series(to, "", label(to, "peer", peer->name), (double)peer->lag);
+}
+
 /* Each family of the attachments. `has` and `value` are expressions of the attachment `it`. */
 #define ATTACHMENT_FAMILY(name, type, help, has, value)                                            \
     do {                                                                                           \
@@ -219,6 +243,8 @@ void report_metrics(uas_encoder *out, const char *space_name, const uas_stats *s
     write_work(&to);
     if (stats->durability)
         write_durability(&to, stats->durability);
+    if (stats->replication)
+        write_replication(&to, stats->replication);
     write_attachments(&to);
     write_drivers(&to);
     write_concerns(&to);

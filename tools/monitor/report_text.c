@@ -256,6 +256,40 @@ static void add_durability(page *out)
             state->is_checkpointing ? "; another is running" : "");
 }
 
+static const char *shown_or_null(page *out, const char *text)
+{
+    return text[0] ? cli_show_text(out->arena, uas_str(text)) : NULL;
+}
+
+static void add_role(page *out)
+{
+    const uas_replication *state = out->stats->replication;
+    if (!state)
+        return;
+    const uas_host *self = &state->self;
+    const char *lag =
+        FORMAT(out, ", %s commit%s behind", count_text(out, self->lag), self->lag == 1 ? "" : "s");
+    FIGURES(out, "Role", "%s in the group %s, %s touch%s", report_role_name(self),
+            cli_show_text(out->arena, uas_str(state->group)), self->is_in_touch ? "in" : "out of",
+            self->role == UAS_REPLICA || self->lag ? lag : "");
+}
+
+static void add_hosts(page *out)
+{
+    const uas_replication *state = out->stats->replication;
+    if (!state)
+        return;
+    table_row rows[1 + UAS_MAX_HOSTS] = {{.cells = {"HOST", "ROLE", "STATE", "LAG", "SERVER"}}};
+    size_t count = 0;
+    for (const uas_host *host; (host = report_host(state, count)) != NULL;)
+        rows[++count] =
+            (table_row){.cells = {shown_or_null(out, host->name), report_role_name(host),
+                                  host->is_in_touch ? "in touch" : "out of touch",
+                                  count_text(out, host->lag), shown_or_null(out, host->server_url)},
+                        .style = host->is_in_touch ? REPORT_PLAIN : REPORT_WARNING};
+    add_table(out, "lllrl", 1, rows, count + 1);
+}
+
 static void add_namespaces(page *out)
 {
     size_t count = out->stats->namespace_count;
@@ -433,6 +467,8 @@ const report_line *report_text(uas_arena *arena, const char *space_name, const u
     add_memory(&out);
     add_work(&out);
     add_durability(&out);
+    add_role(&out);
+    add_hosts(&out);
     add_attachments(&out, order);
     add_drivers(&out);
     add_namespaces(&out);

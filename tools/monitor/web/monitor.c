@@ -25,7 +25,7 @@ static int make_caller(cli_args *args, uas_space *space, uas_caller **caller)
     return cli_check(uas_caller_new(space, &identity, caller));
 }
 
-static int list_hosts(cli_args *args, const cli_address *address, web_site *site)
+static int list_hosts(cli_args *args, const cli_address *address, const char *const **result)
 {
     size_t count = cli_option_count(args, "allow-host");
     const char **hosts = cli_allocate(&args->arena, count + 3, sizeof *hosts);
@@ -37,7 +37,7 @@ static int list_hosts(cli_args *args, const cli_address *address, web_site *site
     }
     hosts[count] = "localhost";
     hosts[count + 1] = address->host;
-    site->hosts = hosts;
+    *result = hosts;
     return CLI_OK;
 }
 
@@ -63,9 +63,6 @@ static int announce(cli_args *args, const cli_address *address, const web_site *
 
 static int tick(web_site *site)
 {
-    if (uas_space_is_destroyed(site->space))
-        return cli_fail(UAS_BAD_SHUTDOWN, "the space %s was destroyed",
-                        uas_space_name(site->space));
     web_tend_log(site);
     CLI_TRY(report_sample(site->space, &site->steady));
     return report_sample(site->space, &site->fresh);
@@ -77,6 +74,8 @@ static int serve(web_site *site, struct MHD_Daemon *daemon)
     struct pollfd waits[] = {{requests, POLLIN, 0}, {cli_catch_stop_signals(), POLLIN, 0}};
     for (uint64_t next_tick = cli_now_ms() + TICK_MS; !cli_stop_requested();) {
         uint64_t now = cli_now_ms();
+        if (uas_space_is_destroyed(site->space))
+            return cli_report_destroyed(site->space);
         if (now >= next_tick) {
             CLI_TRY(tick(site));
             next_tick = now + TICK_MS;
@@ -107,23 +106,33 @@ static int listen_and_serve(cli_args *args, cli_address *address, web_site *site
     return code;
 }
 
-static int run_monitor(cli_args *args)
+typedef struct site_address {
+    cli_address address; /* keeps the port that it is first given */
+    const char *const *hosts;
+} site_address;
+
+static int monitor_space(cli_args *args, uas_space *space, void *context)
 {
-    cli_address address = {.host = "127.0.0.1", .port = DEFAULT_PORT};
-    web_site site = {.log = {.next = 1, .first = 1}};
+    site_address *at = context;
+    web_site site = {.space = space, .hosts = at->hosts, .log = {.next = 1, .first = 1}};
     uas_caller *caller = NULL;
-    CLI_TRY(cli_address_option(args, "listen", &address));
-    CLI_TRY(list_hosts(args, &address, &site));
-    CLI_TRY(cli_attach(args, CLI_READ_ONLY, &site.space));
-    CLI_TRY(make_caller(args, site.space, &caller));
+    CLI_TRY(make_caller(args, space, &caller));
     site.caller = caller;
 
-    int code = listen_and_serve(args, &address, &site);
+    int code = listen_and_serve(args, &at->address, &site);
     web_close_log(&site.log);
     uas_stats_free(site.steady);
     uas_stats_free(site.fresh);
     uas_caller_free(caller);
     return code;
+}
+
+static int run_monitor(cli_args *args)
+{
+    site_address at = {.address = {.host = "127.0.0.1", .port = DEFAULT_PORT}};
+    CLI_TRY(cli_address_option(args, "listen", &at.address));
+    CLI_TRY(list_hosts(args, &at.address, &at.hosts));
+    return cli_attend(args, CLI_READ_ONLY, monitor_space, &at);
 }
 
 CLI_COMMAND(monitor) = {

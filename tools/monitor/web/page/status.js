@@ -1,4 +1,4 @@
-// The space's figures, what needs attention, the attachments and the drivers.
+// The space's figures, what needs attention, the attachments, the hosts and the drivers.
 import { byId, count, duration, element, get, rate, setText, size } from './common.js';
 import { Plot, newCanvas } from './plot.js';
 
@@ -74,6 +74,20 @@ function drawDrivers({ drivers }) {
     element('td', count(driver.variables)))));
 }
 
+function drawReplication({ replication: own }) {
+  byId('role').hidden = byId('host-list').hidden = !own;
+  if (!own) return;
+  byId('role').className = `pill ${own.in_touch ? 'good' : 'warning'}`;
+  setText(byId('role'), own.role === 'primary' ? 'Primary' : `Replica, ${count(own.lag)} behind`);
+  setText(byId('group'), own.group);
+  byId('hosts').replaceChildren(...[own, ...own.others].map((host) => element(
+    host.in_touch ? 'tr' : 'tr.warning',
+    element('td', element('span.name', host.host), host === own ? element('span.chip', 'this one') : null,
+      host.in_touch ? null : element('span.chip', 'out of touch')),
+    element('td', host.role),
+    element('td', count(host.lag)))));
+}
+
 export function showHealth(level, text) {
   byId('health').className = `pill ${level}`;
   setText(byId('health'), text);
@@ -88,5 +102,6 @@ export async function poll() {
   byId('concerns').replaceChildren(...concerns.map(({ level, message }) => element(`li.${level}`, message)));
   for (const update of TILES) update(stats);
   drawAttachments(stats);
+  drawReplication(stats);
   drawDrivers(stats);
 }
