@@ -114,7 +114,7 @@ static void open_mirror(void)
                                    .name = "Source",
                                    .timeout_ms = MINUTE_MS,
                                    .max_nodes = 1000};
-    if (mirror_open(copy) != CLI_OK)
+    if (mirror_open(copy) != UAS_GOOD)
         abort();
     copy->source.line.tend = NULL; /* it would take the answers that are meant for the look */
     atexit(close_mirror);

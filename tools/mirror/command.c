@@ -93,15 +93,11 @@ static int run_mirror(cli_args *args)
 {
     mirror *self = cli_allocate(&args->arena, 1, sizeof *self);
     int code = configure(args, self);
-    if (code != CLI_OK) {
-        endpoint_free(&self->source.endpoint);
-        return code;
+    if (code == CLI_OK) {
+        cli_catch_stop_signals();
+        code = cli_attend(args, CLI_READ_WRITE, standby_attend, self);
     }
-    cli_catch_stop_signals();
-    code = mirror_open(self);
-    if (code == CLI_OK)
-        code = mirror_run(self);
-    mirror_close(self);
+    endpoint_free(&self->source.endpoint);
     return code;
 }
 

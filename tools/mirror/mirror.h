@@ -1,6 +1,7 @@
 /* A mirror keeps a copy of one other server, its source, in a space.
  *
  *   run.c       connects, looks, follows, and starts again after a fault
+ *   standby.c   on a replica, waits for the host to become the primary
  *   source.c    the Session, and requests of a size and at a pace that the source bears
  *   place.c     the folder, the mirror's own nodes, and its claim on them
  *   model/      a look: what the source has, what of that to copy, and the commit of the difference
@@ -76,28 +77,43 @@ struct mirror {
     forwarding forwarding;
 
     mirror_phase phase;
+    uint64_t role_changes; /* of the space, when the term began */
     bool has_been_live;
     bool is_announced;
-    bool can_resume;       /* the Subscriptions of the last connection are still of use */
-    char reason[1200];     /* for the failure that is being returned; or empty */
-    cli_node_set warnings; /* digests of those that have been printed */
+    bool has_commit_in_doubt; /* so what it knows of its copy may be wrong */
+    bool can_resume;          /* the Subscriptions of the last connection are still of use */
+    char reason[1200];        /* for the failure that is being returned; or empty */
+    cli_node_set warnings;    /* digests of those that have been printed */
     unsigned recent_warnings;
     uint64_t warnings_since;
 };
 
 /* Makes the folder and claims the mirror's nodes; `config`, `space` and the source's endpoint are
- * set. Close the mirror whatever the exit code. */
-int mirror_open(mirror *self);
+ * set. Reset or close the mirror whatever the result, of which `reason` has the cause. */
+uas_status mirror_open(mirror *self);
 
-/* Runs until a stop is asked for, or the first connection needs the user to act. */
+/* Runs until a stop is asked for, its term ends, or the first connection needs the user to act. */
 int mirror_run(mirror *self);
 
+/* Gives up the claim and the connection, and leaves the mirror as it was before it was opened. */
+void mirror_reset(mirror *self);
+
+/* Frees the endpoint as well. */
 void mirror_close(mirror *self);
+
+/* Opens, runs and resets the mirror that is `context`, each time that its host is the primary. */
+cli_attendant standby_attend;
+
+/* Whether the mirror must be reset: its host is a replica, or its space is not as it believes. */
+bool standby_ends_term(const mirror *self);
+
+/* As cli_sleep(), but it also returns false when the term ends. */
+bool standby_sleep(const mirror *self, uint64_t milliseconds);
 
 /* Notes why `status` is returned. */
 uas_status mirror_fail(mirror *self, uas_status status, const char *format, ...) CLI_PRINTF(3, 4);
 
-/* The same for the result of a call of the library. */
+/* The same for the result of a call of the library. A commit in doubt counts as a failure. */
 uas_status mirror_check(mirror *self, uas_status status);
 
 /* Prints a warning, unless it has been printed before or a source is causing too many. */

@@ -19,6 +19,10 @@ uas_status mirror_fail(mirror *self, uas_status status, const char *format, ...)
 
 uas_status mirror_check(mirror *self, uas_status status)
 {
+    if (status == UAS_UNCERTAIN) {
+        self->has_commit_in_doubt = true;
+        status = UAS_BAD_NO_COMMUNICATION;
+    }
     return uas_is_bad(status) ? mirror_fail(self, status, "%s", uas_last_error()) : status;
 }
 

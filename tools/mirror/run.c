@@ -22,7 +22,7 @@ static void enter(mirror *self, mirror_phase phase)
 static uint64_t tend(void *context)
 {
     mirror *self = context;
-    if (uas_space_is_destroyed(self->space))
+    if (standby_ends_term(self))
         exchange_fail(&self->source.line, UAS_BAD_SHUTDOWN);
     if (self->phase == PHASE_CATCHING_UP && subscriptions_are_current(&self->subscriptions))
         enter(self, PHASE_LIVE);
@@ -133,10 +133,8 @@ int mirror_run(mirror *self)
         const bool was_up = self->phase != PHASE_AWAY;
         enter(self, PHASE_AWAY);
         self->is_announced = false;
-        if (cli_stop_requested())
+        if (cli_stop_requested() || standby_ends_term(self))
             return CLI_OK;
-        if (uas_space_is_destroyed(self->space))
-            return cli_fail(UAS_BAD_SHUTDOWN, "the space has been destroyed");
         const char *reason = self->reason[0] ? self->reason : self->source.line.client.reason;
         if (needs_user(self, status) && !self->has_been_live)
             return cli_fail(status, "%s cannot be mirrored: %s", self->config.url, reason);
@@ -150,13 +148,14 @@ int mirror_run(mirror *self)
             pause = FIRST_RETRY_MS;
         /* Mirrors that have lost a network together do not come back in step. */
         const uint64_t jitter = digest_bytes(began, uas_str("")) % (pause / 2);
-        if (!cli_sleep(self->source.endpoint.refusal[0] ? REFUSED_RETRY_MS : pause / 2 + jitter))
+        if (!standby_sleep(self, self->source.endpoint.refusal[0] ? REFUSED_RETRY_MS
+                                                                  : pause / 2 + jitter))
             return CLI_OK;
         pause = sooner(2 * pause, LONGEST_RETRY_MS);
     }
 }
 
-int mirror_open(mirror *self)
+uas_status mirror_open(mirror *self)
 {
     const mirror_config *config = &self->config;
     exchange *line = &self->source.line;
@@ -169,14 +168,12 @@ int mirror_open(mirror *self)
     line->failure = UAS_BAD_NOT_CONNECTED;
     namespaces_init(&self->namespaces, config->name);
     line->client.session_name = self->namespaces.prefix;
-    uas_status status = forward_open(self);
-    if (status == UAS_GOOD)
-        status = place_open(self);
-    return status == UAS_GOOD ? CLI_OK : cli_fail(status, "%s", self->reason);
+    CHECK(forward_open(self));
+    return place_open(self);
 }
 
 /* The library's threads wait for this one, so they are answered before the driver is stopped. */
-void mirror_close(mirror *self)
+void mirror_reset(mirror *self)
 {
     forward_admit(self, false);
     source_close(self);
@@ -189,4 +186,12 @@ void mirror_close(mirror *self)
     looks_forget(&self->looks);
     namespaces_free(&self->namespaces);
     cli_node_set_free(&self->warnings);
+    *self = (mirror){
+        .config = self->config, .space = self->space, .source.endpoint = self->source.endpoint};
+}
+
+void mirror_close(mirror *self)
+{
+    mirror_reset(self);
+    endpoint_free(&self->source.endpoint);
 }

@@ -234,7 +234,8 @@ void source_disconnect(mirror *self)
     exchange_end(&self->source.line);
 }
 
-/* A stop has been asked for by now, so the exchange would not wait for the answer. */
+/* A stop has been asked for by now, or the term has ended, so the exchange would not wait for the
+ * answer. */
 void source_close(mirror *self)
 {
     source *peer = &self->source;
@@ -250,6 +251,5 @@ void source_close(mirror *self)
     }
     exchange_end(&peer->line);
     client_close(link);
-    endpoint_free(&peer->endpoint);
     uas_arena_free(&peer->arena);
 }
