@@ -24,6 +24,7 @@ static void assert_nothing_is_left(void)
 {
     test_await(waitpid(-1, NULL, WNOHANG) < 0);
     assert_refused(run_uaspace("read", space, "i=2255"), "BadNotFound", space);
+    assert_refused(run_uaspace("read", test_format("%s-b", space), "i=2255"), "BadNotFound", space);
     cr_assert_null(strstr(run_program("ls", home).out, "uaspace-demo"));
     cr_assert_neq(access(test_format("%s/uaspace", home), F_OK), 0);
 }
@@ -70,6 +71,42 @@ Test(demo, it_cleans_up_even_when_killed)
     test_process demo = start_demo("1h", NULL);
     test_await_output(&demo, "Five processes");
     assert_exit(test_finish(&demo, SIGKILL), 128 + SIGKILL);
+    assert_nothing_is_left();
+}
+
+Test(demo, a_client_follows_the_service_level_to_the_new_primary)
+{
+    test_process demo = start_demo("1s", "--replicas");
+    const char *out = assert_exit(test_finish(&demo, 0), 0).out;
+    static const char *const story[] = {
+        "a: primary, level 255", "b: replica, level 150", "a: down",
+        "b: primary, level 255", "commits that a made",   "a: replica, level 150",
+        "the same history"};
+    for (size_t i = 0; i < sizeof story / sizeof *story; i++) {
+        assert_contains(out, story[i]);
+        out = strstr(out, story[i]);
+    }
+    assert_nothing_is_left();
+}
+
+Test(demo, it_cleans_up_both_hosts_when_interrupted_or_killed)
+{
+    for (int is_killed = 0; is_killed < 2; is_killed++) {
+        test_process demo = start_demo("1h", "--replicas");
+        test_await_output(&demo, "The plant runs on a");
+        assert_exit(test_finish(&demo, is_killed ? SIGKILL : SIGINT),
+                    is_killed ? 128 + SIGKILL : 0);
+        assert_nothing_is_left();
+    }
+}
+
+Test(demo, it_says_so_if_there_is_no_nats_server)
+{
+    const char *path = test_format("%s", getenv("PATH"));
+    setenv("PATH", test_temp_dir(), 1);
+    test_process demo = start_demo("1s", "--replicas");
+    setenv("PATH", path, 1);
+    assert_contains(assert_exit(test_finish(&demo, 0), 1).err, "nats-server did not start");
     assert_nothing_is_left();
 }
 

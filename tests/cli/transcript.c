@@ -46,9 +46,9 @@ const char *replace_word(const char *text, const char *word, const char *replace
     return test_format("%s%s", done, text);
 }
 
-static const char *rename_spaces(const char *page)
+/* Gives unique names to the spaces that follow `create`, the start of a command that makes one. */
+static const char *rename_spaces(const char *page, const char *create)
 {
-    static const char create[] = "$ uaspace create ";
     const char *renamed = page;
     for (const char *at = page; (at = strstr(at, create));) {
         at += strlen(create);
@@ -168,7 +168,8 @@ static const char *await_job(const command *shown, const char *output_path)
 const char *check_transcripts(const char *name, const char *page, size_t *command_count)
 {
     command commands[MAX_COMMANDS];
-    size_t count = find_commands(rename_spaces(page), commands);
+    page = rename_spaces(rename_spaces(page, "$ uaspace create "), "$ uaspace replicate ");
+    size_t count = find_commands(page, commands);
     *command_count += count;
     if (count == 0)
         return NULL;

@@ -6,8 +6,8 @@
  * alike. A command must succeed unless one of them starts with "uaspace: Bad". One that ends
  * in "&" is given time to print its first line, and is stopped at the end of the page.
  *
- * A page's commands run in one bash, in an empty folder. A space that it creates by a plain name
- * gets a unique one throughout the page, and is removed afterwards. */
+ * A page's commands run in one bash, in an empty folder. A space that it creates or replicates by
+ * a plain name gets a unique one throughout the page, and is removed afterwards. */
 #ifndef TESTS_CLI_TRANSCRIPT_H
 #define TESTS_CLI_TRANSCRIPT_H
 

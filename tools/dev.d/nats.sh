@@ -13,9 +13,15 @@ need_nats_server() {
     need_cached "$ROOT/build/nats" install_nats_server "$ROOT/tools/dev.d/nats-server/go.sum"
 }
 
+# Some nats-server on the PATH, for the demo and the manual's sessions: the machine's, or Debian's.
+need_any_nats_server() {
+    need_unpacked nats-server usr/sbin/nats-server
+}
+
 stage_replicas() {
     need_test_tools
     need_nats_server
-    build release test_replicate
+    build release test_replicate failover
     check replicas "${LIMIT[@]}" build/tests/test_replicate --color=never
+    check failover "${LIMIT[@]}" build/tests/failover 8
 }

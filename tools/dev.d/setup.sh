@@ -100,13 +100,18 @@ unpack_packages() {
     rm -r "$work"
 }
 
-# Debian has promtool only with the Prometheus server, which installing would start.
-need_promtool() {
-    command -v promtool >/dev/null && return
-    unpack_packages "$CACHE/prometheus" "$(dpkg --print-architecture)" prometheus
+# need_unpacked PACKAGE FILE: puts a program on the PATH, if need be from a package that is only
+# unpacked, since installing it would start a service.
+need_unpacked() {
+    command -v "${2##*/}" >/dev/null && return
+    unpack_packages "$CACHE/$1" "$(dpkg --print-architecture)" "$1"
     mkdir -p "$CACHE/bin"
-    ln -sf ../prometheus/usr/bin/promtool "$CACHE/bin"
+    ln -sf "../$1/$2" "$CACHE/bin"
     PATH=$PATH:$CACHE/bin
+}
+
+need_promtool() {
+    need_unpacked prometheus usr/bin/promtool
 }
 
 # Installs the npm packages that a folder's lock file names, unless it has them.

@@ -32,6 +32,7 @@ sanitized() {
 need_test_tools() {
     need "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
     need_promtool
+    need_any_nats_server
 }
 
 stage_unit() {
@@ -67,6 +68,7 @@ stage_spin() {
 }
 
 stage_guard() {
+    need_nats_server
     need "${PYTHON_PACKAGES[@]}"
     build release bench_guard uaspace_python
     check guard "${LIMIT[@]}" python3 bench/guard.py build/bench/bench_guard

@@ -1,94 +1,18 @@
 /* `demo`: the course of the show. Whichever way it ends, it leaves no process and no space. */
 #include "tools/cli/demo/demo.h"
+#include "tools/frame/ledger/place.h"
 #include "tools/frame/scratch.h"
 
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
-#include <stdlib.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 enum {
     DEFAULT_DURATION_MS = 8000,
-    TICK_MS = 50,
-    MAX_WORDS = 8
+    TICK_MS = 50
 };
-
-typedef struct demo {
-    cli_args *args;
-    const char *space;
-    const char *folder; /* for the server's keys */
-    pid_t janitor;
-    int reports[2];
-    demo_guest guests[DEMO_GUESTS];
-    demo_display display;
-} demo;
-
-static bool goes_on(void)
-{
-    return cli_flush() && !cli_stop_requested();
-}
-
-/* Commands. The demo sets its plant up with the ones that a user would type, and shows them. */
-
-static const char *read_to_end(uas_arena *arena, int file)
-{
-    const char *text = "";
-    char block[1 << 14];
-    for (ssize_t size; (size = read(file, block, sizeof block)) > 0;)
-        text = cli_format(arena, "%s%.*s", text, (int)size, block);
-    close(file);
-    return text;
-}
-
-static int run_command(demo *show, const char *input, const char *const *words)
-{
-    uas_arena *arena = &show->args->arena;
-    const char *argv[MAX_WORDS + 2] = {"uaspace"};
-    const char *line = "uaspace";
-    for (size_t i = 0; words[i]; i++) {
-        argv[i + 1] = words[i];
-        line = cli_format(arena, "%s %s", line, words[i]);
-    }
-    if (!goes_on())
-        return CLI_OK;
-    demo_say(&show->display, "$ %s%s", line, input ? " < plant.txt" : "");
-
-    int output = -1;
-    pid_t child = demo_spawn(demo_own_path(arena), argv, input, &output);
-    if (child < 0)
-        return CLI_FAILED;
-    const char *text = read_to_end(arena, output);
-    int code = demo_reap(child, cli_stop_requested() ? SIGTERM : 0);
-    if (cli_stop_requested())
-        return CLI_OK;
-    if (code != CLI_OK) {
-        fputs(text, stderr);
-        return cli_fail(UAS_BAD_UNEXPECTED_ERROR, "the demo cannot go on without \"%s\"", line);
-    }
-    for (size_t length = 0; *text; text += length + (text[length] == '\n')) {
-        length = strcspn(text, "\n");
-        if (strncmp(text, "uaspace: warning", strlen("uaspace: warning")) != 0)
-            demo_say(&show->display, "%.*s", (int)length, text);
-    }
-    return CLI_OK;
-}
-
-#define RUN(show, input, ...) run_command(show, input, (const char *const[]){__VA_ARGS__, NULL})
-
-static int build_plant(demo *show)
-{
-    const char *space = show->space;
-    CLI_TRY(RUN(show, NULL, "load", space, "DI", "Machinery"));
-    char *script = demo_plant_script();
-    if (!script)
-        return cli_fail(UAS_BAD_OUT_OF_MEMORY, "the process is out of memory");
-    int code = RUN(show, script, "batch", space, "-");
-    free(script);
-    CLI_TRY(code);
-    return RUN(show, NULL, "browse", space, "/Objects/Machines/Line1/Pump1", "--tree");
-}
 
 static void show_guests(const demo *show)
 {
@@ -187,7 +111,7 @@ static bool all_have_begun(const demo *show)
 static int keep_showing(demo *show, uint64_t duration_ms)
 {
     uint64_t end = cli_now_ms() + duration_ms;
-    while (goes_on() && (cli_now_ms() < end || !all_have_begun(show))) {
+    while (demo_goes_on() && (cli_now_ms() < end || !all_have_begun(show))) {
         listen_to_all(show, TICK_MS);
         CLI_TRY(check_workers(show));
         demo_refresh(&show->display);
@@ -198,7 +122,7 @@ static int keep_showing(demo *show, uint64_t duration_ms)
 static int kill_and_replace(demo *show, demo_role role)
 {
     pid_t victim = show->display.meters[role].pid;
-    if (!goes_on())
+    if (!demo_goes_on())
         return CLI_OK;
     demo_reap(victim, SIGKILL);
     demo_note(&show->display, "kill -9 %d, the %s: the rest carry on, and a new one joins.",
@@ -221,7 +145,7 @@ static int run_workers(demo *show, uint64_t duration_ms)
     demo_summarise(display);
     if (display->meters[DEMO_MODEL_READER].faults > 0)
         return cli_fail(UAS_BAD_INTERNAL_ERROR, "a snapshot held half a batch");
-    return RUN(show, NULL, "check", show->space, "--namespace", "1", "--strict");
+    return DEMO_RUN(show, NULL, "check", show->space, "--namespace", "1", "--strict");
 }
 
 static int stay(demo *show)
@@ -235,7 +159,7 @@ static int stay(demo *show)
     demo_say(display, "$ uaspace browse %s /Objects/Orders --tree", show->space);
     demo_say(display, "$ uaspace describe %s MachineIdentificationType", show->space);
     demo_say(display, "$ uaspace trust %s --security-dir %s", show->space, show->folder);
-    while (goes_on())
+    while (demo_goes_on())
         listen_to_all(show, 4 * TICK_MS);
     return CLI_OK;
 }
@@ -244,20 +168,22 @@ static int stay(demo *show)
 
 static int perform(demo *show, uint64_t duration_ms)
 {
-    CLI_TRY(build_plant(show));
-    if (!goes_on())
+    CLI_TRY(demo_build_plant(show));
+    if (!demo_goes_on())
         return CLI_OK;
+    if (cli_flag(show->args, "replicas"))
+        return demo_fail_over(show, duration_ms);
     CLI_TRY(demo_start_guests(show->args, show->space, show->folder, show->guests));
     if (show->display.style == DEMO_JSON)
         introduce_as_json(show);
     demo_heading(&show->display, "These have attached to it, each a process of its own");
     show_guests(show);
-    if (goes_on())
+    if (demo_goes_on())
         CLI_TRY(run_workers(show, duration_ms));
     for (const demo_guest *guest = show->guests; guest < show->guests + DEMO_GUESTS; guest++)
-        if (guest->title && strstr(guest->url, "opc.tcp://") && goes_on())
+        if (guest->title && strstr(guest->url, "opc.tcp://") && demo_goes_on())
             CLI_TRY(demo_kill_server_worker(&show->display, show->space, guest));
-    return cli_flag(show->args, "stay") && goes_on() ? stay(show) : CLI_OK;
+    return cli_flag(show->args, "stay") && demo_goes_on() ? stay(show) : CLI_OK;
 }
 
 static int clean_up(demo *show)
@@ -270,6 +196,7 @@ static int clean_up(demo *show)
     uas_status status = uas_destroy(show->space);
     int code = status == UAS_BAD_NOT_FOUND ? CLI_OK : cli_check(status);
     cli_remove_folder(show->folder);
+    board_folders_clear();
     demo_reap(show->janitor, SIGTERM);
     if (!cli_flag(show->args, "stay") && !cli_stop_requested())
         demo_say(&show->display, "With --stay, the plant stays up for you and your OPC UA client.");
@@ -318,10 +245,12 @@ CLI_COMMAND(demo) = {
         "subscribed client. The demo ends by itself, and leaves nothing behind, even when it is "
         "interrupted.\n"
         "With --stay, your own client may write values, unless you gave --listen.",
-    .examples = "uaspace demo\nuaspace demo --stay",
+    .examples = "uaspace demo\nuaspace demo --stay\nuaspace demo --replicas",
     .options = CLI_OPTIONS(
         {"duration", "DURATION", "how long the processes run at full speed (default 8s)", CLI_ONCE},
         {"stay", NULL, "then keep the plant up until Ctrl-C", CLI_ONCE},
+        {"replicas", NULL, "show a failover between two hosts instead; needs nats-server",
+         CLI_ONCE},
         {"space", "SPACE", "what to call the space (default demo-PID)", CLI_ONCE},
         {"listen", "HOST:PORT", "the OPC UA server's address (default 127.0.0.1:4840 if free)",
          CLI_ONCE},

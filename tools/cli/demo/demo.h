@@ -79,6 +79,10 @@ typedef struct demo_guest {
     char url[256]; /**< where it can be reached */
 } demo_guest;
 
+/** Starts a guest, and waits until it has printed a word that begins with `start`, as its `url`. */
+int demo_start_guest(const char *title, const char *program, const char *const *argv,
+                     const char *start, demo_guest *guest);
+
 /** Starts those guests that this installation has, and waits until each has printed its URL.
  *  The server keeps its keys in `folder`. */
 int demo_start_guests(cli_args *args, const char *space, const char *folder,
@@ -138,5 +142,29 @@ void demo_refresh(demo_display *display);
 
 /** Shows what was done in all. */
 void demo_summarise(const demo_display *display);
+
+/* The show */
+
+typedef struct demo {
+    cli_args *args;
+    const char *space;
+    const char *folder; /**< for the servers' keys, and the log */
+    pid_t janitor;
+    int reports[2];
+    demo_guest guests[DEMO_GUESTS];
+    demo_display display;
+} demo;
+
+/** False once the demo should end. */
+bool demo_goes_on(void);
+
+/** Runs a command of this program, and shows it with its output. */
+#define DEMO_RUN(show, input, ...) demo_run(show, input, (const char *const[]){__VA_ARGS__, NULL})
+int demo_run(demo *show, const char *input, const char *const *words);
+
+int demo_build_plant(demo *show);
+
+/** The other show, with `--replicas`: the plant on two hosts, of which the primary dies. */
+int demo_fail_over(demo *show, uint64_t duration_ms);
 
 #endif

@@ -50,7 +50,7 @@ static const char *choose_address(cli_args *args, const guest_kind *kind)
 }
 
 /* Reads what the guest prints until a whole URL has come. */
-static int await_url(const guest_kind *kind, demo_guest *guest)
+static int await_url(const char *start, demo_guest *guest)
 {
     char output[MAX_OUTPUT] = "";
     size_t size = 0;
@@ -60,7 +60,7 @@ static int await_url(const guest_kind *kind, demo_guest *guest)
         if (got <= 0)
             break;
         size += (size_t)got;
-        const char *url = strstr(output, kind->scheme);
+        const char *url = strstr(output, start);
         size_t length = url ? strcspn(url, " ,;\"\n") : 0;
         if (url && url[length] && !strstr(output, "uaspace: Bad")) {
             cli_safe_text((uas_string){url, length}, guest->url, sizeof guest->url);
@@ -69,9 +69,18 @@ static int await_url(const guest_kind *kind, demo_guest *guest)
     }
     if (cli_stop_requested())
         return CLI_OK;
-    return cli_fail(UAS_BAD_RESOURCE_UNAVAILABLE, "%s did not start: %.*s",
-                    kind->command ? kind->command : kind->example, (int)(size > 0 ? size - 1 : 0),
-                    output);
+    return cli_fail(UAS_BAD_RESOURCE_UNAVAILABLE, "%s did not start: %.*s", guest->title,
+                    (int)(size > 0 ? size - 1 : 0), output);
+}
+
+int demo_start_guest(const char *title, const char *program, const char *const *argv,
+                     const char *start, demo_guest *guest)
+{
+    guest->pid = demo_spawn(program, argv, NULL, &guest->output);
+    if (guest->pid < 0)
+        return CLI_FAILED;
+    guest->title = title;
+    return await_url(start, guest);
 }
 
 static int start_guest(cli_args *args, const char *space, const char *folder,
@@ -86,21 +95,16 @@ static int start_guest(cli_args *args, const char *space, const char *folder,
                              slash ? (int)(slash - program) : 0, program, kind->example);
         if (access(program, X_OK) != 0)
             return CLI_OK;
-        guest->pid =
-            demo_spawn(program, (const char *const[]){program, space, NULL}, NULL, &guest->output);
-    } else {
-        argv[4] = choose_address(args, kind);
-        if (kind->has_keys) {
-            argv[5] = cli_format(&args->arena, "--security-dir=%s", folder);
-            argv[6] = "--workers=2";
-            argv[7] = cli_flag(args, kind->option) ? NULL : "--anonymous-role=Operator";
-        }
-        guest->pid = demo_spawn(program, argv, NULL, &guest->output);
+        return demo_start_guest(kind->title, program, (const char *const[]){program, space, NULL},
+                                kind->scheme, guest);
     }
-    if (guest->pid < 0)
-        return CLI_FAILED;
-    guest->title = kind->title;
-    return await_url(kind, guest);
+    argv[4] = choose_address(args, kind);
+    if (kind->has_keys) {
+        argv[5] = cli_format(&args->arena, "--security-dir=%s", folder);
+        argv[6] = "--workers=2";
+        argv[7] = cli_flag(args, kind->option) ? NULL : "--anonymous-role=Operator";
+    }
+    return demo_start_guest(kind->title, program, argv, kind->scheme, guest);
 }
 
 int demo_start_guests(cli_args *args, const char *space, const char *folder,
