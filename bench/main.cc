@@ -44,6 +44,8 @@ const Row ROWS[] = {
     {"wire_small", "epoll_echo", 1, 0, 0.8},
     {"wire_notify", "wire_read", 1, 0, 0.8},
     {"mirror_value", "wire_notify", 1, 0, 0.7},
+    {"replica_value", "wire_notify", 1, 0, 1},
+    {"replica_commit", "publish_and_commit", 1, 0, 0.6},
     {"python_batch", "write_handles", 1, 0, 0.6},
     {"python_one", "asyncua_write", 1, 0, 20},
     {"bytes_per_variable", nullptr, 0, 205, 180},

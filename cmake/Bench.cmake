@@ -40,5 +40,5 @@ list(REMOVE_ITEM sources ${common} ${counted} ${PROJECT_SOURCE_DIR}/bench/guard.
 add_executable(bench_program EXCLUDE_FROM_ALL ${sources})
 set_target_properties(bench_program PROPERTIES OUTPUT_NAME bench)
 target_link_libraries(bench_program PRIVATE bench_wire benchmark::benchmark)
-uaspace_link_packages(bench_program lmdb liburcu-memb liburcu-cds expat libxxhash)
+uaspace_link_packages(bench_program lmdb liburcu-memb liburcu-cds expat libxxhash libnats)
 uaspace_use_jemalloc(bench_program)

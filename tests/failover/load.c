@@ -18,7 +18,7 @@ enum {
     LIVE_VALUES = 50,
     LARGE_EVERY = 400,
     LARGE_BYTES = 3 << 19, /* more than one message of NATS */
-    PAUSE_MICROSECONDS = 10000
+    PAUSE_MICROSECONDS = 3000
 };
 
 enum outcome {
