@@ -10,11 +10,8 @@
 #include <stdlib.h>
 
 enum {
-    READING_COUNT = 1 << 17, /* a page of them takes memory only once it is used */
-    PREFETCH_DISTANCE = 8
+    READING_COUNT = 1 << 17 /* a page of them takes memory only once it is used */
 };
-
-#define DONE SIZE_MAX
 
 typedef struct reading {
     packed_value value;
@@ -23,13 +20,21 @@ typedef struct reading {
     uint64_t commit;
 } reading;
 
-/* What one call works with. */
-typedef struct batch {
-    sampled_items all;
+/* One tray that is being sampled, with its part of the sampler's arrays. */
+typedef struct visit {
     const uas_snapshot *snapshot;
     uint64_t commit;
     reading *readings; /* NULL if there is nobody to share with */
-} batch;
+    tray *tray;
+    const tray *follower; /* whose places are fetched meanwhile */
+    monitored_item *const *items;
+    const uas_handle *nodes;
+    const uint64_t *marks;
+} visit;
+
+#define FOR_PLACES(i, mask)                                                                        \
+    for (uint64_t rest = (mask), i; rest && (i = (uint64_t)__builtin_ctzll(rest), true);           \
+         rest &= rest - 1)
 
 static reading *readings_of(server *host)
 {
@@ -40,109 +45,114 @@ static reading *readings_of(server *host)
     return host->readings;
 }
 
-static inline reading *line_of(const batch *work, uint32_t position)
-{
-    return &work->readings[work->all.nodes[position] % READING_COUNT];
-}
-
 __attribute__((noinline)) static bool passes_filter(const monitored_item *item,
-                                                    const uas_snapshot *snapshot,
-                                                    const packed_value *last,
-                                                    const packed_value *next)
+                                                    const uas_snapshot *snapshot, packed_value last,
+                                                    packed_value next)
 {
-    const uas_data_value from = unpack_value(last), to = unpack_value(next);
+    const uas_data_value from = unpack_value(&last), to = unpack_value(&next);
     return item_finds_news(item, snapshot, &from, &to);
 }
 
-/* Does what item_sample() would. False if the value must be queued behind another. */
-static inline bool offer(const batch *work, tray *into, uint32_t position, const packed_value *next)
+/* Does what item_sample() would, and gives the place's bit if the value is news. */
+static inline uint64_t offer(const visit *at, uint64_t i, const packed_value *next)
 {
-    tray_place *place = &into->places[position % TRAY_SIZE];
-    if (__builtin_expect(place->has_filter, 0)
-            ? !passes_filter(work->all.items[position], work->snapshot, &place->value, next)
-            : memcmp(&place->value, next, offsetof(packed_value, source_time)) == 0)
-        return true;
-    if (into->held & into->lasting & tray_bit(position))
-        return false;
-    const bool is_by_a_write = next->server_time > place->value.server_time;
-    place->value = *next;
+    packed_value *last = &at->tray->places[i].value;
+    __builtin_prefetch(&at->follower->places[i]);
+    if (__builtin_expect(at->tray->filtered >> i & 1, 0)
+            ? !passes_filter(at->items[i], at->snapshot, *last, *next)
+            : last->head[0] == next->head[0] && last->head[1] == next->head[1])
+        return 0;
+    const bool is_by_a_write = next->server_time > last->server_time;
+    *last = *next;
     if (__builtin_expect(!is_by_a_write, 0))
-        place->value.server_time = uas_now();
-    tray_hold(into, position);
-    return true;
+        last->server_time = uas_now();
+    return UINT64_C(1) << i;
 }
 
-static inline const packed_value *find_reading(const batch *work, const tray *of, uint32_t position)
+/* Both of these sample what they can of the places `wanted`, and give the others. */
+
+static inline uint64_t copy_readings(const visit *at, uint64_t wanted)
 {
-    if (!work->readings || !(of->checked & tray_bit(position)))
-        return NULL;
-    const reading *line = line_of(work, position);
-    const bool is_good = line->mark == work->all.marks[position] &&
-                         line->node == work->all.nodes[position] && line->commit == work->commit;
-    return is_good ? &line->value : NULL;
+    uint64_t news = 0;
+    FOR_PLACES(i, wanted & at->tray->checked) {
+        const reading *line = &at->readings[at->nodes[i] % READING_COUNT];
+        if (line->mark != at->marks[i] || line->node != at->nodes[i] || line->commit != at->commit)
+            continue;
+        news |= offer(at, i, &line->value);
+        wanted &= ~(UINT64_C(1) << i);
+    }
+    tray_hold(at->tray, news);
+    return wanted;
 }
 
-/* For a value that the item's own Session has read. */
-static inline bool take_read(const batch *work, uint32_t position, const uas_data_value *value)
+static inline uint64_t read_anew(const visit *at, uint64_t wanted)
 {
-    tray *into = work->all.trays[position / TRAY_SIZE];
-    if (__builtin_expect(!can_be_packed(value), 0)) {
-        if (work->readings)
-            line_of(work, position)->node = 0;
-        return false;
+    uas_handle nodes[TRAY_SIZE];
+    uas_data_value values[TRAY_SIZE];
+    size_t count = 0;
+    FOR_PLACES(i, wanted)
+        nodes[count++] = at->nodes[i];
+    if (count == 0)
+        return 0;
+    uas_read_handles(at->snapshot, nodes, count, values);
+
+    uint64_t left = 0;
+    FOR_PLACES(i, wanted & ~at->tray->checked)
+        if (!item_keeps_its_meaning(at->items[i], at->snapshot))
+            left |= UINT64_C(1) << i;
+    uint64_t news = 0;
+    const uas_data_value *next = values;
+    FOR_PLACES(i, wanted) {
+        const uas_data_value *value = next++;
+        reading *line = at->readings ? &at->readings[at->nodes[i] % READING_COUNT] : NULL;
+        if (__builtin_expect(!can_be_packed(value) || left >> i & 1, 0)) {
+            left |= UINT64_C(1) << i;
+            if (line)
+                line->node = 0; /* a driver's state may change between a poll and a read */
+            continue;
+        }
+        const packed_value packed = pack_value(value);
+        if (line)
+            *line = (reading){packed, at->nodes[i], at->marks[i], at->commit};
+        news |= offer(at, i, &packed);
     }
-    packed_value packed;
-    pack_value(value, &packed);
-    if (work->readings)
-        *line_of(work, position) =
-            (reading){packed, work->all.nodes[position], work->all.marks[position], work->commit};
-    if (__builtin_expect(!(into->checked & tray_bit(position)), 0)) {
-        if (!item_keeps_its_meaning(work->all.items[position], work->snapshot))
-            return false;
-        into->checked |= tray_bit(position);
-    }
-    return offer(work, into, position, &packed);
+    at->tray->checked |= wanted & ~left;
+    tray_hold(at->tray, news);
+    return left;
+}
+
+static inline uint64_t sample_tray(const visit *at, uint64_t written)
+{
+    tray *into = at->tray;
+    if (into->commit != at->commit)
+        into->checked = 0;
+    into->commit = at->commit;
+    const uint64_t ours = written & into->present & ~(into->held & into->lasting);
+    const uint64_t unread = at->readings ? copy_readings(at, ours) : ours;
+    return (written & ~ours) | read_anew(at, unread);
 }
 
 size_t readings_sample(server *host, const sampled_items *all, const uas_snapshot *snapshot,
                        uint32_t first, size_t *changed, size_t count)
 {
-    const batch work = {*all, snapshot, uas_snapshot_commit(snapshot), readings_of(host)};
-    uas_handle unread[POLL_GROUP_SIZE];
-    uint16_t askers[POLL_GROUP_SIZE]; /* where each of those is in `changed` */
-    uas_data_value values[POLL_GROUP_SIZE];
-    size_t unread_count = 0;
-    size_t left = count;
-    for (size_t i = 0; i < count; i++) {
-        const uint32_t position = first + (uint32_t)changed[i];
-        tray *into = work.all.trays[position / TRAY_SIZE];
-        if (!into || !into->places[position % TRAY_SIZE].id)
-            continue;
-        if (__builtin_expect(into->commit != work.commit, 0)) {
-            into->commit = work.commit;
-            into->checked = 0;
-        }
-        if (work.readings && i + PREFETCH_DISTANCE < count)
-            __builtin_prefetch(line_of(&work, first + (uint32_t)changed[i + PREFETCH_DISTANCE]));
-        const packed_value *shared = find_reading(&work, into, position);
-        if (!shared) {
-            unread[unread_count] = work.all.nodes[position];
-            askers[unread_count++] = (uint16_t)i;
-        } else if (offer(&work, into, position, shared)) {
-            changed[i] = DONE;
-            left--;
-        }
+    visit at = {.snapshot = snapshot,
+                .commit = uas_snapshot_commit(snapshot),
+                .readings = readings_of(host)};
+    size_t kept = 0;
+    for (size_t next = 0; next < count;) {
+        const size_t start = (first + changed[next]) / TRAY_SIZE * TRAY_SIZE;
+        uint64_t written = 0;
+        for (; next < count && first + changed[next] < start + TRAY_SIZE; next++)
+            written |= tray_bit((uint32_t)(first + changed[next]));
+        const tray *follower =
+            next < count ? all->trays[(first + changed[next]) / TRAY_SIZE] : NULL;
+        at.tray = all->trays[start / TRAY_SIZE];
+        at.follower = follower ? follower : at.tray;
+        at.items = all->items + start;
+        at.nodes = all->nodes + start;
+        at.marks = all->marks + start;
+        FOR_PLACES(i, at.tray ? sample_tray(&at, written) : written)
+            changed[kept++] = start + i - first;
     }
-    if (unread_count > 0)
-        uas_read_handles(snapshot, unread, unread_count, values);
-    for (size_t i = 0; i < unread_count; i++) {
-        if (take_read(&work, first + (uint32_t)changed[askers[i]], &values[i])) {
-            changed[askers[i]] = DONE;
-            left--;
-        }
-    }
-    for (size_t i = 0, kept = 0; kept < left; i++)
-        if (changed[i] != DONE)
-            changed[kept++] = changed[i];
-    return left;
+    return kept;
 }

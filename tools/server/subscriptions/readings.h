@@ -5,10 +5,6 @@
 
 #include "tools/server/subscriptions/tray.h"
 
-enum {
-    POLL_GROUP_SIZE = 512
-};
-
 /* A sampler's arrays, by position. */
 typedef struct sampled_items {
     monitored_item **items;
@@ -17,7 +13,7 @@ typedef struct sampled_items {
     tray **trays;    /* one for each TRAY_SIZE positions, or NULL */
 } sampled_items;
 
-/* Samples up to POLL_GROUP_SIZE items that have just been polled through `snapshot`, at the
+/* Samples the items that have just been polled through `snapshot`, at the
  * positions `first + changed[i]`. Leaves in `changed` those that need item_sample(), in order, and
  * gives their number. */
 size_t readings_sample(server *host, const sampled_items *all, const uas_snapshot *snapshot,

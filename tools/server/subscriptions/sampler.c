@@ -19,7 +19,7 @@
 #include "tools/server/subscriptions/recording.h"
 
 enum {
-    LEAST_REVIEW_SHARE = 1024,
+    POLL_GROUP_SIZE = 1024,
     PREFETCH_DISTANCE = 4,
     SAMPLES_PER_GLANCE = 8, /* at the clock */
     IDLE_POLL_MS = SECOND_MS,
@@ -137,9 +137,9 @@ static bool begin_pass(sampler *group)
     if (group->kind == OF_SERVER_OBJECT)
         group->to_review = group->count;
     /* No more than all of them, or a stream of commits would keep the pass from ending. */
-    group->review_share = clamp(clamp((double)group->count * group->interval_ms / REVIEW_MS,
-                                      LEAST_REVIEW_SHARE, UINT32_MAX),
-                                0, group->count);
+    group->review_share = clamp(
+        clamp((double)group->count * group->interval_ms / REVIEW_MS, POLL_GROUP_SIZE, UINT32_MAX),
+        0, group->count);
     return must_poll || group->to_review > 0;
 }
 

@@ -9,11 +9,16 @@
 #include "tools/server/subscriptions/saved.h"
 
 enum {
-    LONGEST_NOTIFICATION = sizeof(uint32_t) + sizeof(packed_value),
-    SAVED_PLACE_SIZE = sizeof(packed_value) + sizeof(uint32_t)
+    LONGEST_NOTIFICATION = sizeof(uint32_t) + sizeof(packed_value)
 };
 
-static_assert(offsetof(tray_place, id) == sizeof(packed_value), "a place is saved up to its id");
+packed_value with_status(packed_value good, uas_status status)
+{
+    memcpy((char *)good.head + head_size_of(&good), &status, sizeof status);
+    good.head[0] |= HAS_STATUS;
+    good.head[1] += (uint64_t)sizeof status << 56;
+    return good;
+}
 
 uas_data_value unpack_value(const packed_value *packed)
 {
@@ -50,6 +55,22 @@ void tray_free(tray *unused)
     free(unused);
 }
 
+static void note_unsaved(tray *changed)
+{
+    if (!changed->has_unsaved)
+        LIST_INSERT_HEAD(&changed->owner->unsaved_trays, changed, in_unsaved);
+    changed->has_unsaved = true;
+}
+
+void tray_hold(tray *into, uint64_t places)
+{
+    if (places && !into->held)
+        TAILQ_INSERT_TAIL(&into->owner->reporting, &into->listing, link);
+    into->held |= places;
+    if (into->lasting & places)
+        note_unsaved(into);
+}
+
 static void let_go(tray *from, uint64_t places)
 {
     if (!(from->held & places))
@@ -60,7 +81,7 @@ static void let_go(tray *from, uint64_t places)
         from->next_to_send = 0;
     }
     if (from->saved)
-        tray_note_unsaved(from);
+        note_unsaved(from);
 }
 
 /* Coming and going */
@@ -75,6 +96,11 @@ static bool suits_a_tray(const monitored_item *item)
            item->node && item->target.node_id.namespace_index != 0;
 }
 
+static void set_bit(uint64_t *mask, uint64_t bit, bool is_set)
+{
+    *mask = is_set ? *mask | bit : *mask & ~bit;
+}
+
 bool item_enter_tray(monitored_item *item, const uas_data_value *value)
 {
     const bool is_lasting = item->queue.capacity > 1;
@@ -86,17 +112,19 @@ bool item_enter_tray(monitored_item *item, const uas_data_value *value)
     item_set_last(item, NULL);
     item->tray = into;
     const bool wants_both = item->timestamps == UA_TIMESTAMPS_TO_RETURN_BOTH;
-    tray_place *place = &into->places[item->position % TRAY_SIZE];
-    *place = (tray_place){
-        .id = item->id,
-        .client_handle = item->client_handle,
-        .wants_source_time = wants_both || item->timestamps == UA_TIMESTAMPS_TO_RETURN_SOURCE,
-        .wants_server_time = wants_both || item->timestamps == UA_TIMESTAMPS_TO_RETURN_SERVER,
-        .has_filter = item->filter.trigger != UA_DATA_CHANGE_TRIGGER_STATUS_VALUE ||
-                      item->filter.deadband_type != UA_DEADBAND_TYPE_NONE};
-    pack_value(value, &place->value);
-    into->lasting |= is_lasting ? tray_bit(item->position) : 0;
-    tray_hold(into, item->position);
+    const uint64_t bit = tray_bit(item->position);
+    into->places[item->position % TRAY_SIZE] =
+        (tray_place){pack_value(value), item->id, item->client_handle};
+    into->present |= bit;
+    set_bit(&into->lasting, bit, is_lasting);
+    set_bit(&into->filtered, bit,
+            item->filter.trigger != UA_DATA_CHANGE_TRIGGER_STATUS_VALUE ||
+                item->filter.deadband_type != UA_DEADBAND_TYPE_NONE);
+    set_bit(&into->with_source_time, bit,
+            wants_both || item->timestamps == UA_TIMESTAMPS_TO_RETURN_SOURCE);
+    set_bit(&into->with_server_time, bit,
+            wants_both || item->timestamps == UA_TIMESTAMPS_TO_RETURN_SERVER);
+    tray_hold(into, bit);
     return true;
 }
 
@@ -107,9 +135,8 @@ void item_drop_from_tray(monitored_item *item)
         return;
     const uint64_t bit = tray_bit(item->position);
     let_go(from, bit);
-    from->lasting &= ~bit;
+    from->present &= ~bit;
     from->checked &= ~bit;
-    from->places[item->position % TRAY_SIZE].id = 0;
     item->tray = NULL;
 }
 
@@ -134,22 +161,33 @@ void item_leave_tray(monitored_item *item)
 
 /* Sending */
 
-/* Each field is stored whether or not it is wanted, and the position moves only if it is. */
-static inline uint8_t *put_notification(uint8_t *next, const tray_place *place)
+/* The head is stored whole, and the position moves only by what counts of it. */
+static inline uint8_t *put_notification(uint8_t *next, const tray_place *place,
+                                        bool with_source_time, bool with_server_time)
 {
-    const packed_value value = place->value;
-    const bool has_source_time = place->wants_source_time && value.source_time;
-    const bool has_server_time = place->wants_server_time && value.server_time;
+    const packed_value *value = &place->value;
+    uint8_t *const head = next + sizeof place->client_handle;
+    uint8_t mask = (uint8_t)value->head[0];
     memcpy(next, &place->client_handle, sizeof place->client_handle);
-    next += sizeof place->client_handle;
-    memcpy(next, &value, offsetof(packed_value, source_time));
-    *next = (uint8_t)(value.head[0] | has_source_time * HAS_SOURCE_TIME |
-                      has_server_time * HAS_SERVER_TIME);
-    next += value.head_size;
-    memcpy(next, &value.source_time, sizeof value.source_time);
-    next += has_source_time * sizeof value.source_time;
-    memcpy(next, &value.server_time, sizeof value.server_time);
-    return next + has_server_time * sizeof value.server_time;
+    memcpy(head, value->head, sizeof value->head);
+    next = head + head_size_of(value);
+    if (with_source_time && value->source_time) {
+        next = mempcpy(next, &value->source_time, sizeof value->source_time);
+        mask |= HAS_SOURCE_TIME;
+    }
+    if (with_server_time && value->server_time) {
+        next = mempcpy(next, &value->server_time, sizeof value->server_time);
+        mask |= HAS_SERVER_TIME;
+    }
+    *head = mask;
+    return next;
+}
+
+/* The tray that is likely to be sent next, whose places are fetched meanwhile. */
+static const tray *follower_of(const tray *first)
+{
+    const reporter *next = TAILQ_NEXT(&first->listing, link);
+    return next && next->is_tray ? (const tray *)next : first;
 }
 
 uint32_t tray_send(tray *from, uint32_t most, size_t room, bool must_send, uas_encoder *out)
@@ -162,11 +200,17 @@ uint32_t tray_send(tray *from, uint32_t most, size_t room, bool must_send, uas_e
     }
     const uint64_t ahead = from->held & UINT64_MAX << from->next_to_send;
     const uint64_t due = ahead ? ahead : from->held;
+    const uint64_t with_source_time = from->with_source_time;
+    const uint64_t with_server_time = from->with_server_time;
+    const tray *follower = follower_of(from);
     uint64_t left = due;
     uint8_t *next = start;
     uint32_t count = 0;
     for (; left && count < most; left &= left - 1, count++) {
-        uint8_t *end = put_notification(next, &from->places[__builtin_ctzll(left)]);
+        const int i = __builtin_ctzll(left);
+        __builtin_prefetch(&follower->places[i]);
+        uint8_t *end = put_notification(next, &from->places[i], with_source_time >> i & 1,
+                                        with_server_time >> i & 1);
         if (__builtin_expect((size_t)(end - start) > room, 0) && (count > 0 || !must_send))
             break;
         next = end;
@@ -185,18 +229,19 @@ uint32_t tray_send(tray *from, uint32_t most, size_t room, bool must_send, uas_e
 
 static void save(tray *changed)
 {
-    uint8_t buffer[TRAY_SIZE * SAVED_PLACE_SIZE];
-    uas_encoder entry = uas_encoder_over(buffer, sizeof buffer);
-    size_t size = 0;
-    for (uint64_t left = changed->held & changed->lasting; left; left &= left - 1) {
-        memcpy(buffer + size, &changed->places[__builtin_ctzll(left)], SAVED_PLACE_SIZE);
-        size += SAVED_PLACE_SIZE;
-    }
-    entry.size = size;
-    if (size > 0)
-        set_entry(&changed->owner->ledger, &changed->saved, SAVED_TRAY, &entry);
-    else
+    const uint64_t wanted = changed->held & changed->lasting;
+    tray_place some[TRAY_SIZE];
+    size_t count = 0;
+    if (!wanted) {
         ledger_drop(&changed->owner->ledger, &changed->saved);
+        return;
+    }
+    const bool is_whole = wanted == UINT64_MAX;
+    for (uint64_t left = is_whole ? 0 : wanted; left; left &= left - 1)
+        some[count++] = changed->places[__builtin_ctzll(left)];
+    uas_encoder entry = uas_encoder_over(is_whole ? changed->places : some, sizeof some);
+    entry.size = is_whole ? sizeof some : count * sizeof *some;
+    set_entry(&changed->owner->ledger, &changed->saved, SAVED_TRAY, &entry);
 }
 
 void trays_save(subscription *owner)
@@ -211,9 +256,9 @@ void trays_save(subscription *owner)
 /* The items have other neighbours here, so the next commit replaces the entry. */
 void trays_load(subscription *owner, uas_decoder *in, ledger_entry entry)
 {
-    while (uas_decoder_left(in) >= SAVED_PLACE_SIZE) {
+    while (uas_decoder_left(in) >= sizeof(tray_place)) {
         tray_place place;
-        memcpy(&place, uas_decode_bytes(in, SAVED_PLACE_SIZE), SAVED_PLACE_SIZE);
+        memcpy(&place, uas_decode_bytes(in, sizeof(tray_place)), sizeof(tray_place));
         monitored_item *item = id_table_get(&owner->items, place.id);
         const uas_data_value value = unpack_value(&place.value);
         if (item && item->sampler && !item->events)

@@ -22,8 +22,8 @@ enum {
 
 /* A DataValue as it goes on the wire, with the timestamps apart since clients differ in those. */
 typedef struct packed_value {
-    uint8_t head[15]; /* the mask, the Variant and any StatusCode; then zeros */
-    uint8_t head_size;
+    uint64_t head[2]; /* the mask, the Variant and any StatusCode; zeros; and last a byte for their
+                         size */
     uas_date_time source_time;
     uas_date_time server_time;
 } packed_value;
@@ -34,20 +34,24 @@ static inline bool can_be_packed(const uas_data_value *value)
            !uas_is_bad(value->status) && !(value->source_picoseconds | value->server_picoseconds);
 }
 
-static inline void pack_value(const uas_data_value *value, packed_value *packed)
+static inline size_t head_size_of(const packed_value *value)
+{
+    return value->head[1] >> 56;
+}
+
+packed_value with_status(packed_value good, uas_status status);
+
+static inline packed_value pack_value(const uas_data_value *value)
 {
     const uint64_t type = value->value.type;
-    const uint64_t size = uas_type_size(value->value.type);
-    const uint64_t bits = value->value.as.uint64 & UINT64_MAX >> ((64 - 8 * size) % 64);
-    const uint64_t words[] = {HAS_VALUE | type << 8 | bits << 16, bits >> 48 | (2 + size) << 56};
-    memcpy(packed, words, sizeof words);
-    packed->source_time = value->source_time;
-    packed->server_time = value->server_time;
-    if (__builtin_expect(value->status != UAS_GOOD, 0)) {
-        packed->head[0] |= HAS_STATUS;
-        memcpy(packed->head + 2 + size, &value->status, sizeof value->status);
-        packed->head_size += sizeof value->status;
-    }
+    const unsigned width = 8 * (unsigned)uas_type_size(value->value.type);
+    const uint64_t bits = value->value.as.uint64 & UINT64_MAX >> (64 - width) % 64;
+    packed_value packed = {
+        {HAS_VALUE | type << 8 | bits << 16, bits >> 48 | (uint64_t)(2 + width / 8) << 56},
+        value->source_time,
+        value->server_time};
+    return __builtin_expect(value->status == UAS_GOOD, 1) ? packed
+                                                          : with_status(packed, value->status);
 }
 
 uas_data_value unpack_value(const packed_value *packed);
@@ -55,20 +59,20 @@ uas_data_value unpack_value(const packed_value *packed);
 /* What is needed of one item. */
 typedef struct tray_place {
     packed_value value;
-    uint32_t id; /* 0 if the item is not here */
+    uint32_t id;
     uint32_t client_handle;
-    bool wants_source_time;
-    bool wants_server_time;
-    bool has_filter; /* other than the default */
 } tray_place;
 
 /* Each mask has a bit for each place. */
 struct tray {
     reporter listing; /* while any is held */
     subscription *owner;
-    uint64_t held; /* the value is yet to be sent */
-    uint64_t
-        lasting; /* the queue is longer than one, so a held value is neither replaced nor lost */
+    uint64_t present;
+    uint64_t held;     /* the value is yet to be sent */
+    uint64_t lasting;  /* the queue is longer than one: a held value is neither replaced nor lost */
+    uint64_t filtered; /* otherwise than by default */
+    uint64_t with_source_time;
+    uint64_t with_server_time;
     uint64_t checked; /* as of `commit` the Session may read it, and its meaning is the same */
     uint64_t commit;
     unsigned next_to_send;
@@ -87,22 +91,8 @@ static inline uint64_t tray_bit(uint32_t position)
 tray *tray_new(subscription *owner);
 void tray_free(tray *unused);
 
-static inline void tray_note_unsaved(tray *changed)
-{
-    if (!changed->has_unsaved)
-        LIST_INSERT_HEAD(&changed->owner->unsaved_trays, changed, in_unsaved);
-    changed->has_unsaved = true;
-}
-
-/* Has the value at that position of the sampler sent. */
-static inline void tray_hold(tray *into, uint32_t position)
-{
-    if (!into->held)
-        TAILQ_INSERT_TAIL(&into->owner->reporting, &into->listing, link);
-    into->held |= tray_bit(position);
-    if (into->lasting & tray_bit(position))
-        tray_note_unsaved(into);
-}
+/* Has the values in those places sent. */
+void tray_hold(tray *into, uint64_t places);
 
 /* Makes `value` the item's last and has it sent, or gives false if it must go through the queue. */
 bool item_enter_tray(monitored_item *item, const uas_data_value *value);
