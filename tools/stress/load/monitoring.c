@@ -1,5 +1,7 @@
 /* Monitors many values while changing some. The changes are spread over each second and over the
  * ids, and an item's queue holds them all, so exactly as many notifications must come. */
+#include <stdlib.h>
+
 #include <uaspace/write.h>
 
 #include "tools/stress/load/load.h"
@@ -16,6 +18,7 @@ typedef struct watcher {
     uint32_t subscription_id;
     uint32_t unacknowledged; /* a sequence number, or 0 */
     uint64_t received;
+    bool *is_awaited; /* for each id: a change of it has yet to arrive */
 } watcher;
 
 static uas_status create_items(watcher *self, size_t first, uint32_t count)
@@ -58,8 +61,13 @@ static uas_status publish(watcher *self)
             ua_data_change_notification changes;
             CHECK(codec_unwrap(&message->notification_data[i], &ua_data_change_notification_type,
                                &link->arena, &changes));
-            for (uint32_t j = 0; j < changes.monitored_items_count; j++)
-                CHECK(changes.monitored_items[j].value.status);
+            for (uint32_t j = 0; j < changes.monitored_items_count; j++) {
+                const ua_monitored_item_notification *change = &changes.monitored_items[j];
+                CHECK(change->value.status);
+                if (change->client_handle >= self->run->id_count)
+                    return UAS_BAD_UNKNOWN_RESPONSE;
+                self->is_awaited[change->client_handle] = false;
+            }
             self->received += changes.monitored_items_count;
         }
     }
@@ -101,26 +109,38 @@ static uas_status watch(watcher *self, uas_space *space, uint32_t changes, uint3
     uint64_t start = cli_now_ms();
     for (uint64_t elapsed = 0; elapsed < (uint64_t)seconds * SECOND_MS;) {
         elapsed = clamp((double)(cli_now_ms() - start), 0, seconds * SECOND_MS);
-        /* No id is written twice before its last change has arrived, as that might be missed. */
-        for (; run->values < changes * elapsed / SECOND_MS &&
-               run->values - self->received < run->id_count;
-             run->values++)
-            CHECK(uas_write(space, &run->ids[run->values * STRIDE % run->id_count],
+        for (; run->values < changes * elapsed / SECOND_MS; run->values++) {
+            /* No id is written twice before its last change has arrived, as that might be missed.
+             */
+            const size_t next = run->values * STRIDE % run->id_count;
+            if (self->is_awaited[next])
+                break;
+            self->is_awaited[next] = true;
+            CHECK(uas_write(space, &run->ids[next],
                             &(uas_data_value){.value = uas_double(base + (double)run->values)}));
+        }
         CHECK(publish(self));
     }
     return await_notifications(self, run->values);
 }
 
+static int monitor(watcher *self, uas_space *space, uint32_t changes, uint32_t seconds,
+                   uint32_t interval_ms)
+{
+    uas_status status = self->is_awaited ? subscribe(self, interval_ms) : UAS_BAD_OUT_OF_MEMORY;
+    if (status != UAS_GOOD)
+        return cli_fail(status, "the items could not be monitored");
+    load_begin(self->run);
+    status = watch(self, space, changes, seconds);
+    load_end(self->run);
+    return status == UAS_GOOD ? CLI_OK : cli_fail(status, "not every change was reported once");
+}
+
 int load_monitoring(load *run, uas_space *space, uint32_t changes, uint32_t seconds,
                     uint32_t interval_ms)
 {
-    watcher self = {.run = run};
-    uas_status status = subscribe(&self, interval_ms);
-    if (status != UAS_GOOD)
-        return cli_fail(status, "the items could not be monitored");
-    load_begin(run);
-    status = watch(&self, space, changes, seconds);
-    load_end(run);
-    return status == UAS_GOOD ? CLI_OK : cli_fail(status, "not every change was reported once");
+    watcher self = {.run = run, .is_awaited = calloc(run->id_count, sizeof(bool))};
+    int code = monitor(&self, space, changes, seconds, interval_ms);
+    free(self.is_awaited);
+    return code;
 }
