@@ -20,6 +20,18 @@ inline double cpu_seconds_of(pid_t process)
     return double(used.tv_sec) + double(used.tv_nsec) / 1e9;
 }
 
+/* Returns once the process has stopped. SIGCONT lets it go on. */
+inline void stop_process(pid_t process)
+{
+    kill(process, SIGSTOP);
+    const std::string path = format("/proc/%d/stat", process);
+    for (char state = 0; state != 'T'; usleep(50)) {
+        FILE *file = fopen(path.c_str(), "re");
+        check(file && fscanf(file, "%*[^)]) %c", &state) == 1 && state != 'Z', "the process lives");
+        fclose(file);
+    }
+}
+
 /* A run of the uaspace program with --json, up to its first line of output. It is started by the
  * command `runner`, if there is one. */
 class Program

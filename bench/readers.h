@@ -2,10 +2,8 @@
 #ifndef BENCH_READERS_H
 #define BENCH_READERS_H
 
-#include <csignal>
-#include <cstdio>
-
 #include "bench/plant.h"
+#include "bench/program.h"
 #include "bench/wire_client.h"
 
 class Readers
@@ -46,7 +44,7 @@ class Readers
     void read_in_bursts(uint32_t rounds, pid_t server)
     {
         for (uint32_t round = 0; round < rounds; round++) {
-            stop(server);
+            stop_process(server);
             for (Link &link : links)
                 ask(link);
             kill(server, SIGCONT);
@@ -75,18 +73,6 @@ class Readers
         client *self = nullptr;
         size_t position = 0; /* in the requests, of its Read */
     };
-
-    static void stop(pid_t process)
-    {
-        kill(process, SIGSTOP);
-        const std::string path = format("/proc/%d/stat", process);
-        for (char state = 0; state != 'T'; usleep(50)) {
-            FILE *file = fopen(path.c_str(), "re");
-            check(file && fscanf(file, "%*[^)]) %c", &state) == 1 && state != 'Z',
-                  "the server lives");
-            fclose(file);
-        }
-    }
 
     void ask(Link &link)
     {
