@@ -86,8 +86,13 @@ void host_start_with(host *self, const char *const *options)
     size_t count = 0;
     while (words[count])
         count++;
-    while (*options)
-        words[count++] = *options++;
+    bool is_timed = false;
+    for (; *options; options++) {
+        is_timed |= strcmp(*options, "--failover-after") == 0;
+        words[count++] = *options;
+    }
+    if (!is_timed) /* so that a loaded machine puts no host out of touch */
+        words[count] = "--failover-after=1m";
     self->process = test_start(NULL, words);
 }
 

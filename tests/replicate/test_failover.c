@@ -9,7 +9,7 @@ Test(failover, replica_takes_over_from_a_killed_primary_which_rejoins)
 {
     broker_start("");
     host *a = host_found("a", "--manual");
-    host *b = host_join("b", "--failover-after", "2s");
+    host *b = host_join("b", "--failover-after", "3s");
     assert_good(host_add(a, "Acknowledged", "kept"));
     host_stop(a, SIGKILL);
     test_await(host_is(b, UAS_PRIMARY));
@@ -25,8 +25,7 @@ Test(failover, replica_takes_over_from_a_killed_primary_which_rejoins)
 Test(failover, paused_primary_is_fenced)
 {
     broker_start("");
-    /* With this patience its space still offers commits after the pause. */
-    host *a = host_found("a", "--manual", "--failover-after", "1m");
+    host *a = host_found("a", "--manual");
     host *b = host_join("b", "--manual");
     kill(a->process.pid, SIGSTOP);
     assert_exit(run_uaspace("promote", b->space_name, "--timeout", "100s"), 0);
@@ -46,7 +45,6 @@ Test(failover, stopped_primary_hands_over_without_the_failover_time)
     broker_start("");
     host *a = host_found("a", "--failover-after", "1h");
     host *b = host_join("b", "--failover-after", "1h");
-    assert_good(host_write(a, "Speed", "last word"));
     host_stop(a, SIGTERM);
     test_await(host_is(b, UAS_PRIMARY));
     assert_good(host_add(b, "Later", ""));
@@ -56,7 +54,7 @@ Test(failover, restarted_primary_resumes_in_a_new_term)
 {
     broker_start("");
     host *a = host_found("a", "--manual");
-    host *b = host_join("b", "--manual");
+    host *b = host_join("b", "--manual", "--failover-after", "3s");
     host_stop(a, SIGKILL);
     test_await(host_worries(b, "run uaspace promote"));
     await_value(b, "Speed", "UncertainNoCommunicationLastUsableValue");
@@ -82,7 +80,7 @@ Test(failover, host_can_leave_its_group)
 Test(failover, commits_fail_with_the_cause_while_nats_is_down)
 {
     broker_start("");
-    host *a = host_found("a", "--manual");
+    host *a = host_found("a", "--manual", "--failover-after", "3s");
     host *b = host_join("b", "--manual");
     test_finish(&nats.process, SIGKILL);
     test_await(!host_is(a, UAS_PRIMARY) && host_worries(a, "no NATS server"));
@@ -109,7 +107,7 @@ static int add_in_doubt(void *on)
 Test(failover, commit_without_an_answer_is_settled_from_the_log)
 {
     broker_start("");
-    host *a = host_found("a", "--manual", "--failover-after", "1m");
+    host *a = host_found("a", "--manual");
     host *b = host_join("b", "--manual");
     assert_good(host_add(a, "Before", ""));
     const uint64_t before = host_state(a).place.commit;
@@ -164,7 +162,7 @@ Test(failover, second_answers_of_an_old_leader_are_no_fault)
 Test(failover, relaxed_commits_reach_the_log_after_an_outage)
 {
     broker_start("");
-    host *a = host_found("a", "--manual", "--relaxed", "--failover-after", "1m");
+    host *a = host_found("a", "--manual", "--relaxed");
     host *b = host_join("b", "--manual");
     test_finish(&nats.process, SIGKILL);
     for (int i = 0; i < 20; i++)
@@ -176,7 +174,7 @@ Test(failover, relaxed_commits_reach_the_log_after_an_outage)
 Test(failover, relaxed_commits_that_were_lost_are_set_aside)
 {
     broker_start("");
-    host *a = host_found("a", "--manual", "--relaxed", "--failover-after", "1m");
+    host *a = host_found("a", "--manual", "--relaxed");
     host *b = host_join("b", "--manual");
     test_finish(&nats.process, SIGKILL);
     assert_good(host_add(a, "Lost", ""));

@@ -1,5 +1,6 @@
 /* Founding and joining a group, and what travels in it. */
 #include <uaspace/events.h>
+#include <uaspace/node_ids.h>
 #include <uaspace/stats.h>
 
 #include "tests/replicate/hosts.h"
@@ -82,6 +83,24 @@ Test(group, restarted_replica_heals_its_values_and_raises_no_event_twice)
     uas_unsubscribe(events);
 }
 
+/* Leaves `b` paused and without a connection, and `a` with one. */
+static void cut_off(host *a, host *b)
+{
+    kill(b->process.pid, SIGSTOP);
+    test_finish(&nats.process, SIGKILL);
+    broker_restart();
+    test_await(host_add(a, "Reconnected", "") == UAS_GOOD);
+}
+
+static bool next_is_overrun(uas_subscription *events)
+{
+    const uas_event *event = NULL;
+    do
+        assert_good(uas_subscription_next(events, TEST_PATIENCE_SECONDS * 1000, &event));
+    while (!event->overrun && !uas_node_id_is(&event->type, UAS_ID_BaseEventType));
+    return event->overrun;
+}
+
 static message next_live(inbox *live)
 {
     letter found;
@@ -90,6 +109,43 @@ static message next_live(inbox *live)
     assert_good(message_decode(found.bytes, found.size, &next));
     letter_free(&found);
     return next;
+}
+
+/* Waits until the primary has sent about that much. */
+static void await_live_bytes(inbox *live, size_t size)
+{
+    for (size_t sent = 0; sent < size;)
+        sent += next_live(live).size;
+}
+
+Test(group, replica_gets_missed_events_again_or_else_an_overrun)
+{
+    broker_start("");
+    host *a = host_found("a", "--manual");
+    host *b = host_join("b", "--manual");
+    uas_subscription *events = NULL;
+    assert_good(uas_subscribe(b->space, NULL, &events));
+    cut_off(a, b);
+    inbox *live = inbox_open(broker_channel()->bus, group_subject(GROUP, "live").text, 1 << 26);
+    next_live(live);
+    assert_good(uas_raise_event(a->space, &UAS_INIT(uas_new_event, .severity = 500), NULL));
+    await_live_bytes(live, 1);
+    kill(b->process.pid, SIGCONT);
+    cr_assert_not(next_is_overrun(events));
+
+    assert_exit(run_uaspace("delete", a->space_name, "/Objects/Reconnected"), 0);
+    cut_off(a, b);
+    assert_good(host_write(a, "Speed", "missed"));
+    inbox_close(live);
+    live = inbox_open(broker_channel()->bus, group_subject(GROUP, "live").text, 1 << 26);
+    next_live(live);
+    assert_good(host_write(a, "Reconnected", long_text(10 << 20)));
+    await_live_bytes(live, 9 << 20); /* more than the primary keeps */
+    kill(b->process.pid, SIGCONT);
+    cr_assert(next_is_overrun(events));
+    await_value(b, "Speed", "missed");
+    inbox_close(live);
+    uas_unsubscribe(events);
 }
 
 Test(group, primary_repeats_live_records_that_are_asked_for_and_ignores_junk)

@@ -1,4 +1,6 @@
 /* The decisions of a replicator, without NATS or a clock. */
+#include <stdio.h>
+
 #include "tests/support/support.h"
 #include "tools/replicate/rules/order.h"
 #include "tools/replicate/rules/view.h"
@@ -147,7 +149,7 @@ static uint64_t pass(uint64_t span, unsigned signs)
                                   .hears_primary = signs & WITNESS,
                                   .fault = signs & ALARM ? FAULT_SHORT : FAULT_NONE});
         if (signs & LOG)
-            streak_extend(&known.log_answers, now);
+            view_hear_log(&known, now);
         if (signs & LOG && view_takes_over(&known, false, now))
             return passed;
     }
@@ -214,6 +216,6 @@ Test(takeover, leaves_a_primary_in_touch_through_an_election_and_no_longer)
     cr_assert_gt(view_touch_ms(&known, now + ELECTION_MS - 1), 0);
     cr_assert_eq(view_touch_ms(&known, now + ELECTION_MS), 0);
     known.doubt_since = now;
-    streak_extend(&known.log_answers, now + ELECTION_MS);
+    view_hear_log(&known, now + ELECTION_MS);
     cr_assert_eq(view_touch_ms(&known, now + ELECTION_MS), 0);
 }

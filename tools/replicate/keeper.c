@@ -12,14 +12,33 @@ enum {
     WRITTEN_POLL_MS = 10
 };
 
-/* A replica then fetches at most about as much of the log as of the checkpoint. */
-static bool has_log_grown(const member *self, const stream_state *log, const base *last)
+typedef struct keeper {
+    task *task;
+    channel line;
+    bool has_looked;
+    uint64_t inherited_bytes; /* that earlier terms wrote after the last base, roughly */
+    uint64_t counted_bytes;   /* the member's `written_bytes` that the last base covers */
+} keeper;
+
+static uint64_t written_bytes(member *of)
 {
-    if (!log->messages || log->last < last->log_from)
-        return false;
-    const uint64_t bytes = log->bytes / log->messages * (log->last - last->log_from);
-    return bytes > self->config.trim_after_bytes &&
-           (bytes > last->size || self->config.is_trim_given);
+    member_lock(of);
+    const uint64_t bytes = of->written_bytes;
+    member_unlock(of);
+    return bytes;
+}
+
+/* A replica then fetches at most about as much of the log as of the checkpoint. */
+static bool has_log_grown(keeper *self, const stream_state *log, const base *last)
+{
+    const member_config *config = &self->task->member->config;
+    const uint64_t term = self->task->term.number;
+    if (!self->has_looked && log->messages && term > last->log_from)
+        self->inherited_bytes = log->bytes / log->messages * (term - last->log_from);
+    self->has_looked = true;
+    const uint64_t bytes =
+        self->inherited_bytes + written_bytes(self->task->member) - self->counted_bytes;
+    return bytes > config->trim_after_bytes && (bytes > last->size || config->is_trim_given);
 }
 
 static bool is_stored(const stream_state *chunks, const base *last)
@@ -72,10 +91,11 @@ static bool offer(task *self, const base *made)
     return !self->must_stop;
 }
 
-static bool keep(task *self, channel *line)
+static bool keep(keeper *self)
 {
-    member *of = self->member;
-    const uint64_t origin = self->term.term.origin;
+    member *of = self->task->member;
+    channel *line = &self->line;
+    const uint64_t origin = self->task->term.term.origin;
     stream_state log;
     stream_state chunks;
     base last;
@@ -90,11 +110,15 @@ static bool keep(task *self, channel *line)
         return true;
     const bool has_base =
         found == BUS_DONE && is_stored(&chunks, &last) && log.first <= last.log_from;
-    if (has_base && !has_log_grown(of, &log, &last))
+    if (has_base && !has_log_grown(self, &log, &last))
         return true;
 
-    if (!save(self, line, &made) || !offer(self, &made))
+    const uint64_t written = written_bytes(of);
+    if (!save(self->task, line, &made) || !offer(self->task, &made))
         return false;
+    self->has_looked = true;
+    self->inherited_bytes = 0;
+    self->counted_bytes = written;
     member_relieve(of, CONCERN_BASE);
     stream_trim(line, STREAM_LOG, found == BUS_DONE ? last.log_from : origin);
     stream_trim(line, STREAM_CHECKPOINTS, has_base ? last.first_chunk : made.first_chunk);
@@ -103,9 +127,12 @@ static bool keep(task *self, channel *line)
 
 void keeper_run(task *self)
 {
-    channel line = {.bus = self->member->bulk, .group = self->member->config.group};
-    while (task_sleep(self, keep(self, &line) ? CHECK_MS : FAILURE_PAUSE_MS))
+    member *of = self->member;
+    keeper state = {.task = self,
+                    .line = {.bus = of->bulk, .group = of->config.group},
+                    .counted_bytes = written_bytes(of)};
+    while (task_sleep(self, keep(&state) ? CHECK_MS : FAILURE_PAUSE_MS))
         continue;
-    member_relieve(self->member, CONCERN_BASE);
-    channel_close(&line);
+    member_relieve(of, CONCERN_BASE);
+    channel_close(&state.line);
 }

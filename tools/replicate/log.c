@@ -12,7 +12,7 @@ enum {
 static void note_answer(member *self)
 {
     member_lock(self);
-    streak_extend(&self->view.log_answers, cli_now_ms());
+    view_hear_log(&self->view, cli_now_ms());
     if (!self->view.doubt_since)
         self->concerns[CONCERN_LOG][0] = '\0';
     member_unlock(self);
@@ -174,6 +174,9 @@ uas_status log_append(member *self, message *next, uint64_t deadline)
         note_answer(self);
         log_reader_start(&self->reader, next);
         member_advance(self, next);
+        member_lock(self);
+        self->written_bytes += MESSAGE_MAX_HEADER_SIZE + next->size;
+        member_unlock(self);
     }
     return status;
 }

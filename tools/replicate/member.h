@@ -99,7 +99,8 @@ struct member {
     uas_replicator *replicator;
     view view;
     uint64_t applied_commit;
-    uint64_t whole_number; /* the last message of the log that ended no piece short */
+    uint64_t whole_number;  /* the last message of the log that ended no piece short */
+    uint64_t written_bytes; /* to the log, by this run */
     uas_promotion wish;
     uint64_t wished_at;
     char concerns[CONCERN_COUNT][CONCERN_SIZE];
@@ -212,7 +213,7 @@ next_step survey(member *self);
 
 /* follow.c and lead.c. Each returns when the next step is another. */
 
-next_step follow(member *self);
+next_step follow(member *of);
 next_step lead(member *self);
 
 /* Gives the space a role. Each term sets UAS_PRIMARY anew. */
@@ -254,8 +255,8 @@ bool checkpoint_download(member *self, const base *from, int file);
 /* The other tasks */
 
 void keeper_run(task *self);
-void live_send_run(task *self);
-void live_receive_run(task *self);
+void live_send_run(task *of);
+void live_receive_run(task *of);
 void relaxed_run(task *self);
 
 /* run.c */

@@ -435,8 +435,9 @@ static bus_result fetch(channel *self, stream_kind stream, uint64_t first, size_
 {
     const uint64_t first_serial = self->serial + 1;
     for (size_t i = 0; i < count; i++) {
-        const bus_result result = ask_api(self, "$JS.API.STREAM.MSG.GET.", stream,
-                                          json_pack("{s:I}", "seq", (json_int_t)(first + i)));
+        const bus_result result =
+            ask_api(self, "$JS.API.STREAM.MSG.GET.", stream,
+                    json_pack("{s:I}", "seq", (json_int_t)first + (json_int_t)i));
         if (result != BUS_DONE)
             return result;
     }

@@ -18,11 +18,16 @@ bool is_recent(uint64_t at, uint64_t span, uint64_t now)
     return time_left(at, span, now) > 0;
 }
 
-void streak_extend(streak *self, uint64_t now)
+static void extend(streak *self, uint64_t lapse, uint64_t now)
 {
-    if (!is_recent(self->last, LAPSE_MS, now))
+    if (!is_recent(self->last, lapse, now))
         self->since = now;
     self->last = now;
+}
+
+void view_hear_log(view *self, uint64_t now)
+{
+    extend(&self->log_answers, LAPSE_MS, now);
 }
 
 void view_advance(view *self, const message *head, uint64_t now)
@@ -78,7 +83,7 @@ static peer *find_peer(view *self, const char *name, uint64_t now)
 void view_hear(view *self, const message *from, const heartbeat *beat, uint64_t now)
 {
     if (beat->instance == self->instance) {
-        streak_extend(&self->echoes, now);
+        extend(&self->echoes, self->failover_ms / 2, now);
         return;
     }
     if (beat->is_leading && beat->instance == from->term.instance)

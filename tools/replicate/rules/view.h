@@ -63,7 +63,8 @@ typedef struct view {
 /* Whether `at`, which is 0 for never, is less than `span` ago. */
 bool is_recent(uint64_t at, uint64_t span, uint64_t now);
 
-void streak_extend(streak *self, uint64_t now);
+/* The log's leader has answered. */
+void view_hear_log(view *self, uint64_t now);
 
 /* This host has read or written the log up to `head`. */
 void view_advance(view *self, const message *head, uint64_t now);
