@@ -76,6 +76,7 @@ typedef struct uas_call_result {
  *  @retval UAS_BAD_ARGUMENTS_MISSING, UAS_BAD_TOO_MANY_ARGUMENTS
  *  @retval UAS_BAD_INVALID_ARGUMENT      see `input_results`
  *  @retval UAS_BAD_NOT_IMPLEMENTED       no living process handles it; it did not run
+ *  @retval UAS_BAD_NOT_WRITABLE          the same on a replica, whose primary the message names
  *  @retval UAS_BAD_TOO_MANY_OPERATIONS   too many calls are waiting; it did not run
  *  @retval UAS_BAD_COMMUNICATION_ERROR   the handler's process died during the call
  *  @retval UAS_BAD_TIMEOUT               no result in time. If the handler had not started, it

@@ -212,6 +212,27 @@ Test(redundancy, a_monitored_service_level_follows_the_role)
     cr_assert_eq(service_level(), 100);
 }
 
+Test(redundancy, a_monitored_value_goes_stale_with_its_replica_and_recovers)
+{
+    static const double intervals[] = {0, 10};
+    serve_then_found();
+    pose_as(UAS_REPLICA, true);
+    for (size_t i = 0; i < COUNT_OF(intervals); i++) {
+        uint32_t id = create_subscription();
+        assert_good(create_item(id, ID("A"), UAS_ATTR_VALUE,
+                                (ua_monitoring_parameters){.sampling_interval = intervals[i]})
+                        .status_code);
+        assert_good(await_value().status);
+        pose_lose_touch();
+        assert_status(await_value().status, UAS_UNCERTAIN_NO_COMMUNICATION_LAST_USABLE_VALUE);
+        pose_as(UAS_REPLICA, true);
+        assert_good(await_value().status);
+        ua_delete_subscriptions_response deleted;
+        assert_good(CLIENT_CALL(&user, delete_subscriptions,
+                                (&(ua_delete_subscriptions_request){&id, 1}), &deleted));
+    }
+}
+
 static uas_status add_object(const char *name, uas_node_id *added)
 {
     ua_add_nodes_item item = {.parent_node_id.id = STANDARD(ObjectsFolder),
@@ -243,6 +264,7 @@ Test(redundancy, a_replica_serves_reads_and_refuses_changes_until_it_is_promoted
     change_space("define", "DeviceType", "ValveType");
     assert_exit(
         run_uaspace("device", "add", fixture.name, "Valve", "--type", "ValveType", "--lock"), 0);
+    change_space("add", "ns=1;s=Valve", "Open", "--method");
     pose_found();
     pose_as(UAS_REPLICA, true);
     serve_with(test_temp_dir(),
@@ -254,6 +276,9 @@ Test(redundancy, a_replica_serves_reads_and_refuses_changes_until_it_is_promoted
     uas_variant context = uas_text("test");
     const uas_node_id init_lock = uas_numeric_id(2, UAS_DI_LockingServicesType_InitLock);
     assert_status(call_with(ID("Valve.Lock"), init_lock, &context, 1).status_code,
+                  UAS_BAD_NOT_WRITABLE);
+
+    assert_status(call_with(ID("Valve"), ID("Valve.Open"), NULL, 0).status_code,
                   UAS_BAD_NOT_WRITABLE);
 
     pose_as(UAS_REPLICA, false);

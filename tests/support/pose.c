@@ -69,6 +69,11 @@ void pose_as(uas_replica_role role, bool is_in_touch)
     must(uas_replicator_report(replicator, &posed, VALID_MS, &wish));
 }
 
+void pose_lose_touch(void)
+{
+    must(uas_replicator_report(replicator, &posed, TAKE_MS, NULL));
+}
+
 void pose_answer(uas_status status)
 {
     answer = status;

@@ -17,6 +17,9 @@ uas_host *pose_add_host(const char *name, uas_replica_role role, const char *uri
 /* Sets the role, and reports. A replica's primary is "there". */
 void pose_as(uas_replica_role role, bool is_in_touch);
 
+/* Reports for the last time, as a replicator that then hangs. */
+void pose_lose_touch(void);
+
 /* How the log answers commits from now on; at first with UAS_GOOD. */
 void pose_answer(uas_status status);
 

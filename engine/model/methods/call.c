@@ -5,6 +5,7 @@
 #include "engine/model/hooks.h"
 #include "engine/model/methods/direct.h"
 #include "engine/model/methods/target.h"
+#include "engine/store/standing.h"
 #include "engine/types/options.h"
 #include "shm/attachment.h"
 
@@ -62,8 +63,11 @@ static short_text called_text(const call *call)
     return id_text(uas_node_id_is_null(&request->method) ? &request->object : &request->method);
 }
 
+/* A handler serves only its own host, so the caller on a replica is sent to the primary. */
 static uas_status fail_unhandled(const call *call)
 {
+    if (store_role(call->space) == UAS_REPLICA)
+        return call->space->hooks->refuse_change(call->space);
     return fail(UAS_BAD_NOT_IMPLEMENTED, "no process handles %s; start the one that does",
                 called_text(call).text);
 }
