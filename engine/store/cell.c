@@ -6,6 +6,7 @@
 #include "engine/store/committers.h"
 #include "engine/store/node.h"
 #include "engine/store/recording/tell.h"
+#include "engine/store/shrinkage.h"
 #include "engine/types/error.h"
 #include "shm/attachment.h"
 #include "shm/heap.h"
@@ -88,6 +89,7 @@ uint64_t cell_read(const uas_snapshot *snapshot, const struct cell *cell, cell_v
 
 void cell_repair(shm *segment, struct shm_thread *thread)
 {
+    shrinkage_repair(segment, thread);
     /* A thread is pinned while it writes. The slot of a write that is over may be heap by now, but
      * one that is found open stays so under that pin. */
     uint32_t slot = (uint32_t)LOAD(&thread->intent[INTENT_SLOT]);

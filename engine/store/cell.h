@@ -59,7 +59,8 @@ enum {
     INTENT_SERVER,
     INTENT_STATUS,
     INTENT_OLD_BLOCK,
-    INTENT_TAPE /* the memo of shm_tape_append() */
+    INTENT_TAPE,  /* the memo of shm_tape_append() */
+    INTENT_SHRINK /* the bytes that the write gives back; see shrinkage.h */
 };
 
 /* Relaxed, for a word that only this thread or the commit lock's holder writes, and for a value's

@@ -34,16 +34,19 @@ shrink shrinkage_before_write(shm *segment, const struct cell *cell, uint64_t co
     uint64_t before = value_footprint(segment, old);
     uint64_t after =
         value->type == CELL_IN_BLOCK ? value_footprint(segment, (shm_ref)value->payload) : 0;
-    if (after >= before)
+    shm_local *local; /* which a pinned thread has */
+    if (after >= before || shm_join(segment, &local) != SHM_OK)
         return (shrink){0};
-    return (shrink){before - after,
-                    atomic_fetch_add(&shrinkage_of(segment)->total, before - after)};
+    STORE(&local->slot->intent[INTENT_SHRINK], before - after);
+    return (shrink){before - after, atomic_fetch_add(&shrinkage_of(segment)->total, before - after),
+                    local->slot};
 }
 
 void shrinkage_after_write(shm *segment, shrink shrink)
 {
     if (!shrink.bytes)
         return;
+    FAULT_POINT("shrinkage.uncounted");
     /* A checkpoint that began in between takes the write for saved, but may have the old value. */
     struct shrinkage *shrinkage = shrinkage_of(segment);
     atomic_thread_fence(memory_order_seq_cst);
@@ -51,6 +54,15 @@ void shrinkage_after_write(shm *segment, shrink shrink)
         shrinkage->total += shrink.bytes;
     /* With the fence of shrinkage_check_room(): who sees the old block retired sees it counted. */
     atomic_thread_fence(memory_order_release);
+    STORE(&shrink.writer->intent[INTENT_SHRINK], 0);
+}
+
+/* It cannot tell whether a checkpoint began in between. Counting twice only brings one sooner. */
+void shrinkage_repair(shm *segment, struct shm_thread *thread)
+{
+    shrinkage_of(segment)->total += LOAD(&thread->intent[INTENT_SHRINK]);
+    CRASH_ORDER("recover.shrink_counted");
+    STORE(&thread->intent[INTENT_SHRINK], 0);
 }
 
 uas_status shrinkage_check_room(uas_space *space)

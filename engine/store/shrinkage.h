@@ -10,6 +10,7 @@
 typedef struct shrink {
     uint64_t bytes;
     uint64_t total_before;
+    struct shm_thread *writer;
 } shrink;
 
 /* While pinned, around a write of `value` to a cell whose control word is `control`. The write is
@@ -17,6 +18,9 @@ typedef struct shrink {
 shrink shrinkage_before_write(shm *segment, const struct cell *cell, uint64_t control,
                               const cell_value *value);
 void shrinkage_after_write(shm *segment, shrink shrink);
+
+/* In place of the second, for a dead thread, before its block is retired. */
+void shrinkage_repair(shm *segment, struct shm_thread *thread);
 
 /* Under the commit lock: refuses a prepared commit that has used room which is owed, and makes a
  * checkpoint due. */

@@ -1,4 +1,8 @@
 /* Whatever a space held restores at that space's size. */
+#include <signal.h>
+#include <sys/wait.h>
+
+#include "shm/fault.h"
 #include "tests/persist/durable.h"
 #include "tests/support/crowd.h"
 
@@ -89,3 +93,54 @@ Test(room, that_is_owed_costs_only_the_commit_that_needs_it_a_checkpoint)
     cr_assert_eq(durability().checkpoints, checkpoints + 1);
     assert_restores();
 }
+
+#ifdef UASPACE_FAULT_POINTS
+
+static const char *last_step;
+
+static void stop_and_die_later(int signal)
+{
+    (void)signal;
+    shm_fault_arm(last_step, 1, SIGKILL); // NOLINT(bugprone-signal-handler): raised by this thread
+    raise(SIGSTOP);
+}
+
+static int shrink_and_die(void *context)
+{
+    (void)context;
+    signal(SIGUSR1, stop_and_die_later);
+    shm_fault_arm("value.buffered", 1, SIGUSR1);
+    return crowd_write(1, 0);
+}
+
+/* The checkpoint begins after the write is counted, and before it is made. */
+static void assert_restores_after_a_death_at(const char *step)
+{
+    const uas_string large = {memset(test_keep(malloc(CROWD_SPACE / 4)), 'a', CROWD_SPACE / 4),
+                              CROWD_SPACE / 4};
+    const uas_node_id id = uas_numeric_id(1, 1);
+    cr_assert(crowd_add(1, 1, 100));
+    must(uas_write(fixture.space, &id,
+                   &(uas_data_value){.value = uas_bytes(UAS_TYPE_STRING, large)}));
+    last_step = step;
+    const pid_t child = test_fork(shrink_and_die, NULL);
+    int status;
+    cr_assert(waitpid(child, &status, WUNTRACED) == child && WIFSTOPPED(status));
+    assert_good(uas_checkpoint(fixture.space, NULL));
+    cr_assert(kill(child, SIGCONT) == 0 && test_wait(child) == 128 + SIGKILL);
+    crowd_fill(LATER, 10000);
+    cr_assert_gt(crowd_room_now().live, 87);
+    assert_restores();
+}
+
+Test(room, that_a_writer_gave_back_as_it_died_in_its_cell_is_counted)
+{
+    assert_restores_after_a_death_at("value.taken");
+}
+
+Test(room, that_a_writer_gave_back_as_it_died_past_its_cell_is_counted)
+{
+    assert_restores_after_a_death_at("shrinkage.uncounted");
+}
+
+#endif
