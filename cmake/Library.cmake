@@ -1,6 +1,6 @@
 # libuaspace, shared and static, from one set of objects: shm/ and engine/.
 
-set(UASPACE_LIBRARY_PACKAGES liburcu-bp liburcu-cds expat libxxhash jansson libutf8proc)
+set(UASPACE_LIBRARY_PACKAGES liburcu-cds expat libxxhash jansson libutf8proc)
 
 file(GLOB headers CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}/include
      ${PROJECT_SOURCE_DIR}/include/uaspace/*.h)
