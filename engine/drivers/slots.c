@@ -29,7 +29,7 @@ static struct source_slot *make_slot(struct source_table *table, uint64_t key)
     atomic_store(&slot->sign, SHM_NO_SIGN);
     atomic_store(&slot->told, UAS_BAD_NOT_CONNECTED);
     atomic_store(&table->used, index < used ? used : used + 1);
-    atomic_store(&table->hints[key % SOURCE_HINTS], (uint16_t)index);
+    source_leave_hint(table, key, index);
     atomic_store(&slot->key, key); /* last: from here on, commits make gates name it */
     return slot;
 }

@@ -28,14 +28,44 @@ uint64_t source_key(const uas_space *space, uas_string source)
            UINT64_C(1) << 63;
 }
 
+enum {
+    HINTS_A_KEY = 8
+};
+
+/* Keys are odd. */
+static size_t hint_for(uint64_t key, size_t choice)
+{
+    return (key / 2 + choice) % SOURCE_HINTS;
+}
+
+static struct source_slot *hinted_slot(struct source_table *table, size_t hint)
+{
+    return &table->slots[atomic_load(&table->hints[hint]) % MAX_SOURCES];
+}
+
+static bool is_hint_in_use(struct source_table *table, size_t hint)
+{
+    const uint64_t key = atomic_load(&hinted_slot(table, hint)->key);
+    return key != SOURCE_FREE && (hint - hint_for(key, 0)) % SOURCE_HINTS < HINTS_A_KEY;
+}
+
+void source_leave_hint(struct source_table *table, uint64_t key, uint32_t index)
+{
+    size_t choice = 0;
+    while (choice < HINTS_A_KEY - 1 && is_hint_in_use(table, hint_for(key, choice)))
+        choice++;
+    atomic_store(&table->hints[hint_for(key, choice)], (uint16_t)index);
+}
+
 struct source_slot *source_slot_of(struct source_table *table, uint64_t key)
 {
     if (!table)
         return NULL;
-    struct source_slot *hinted =
-        &table->slots[atomic_load(&table->hints[key % SOURCE_HINTS]) % MAX_SOURCES];
-    if (atomic_load(&hinted->key) == key)
-        return hinted;
+    for (size_t choice = 0; choice < HINTS_A_KEY; choice++) {
+        struct source_slot *hinted = hinted_slot(table, hint_for(key, choice));
+        if (atomic_load(&hinted->key) == key)
+            return hinted;
+    }
     for (uint32_t i = 0, used = atomic_load(&table->used); i < used; i++) {
         if (atomic_load(&table->slots[i].key) == key)
             return &table->slots[i];

@@ -49,7 +49,7 @@ struct source_table {
     _Atomic uint32_t used; /* no slot from here on has ever been taken */
     struct shm_beacons beacons;
     struct source_slot slots[MAX_SOURCES];
-    _Atomic uint16_t hints[SOURCE_HINTS]; /* where the last key with such a hash was put */
+    _Atomic uint16_t hints[SOURCE_HINTS]; /* where keys of about that hash were put */
 };
 
 static_assert(sizeof(struct source_slot) == 40, "layout");
@@ -64,6 +64,9 @@ uas_status sources_open(shm *segment, struct source_table **table);
 /* The key of a ValueSource, given in UA Binary; and the slot that has it, or NULL. */
 uint64_t source_key(const uas_space *space, uas_string source);
 struct source_slot *source_slot_of(struct source_table *table, uint64_t key);
+
+/* Under the table's lock: spares that function a search for a key that is about to get a slot. */
+void source_leave_hint(struct source_table *table, uint64_t key, uint32_t index);
 
 /* The ValueSource in a shape, in UA Binary, or the null string. `shape` may be NULL. */
 uas_string shape_source(const shape *shape);
