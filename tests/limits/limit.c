@@ -2,6 +2,7 @@
 #include "tests/limits/limit.h"
 
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #include <uaspace/text.h>
 
@@ -27,6 +28,15 @@ void check_limit(attempt *try, size_t most, const char *name)
 void *zeroed(size_t count, size_t size)
 {
     return test_keep(calloc(count, size));
+}
+
+void *unbacked(size_t size)
+{
+    void *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (bytes == MAP_FAILED)
+        test_abort("cannot map %zu bytes", size);
+    return bytes;
 }
 
 char *repeated(const char *text, size_t count)

@@ -22,6 +22,9 @@ char *numbered(const char *text, size_t count);
 
 void *zeroed(size_t count, size_t size);
 
+/* Zeroed bytes that take no memory until they are written. */
+void *unbacked(size_t size);
+
 /* Loads a document whose namespace 1 is "urn:test". */
 uas_status load_nodes(const char *nodes);
 

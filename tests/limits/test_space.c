@@ -396,3 +396,17 @@ Test(space, groups_and_roles_of_a_caller)
     assert_limit(groups, 4096);
     assert_limit(roles, 4096);
 }
+
+static uas_status raise_message_of(size_t bytes)
+{
+    const uas_new_event event =
+        UAS_INIT(uas_new_event, .message.text = uas_str(repeated("m", bytes)));
+    return uas_raise_event(fixture.space, &event, NULL);
+}
+
+/* The feed has 4 MiB, and the other fields take a little. */
+Test(space, size_of_an_event)
+{
+    cr_assert(uas_is_bad(raise_message_of(1 << 20)));
+    assert_good(raise_message_of((1 << 20) - 1024));
+}

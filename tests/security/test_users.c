@@ -54,6 +54,14 @@ Test(users, bad_input_adds_nobody)
     assert_contains(succeed("user", "list", fixture.name, "--json"), "[]");
 }
 
+Test(users, name_and_password_have_a_largest_size)
+{
+    const char *name = test_format("%080d", 1), *password = test_format("%0512d", 1);
+    assert_exit(with_input(password, "user", "add", fixture.name, test_format("%s1", name)), 2);
+    assert_exit(with_input(test_format("%s1", password), "user", "add", fixture.name, name), 1);
+    assert_exit(with_input(password, "user", "add", fixture.name, name), 0);
+}
+
 Test(users, hash_that_is_cut_short_or_absurd_matches_nothing)
 {
     const char *damaged[] = {"$scrypt$ln=4,r=1,p=1$AAAAAAAAAAAAAAAAAAAAAA$",

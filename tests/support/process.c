@@ -117,3 +117,13 @@ test_result test_run(const char *input, const char *const *argv)
     test_process process = test_start(input, argv);
     return test_finish(&process, 0);
 }
+
+void test_settle(size_t (*count)(void), size_t most, const char *name)
+{
+    for (double since = test_seconds(); count() < most;)
+        test_pause(since, name);
+    usleep(100000);
+    const size_t reached = count();
+    if (reached != most)
+        test_abort("%s is %zu, not %zu", name, reached, most);
+}

@@ -62,4 +62,8 @@ void test_pause(double since, const char *what);
     for (double test_since = test_seconds(); !(condition);)                                        \
     test_pause(test_since, #condition)
 
+/* Waits until `count` has risen to `most`, and aborts if it then goes further within a moment. */
+#define assert_settles_at(count, most) test_settle(count, most, #count)
+void test_settle(size_t (*count)(void), size_t most, const char *name);
+
 #endif

@@ -54,8 +54,8 @@ bool namespaces_differ(const namespaces *self, const uas_variant *uris)
 typedef struct tables {
     source_namespace entries[MAX_SOURCE_NAMESPACES];
     uint32_t count;
-    uas_string servers[MAX_SOURCE_SERVERS];
-    uint32_t server_indexes[MAX_SOURCE_SERVERS];
+    uas_string servers[1 + MAX_SOURCE_SERVERS];
+    uint32_t server_indexes[1 + MAX_SOURCE_SERVERS];
     uint32_t server_count;
     uint32_t wanted_own; /* a shared namespace that needs one, or UINT32_MAX */
 } tables;
@@ -111,9 +111,11 @@ static uas_status add_namespaces(mirror *self, const uas_snapshot *snapshot, uas
         entry->own = 0;
         if (entry->is_echo || (entry->is_shared && i != read->wanted_own))
             continue;
-        if (++own_count > MAX_OWN_NAMESPACES)
+        if (++own_count > MAX_OWN_NAMESPACES) {
+            self->looks.needs_user = true;
             return mirror_fail(self, UAS_BAD_ENCODING_LIMITS_EXCEEDED,
                                "it has had more than %d namespaces", MAX_OWN_NAMESPACES);
+        }
         CHECK(mirror_check(self, uas_batch_add_namespace(batch, own, &entry->own)));
     }
     for (uint32_t i = 1; i < read->server_count; i++)
@@ -223,7 +225,7 @@ static void take_servers(mirror *self, const uas_data_value *uris, tables *read)
     if (uris->value.type != UAS_TYPE_STRING || !uas_elements_next(&all, &each) ||
         uas_snapshot_begin(self->space, &snapshot) != UAS_GOOD)
         return;
-    while (read->server_count < MAX_SOURCE_SERVERS && uas_elements_next(&all, &each) &&
+    while (read->server_count <= MAX_SOURCE_SERVERS && uas_elements_next(&all, &each) &&
            is_usable(each.as.string) &&
            (has_server(snapshot, each.as.string) ||
             self->namespaces.servers_added++ < MAX_SOURCE_SERVERS))

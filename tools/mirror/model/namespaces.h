@@ -11,7 +11,7 @@
 
 enum {
     MAX_SOURCE_NAMESPACES = 256,
-    MAX_SOURCE_SERVERS = 32
+    MAX_SOURCE_SERVERS = 32 /* besides itself */
 };
 
 typedef struct source_namespace {
@@ -26,7 +26,7 @@ typedef struct namespaces {
     char prefix[800];
     source_namespace entries[MAX_SOURCE_NAMESPACES];
     uint32_t count;
-    uint32_t servers[MAX_SOURCE_SERVERS]; /* indexes of the space's */
+    uint32_t servers[1 + MAX_SOURCE_SERVERS]; /* indexes of the space's */
     uint32_t server_count;
     uint32_t servers_added;
     bool has_echo;   /* the source is this space, or mirrors it */
