@@ -3,16 +3,20 @@
 #include "engine/model/rehearsal.h"
 
 #include "engine/layers.h"
+#include "engine/model/types/instantiate.h"
 #include "engine/store/forecast.h"
 
 enum {
-    FEW_OPERATIONS = 64
+    FEW_OPERATIONS = 64,
+    MANY_REQUESTS = 256, /* repay reading their types afresh */
+    BYTES_OF_AN_ID = 48  /* of a node that a plan adds, with its text */
 };
 
 typedef struct census {
     uint32_t kinds;
     size_t added;
     size_t deleted;
+    size_t requested;
 } census;
 
 static census take_census(const op_list *items)
@@ -22,6 +26,7 @@ static census take_census(const op_list *items)
         counts.kinds |= 1U << op->kind;
         counts.added += op->kind == OP_ADD_NODE;
         counts.deleted += op->kind == OP_DELETE_NODE;
+        counts.requested += op->kind == OP_MODEL;
     }
     return counts;
 }
@@ -38,43 +43,83 @@ static bool deletes_few_leaves(const uas_snapshot *snapshot, const op_list *item
     return true;
 }
 
-static rehearsal *rehearse_deletions(commit *forecast, uint32_t kinds)
+static void rehearse_deletions(hierarchy *types, commit *forecast, census *counts,
+                               rehearsal *result)
 {
+    op_list *list = commit_list(forecast);
+    const deleter by = {forecast,      types->snapshot, types->standard,
+                        types->memory, counts->kinds,   &result->grounds};
+    if (!list || expand_deletions(&by, &forecast->batch->list, list, &result->doomed))
+        return;
+    result->commit = uas_snapshot_commit(types->snapshot);
+    result->deletions = list;
+    counts->deleted += list->count;
+}
+
+/* Filling in a plan costs a tenth of what the kernel takes to clear the memory for it. */
+static void rehearse_instances(hierarchy *types, commit *forecast, census *counts,
+                               rehearsal *result)
+{
+    const op_list *items = &forecast->batch->list;
+    instance_count count = {0};
+    for (const op *op = items->ops; op < items->ops + items->count; op++) {
+        if (op->kind == OP_MODEL)
+            count_instance(types, &count, op);
+    }
+    if (count.nodes < LEAST_FORECAST_NODES ||
+        count.nodes > work_node_room(&(model_work){.commit = forecast}))
+        return;
+    result->instances = forecast_list(forecast, count.nodes, count.nodes * BYTES_OF_AN_ID);
+    counts->added += count.nodes;
+}
+
+static rehearsal *rehearse(commit *forecast, census *counts)
+{
+    const uas_snapshot *snapshot = forecast->before;
+    const bool deletes_much =
+        counts->deleted && !deletes_few_leaves(snapshot, &forecast->batch->list);
     standard_nodes standard;
     scratch memory = {.arena = forecast->arena};
-    rehearsal *result = scratch_alloc(&memory, sizeof *result);
-    if (!result || !(result->deletions = commit_list(forecast)) ||
-        !standard_nodes_find(forecast->before, &standard))
+    if ((!deletes_much && counts->requested < MANY_REQUESTS) ||
+        !standard_nodes_find(snapshot, &standard))
         return NULL;
-    result->commit = uas_snapshot_commit(forecast->before);
-    const deleter by = {forecast, forecast->before, &standard, &memory, kinds, &result->grounds};
-    return expand_deletions(&by, &forecast->batch->list, result->deletions, &result->doomed)
-               ? NULL
-               : result;
+    rehearsal *result = scratch_alloc(&memory, sizeof *result);
+    hierarchy types = hierarchy_of(snapshot, &standard, &memory);
+    if (result && deletes_much)
+        rehearse_deletions(&types, forecast, counts, result);
+    if (result && counts->requested >= MANY_REQUESTS)
+        rehearse_instances(&types, forecast, counts, result);
+    return result;
 }
 
 void model_rehearse(uas_batch *batch)
 {
-    if (batch->trial || (batch->list.count < LEAST_FORECAST_NODES && !batch->deletes_nodes))
+    if (batch->trial || (batch->list.count < MANY_REQUESTS && !batch->deletes_nodes))
         return;
     census counts = take_census(&batch->list);
     uas_snapshot *snapshot;
     if (uas_snapshot_begin(batch->space, &snapshot) != UAS_GOOD)
         return;
     commit *forecast = forecast_begin(batch, snapshot);
-    if (forecast && counts.deleted && !deletes_few_leaves(snapshot, &batch->list))
-        batch->rehearsal = rehearse_deletions(forecast, counts.kinds);
-    if (batch->rehearsal)
-        counts.deleted += batch->rehearsal->deletions->count;
-    if (forecast)
+    if (forecast) {
+        batch->rehearsal = rehearse(forecast, &counts);
         forecast_nodes(forecast, counts.added, counts.deleted);
+    }
     uas_snapshot_end(snapshot);
+}
+
+op_list *list_for_instances(model_work *work)
+{
+    const rehearsal *known = work->commit->batch->rehearsal;
+    op_list *list = known ? known->instances : NULL;
+    return list && list->count == 0 ? list : commit_list(work->commit);
 }
 
 uas_status find_deletions(model_work *work, op_list **deletions, table *doomed)
 {
     commit *commit = work->commit;
     const rehearsal *known = commit->batch->rehearsal;
+    known = known && known->deletions ? known : NULL;
     *deletions = known ? known->deletions : commit_list(commit);
     if (!*deletions)
         return fail_no_memory();

@@ -18,4 +18,8 @@ commit *forecast_begin(uas_batch *batch, const uas_snapshot *snapshot);
  * many nodes. Growing its arrays and touching their pages is much of what a large commit costs. */
 void forecast_nodes(commit *forecast, size_t added, size_t deleted);
 
+/* The same for a list of `count` operations that a stage will make, and for `bytes` of the arena.
+ * Gives that list, which is empty; or NULL. */
+op_list *forecast_list(commit *forecast, size_t count, size_t bytes);
+
 #endif

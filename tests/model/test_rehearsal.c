@@ -11,12 +11,13 @@
 static const store_hooks *real_hooks;
 static model_hooks spying_hooks;
 static void (*meanwhile)(void);
-static bool was_rehearsed, has_stood;
+static bool was_rehearsed, has_stood, had_room_for_instances;
 
 static void rehearse_and_interfere(uas_batch *batch)
 {
     real_hooks->rehearse(batch);
-    was_rehearsed = batch->rehearsal != NULL;
+    was_rehearsed = batch->rehearsal && batch->rehearsal->deletions;
+    had_room_for_instances = batch->rehearsal && batch->rehearsal->instances;
     fixture.space->hooks = real_hooks;
     if (!meanwhile)
         return;
@@ -146,6 +147,26 @@ Test(rehearsal, node_that_has_only_just_come_takes_its_children_along)
     delete_node("Late");
     delete_the_line_around(add_what_is_to_go);
     assert_that(!has_stood && !handle_of("Late.Speed"));
+}
+
+static void declare_another_child(void)
+{
+    add_variable("PumpType.Late", NULL, MANDATORY);
+}
+
+Test(rehearsal, instances_follow_a_type_that_has_changed_since_they_were_counted)
+{
+    const store_hooks *spying = fixture.space->hooks;
+    add_object_type("PumpType", NULL);
+    for (int i = 0; i < 20; i++)
+        add_variable(test_format("PumpType.V%d", i), NULL, MANDATORY);
+    assert_commits();
+    fixture.space->hooks = spying;
+    meanwhile = declare_another_child;
+    for (int i = 0; i < 300; i++)
+        add_instance(test_format("Pump%d", i), "PumpType", "");
+    assert_commits();
+    assert_that(had_room_for_instances && handle_of("Pump0.V19") && handle_of("Pump299.Late"));
 }
 
 static uint64_t file_size(void)

@@ -37,4 +37,13 @@ uas_status apply_in_order(model_work *work, const op_list *deletions, const tabl
  * adds but one that is declined in turn. */
 uas_status decline_stranded(model_work *work, const table *doomed);
 
+/* The least number of nodes that some requests make. Zero it to start. */
+typedef struct instance_count {
+    uint64_t nodes;
+    found_id type;
+    uint64_t each; /* below an instance of that type */
+} instance_count;
+
+void count_instance(hierarchy *types, instance_count *count, const op *request);
+
 #endif

@@ -20,7 +20,7 @@ static bool is_modelling_rule(const model_work *work, uas_handle node)
     const uas_snapshot *after = work->commit->after;
     const standard_nodes *standard = &work->layer->standard;
     const uas_handle type = node_type_definition(after, node);
-    return !is_bare_type(standard, type) &&
+    return type && !is_bare_type(standard, type) &&
            uas_is_subtype(after, type, standard->modelling_rule_type);
 }
 

@@ -2,6 +2,7 @@
  * and parent are in the space, and other items may name the nodes that it adds. So each item waits
  * for the first node that it misses, and is looked at again when that node is on its way. The work
  * is linear in the batch, whatever its order. */
+#include "engine/model/rehearsal.h"
 #include "engine/model/types/extent.h"
 #include "engine/model/types/instantiate.h"
 #include "engine/model/types/reach.h"
@@ -209,29 +210,29 @@ static bool declares(const op *request)
     return !uas_node_id_is_null(&request_of(request)->modelling_rule);
 }
 
+void count_instance(hierarchy *types, instance_count *count, const op *request)
+{
+    const uas_handle last = count->type.node;
+    if (find_again(types->snapshot, &count->type, &request_of(request)->type_definition) != last) {
+        extent size =
+            level_extent(types, level_of(types, NULL, count->type.node, NULL), EXTENT_OF_INSTANCE);
+        count->each = is_within_limits(size) ? size.nodes : 0;
+    }
+    count->nodes += 1 + count->each;
+}
+
 /* Refuses, before any is expanded, instances that together have more nodes than the space could
  * hold. Each has been held to its own limit before it is made. */
 static uas_status check_room(schedule *order)
 {
-    hierarchy *types = &order->work->types;
-    found_id type = {0};
-    uint64_t each = 0;
-    uint64_t total = 0;
-    for (size_t i = 0; order->requests.count > 1 && i < order->requests.count; i++) {
-        const uas_handle last = type.node;
-        if (find_again(types->snapshot, &type,
-                       &request_of(order->requests.items[i])->type_definition) != last) {
-            extent size =
-                level_extent(types, level_of(types, NULL, type.node, NULL), EXTENT_OF_INSTANCE);
-            each = is_within_limits(size) ? size.nodes : 0;
-        }
-        total += 1 + each;
-    }
-    if (total <= work_node_room(order->work))
+    instance_count count = {0};
+    for (size_t i = 0; order->requests.count > 1 && i < order->requests.count; i++)
+        count_instance(&order->work->types, &count, order->requests.items[i]);
+    if (count.nodes <= work_node_room(order->work))
         return UAS_GOOD;
     return fail(UAS_BAD_OUT_OF_MEMORY,
                 "the instances have at least %llu nodes, which is more than the space can hold",
-                (unsigned long long)total);
+                (unsigned long long)count.nodes);
 }
 
 /* Expands the ready requests: only those for declarations, or all. One that names a path which is
@@ -246,7 +247,8 @@ static uas_status expand(schedule *order, bool only_declarations, size_t *expand
         bool is_alone = false;
         uas_status status = UAS_BAD_NO_MATCH;
         if (!only_declarations || declares(request)) {
-            if (!list && !(list = commit_list(commit)))
+            if (!list &&
+                !(list = only_declarations ? commit_list(commit) : list_for_instances(order->work)))
                 return fail_no_memory();
             status = instantiate(&order->instances, request, list, &is_alone);
         }

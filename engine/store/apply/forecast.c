@@ -63,3 +63,15 @@ void forecast_nodes(commit *forecast, size_t added, size_t deleted)
     BACK(&work->touch_by_slot, slots);
     work->touch_by_slot.count = work->touch_by_slot.capacity ? slots : 0;
 }
+
+op_list *forecast_list(commit *forecast, size_t count, size_t bytes)
+{
+    op_list *list = commit_list(forecast);
+    char *room = uas_arena_alloc(forecast->arena, bytes);
+    if (!list || !room)
+        return NULL;
+    back(&list->ops, &list->capacity, count, sizeof *list->ops);
+    forecast->arena->next = memset(room, 0, bytes);
+    forecast->arena->end = room + bytes;
+    return list;
+}

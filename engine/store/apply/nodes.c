@@ -152,27 +152,6 @@ HOT void prefetch_entry(const uas_snapshot *view, uint32_t hash)
     __builtin_prefetch(&probe.page->counts); /* for index_add() */
 }
 
-void fetch_first_entries(work *work, const uas_snapshot *pinned, const op_list *items)
-{
-    work->first_parent_hash = 0;
-    if (!items->count || items->ops->kind != OP_ADD_NODE || !items->ops->as.node.parent ||
-        !pinned->root->nodes.directory)
-        return;
-    work->first_parent_hash = key_hash(pinned, key_of(items->ops->as.node.parent));
-    probe probe = probe_start(pinned, &pinned->root->nodes, work->first_parent_hash);
-    probe_prefetch(&probe);
-}
-
-HOT void fetch_first_parent(const work *work)
-{
-    if (!work->first_parent_hash)
-        return;
-    probe probe = probe_start(&work->after, &work->root->nodes, work->first_parent_hash);
-    const struct node *node = node_at(&work->after, probe_next(&probe));
-    __builtin_prefetch(node);
-    __builtin_prefetch(&node->cell);
-}
-
 /* Index entries are fetched ahead of their use, so nodes are hashed some way ahead of their turn.
  */
 typedef struct lookahead {
@@ -211,7 +190,7 @@ uas_status add_nodes(work *work, const op_pass *pass)
     ahead.list = ahead.index = ahead.hashed = 0;
     for (size_t i = 0; i < INDEX_LEAD && i < count; i++)
         hash_next_node(work, &ahead);
-    fetch_first_parent(work);
+    scout_on(&work->scout, &work->after);
 
     plain_adder adder;
     plain_begin(&adder, work, count);

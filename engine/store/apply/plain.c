@@ -98,6 +98,7 @@ static uas_status resolve_plan(plain_adder *adder, plan *plan)
     if (template->shape->node_class & VALUE_CLASSES)
         plan->gate = final_gate(work, template->shape);
     plan->way = WAY_PLAIN;
+    scout_on(&work->scout, &work->after);
     return UAS_GOOD;
 }
 
@@ -152,25 +153,21 @@ static uas_status settle_name(work *work, const struct met_name *met)
     return met->repeats ? atom_hold(&work->after, work->root, met->atom, met->repeats) : UAS_GOOD;
 }
 
-static uas_status hold_new_name(work *work, uas_qualified_name name, shm_ref *atom)
-{
-    TRY(atom_for_name(&work->after, work->root, name, atom));
-    return atom_hold(&work->after, work->root, *atom, 1);
-}
-
-/* The first use of a name is counted at once, so that its atom lasts; the others at the end. */
+/* The first use of a name is counted at once, so that its atom lasts; the others at the end.
+ * `*atom` is the name's already, unless the adder has `names`. */
 HOT uas_status hold_name(plain_adder *adder, uas_qualified_name name, shm_ref *atom)
 {
     work *work = adder->work;
     if (!adder->has_names)
-        return hold_new_name(work, name, atom);
+        return atom_hold(&work->after, work->root, *atom, 1);
     struct met_name *met = &adder->names[name_glance(name.name) >> (64 - PLAIN_NAME_BITS)];
     if (LIKELY(met->atom && atom_is_name(&work->after, met->atom, name))) {
         met->repeats++;
     } else {
         TRY(settle_name(work, met));
         met->repeats = 0;
-        TRY(hold_new_name(work, name, &met->atom));
+        TRY(atom_for_name(&work->after, work->root, name, &met->atom));
+        TRY(atom_hold(&work->after, work->root, met->atom, 1));
     }
     *atom = met->atom;
     return UAS_GOOD;
@@ -234,14 +231,16 @@ HOT uas_status link_up(plain_adder *adder, const op *op, const plan *plan, uas_h
 }
 
 HOT uas_status add(plain_adder *adder, const op *op, plan *plan, id_key key, uint32_t hash,
-                   uint64_t order, bool has_new_parent)
+                   uint64_t order, bool has_new_parent, shm_ref name)
 {
     work *work = adder->work;
     const uint32_t node_class = plan->template->shape->node_class;
     uint32_t position;
     TRY(touch_new_slot(work, key, hash, op->item, work->commit.number, &position));
-    if (UNLIKELY(plan->plain_type && plan->type_touch == NO_POSITION))
+    if (UNLIKELY(plan->plain_type && plan->type_touch == NO_POSITION)) {
         TRY(touch_type(work, plan, op->item));
+        scout_on(&work->scout, &work->after);
+    }
     if (has_new_parent)
         TRY(touch_parent(adder, op->item));
 
@@ -250,7 +249,6 @@ HOT uas_status add(plain_adder *adder, const op *op, plan *plan, id_key key, uin
     const uas_handle node = make_handle(slot, work->commit.number);
     const uint64_t link = link_key(plan->code, false, order);
     shape_use *use = &work->shape_uses.items[plan->shape_use];
-    shm_ref name;
     TRY(hold_name(adder, op->as.node.name, &name));
     *touched->record = (struct record){name, use->ref, slot_of(plan->plain_type),
                                        slot_of(adder->parent), link | LINK_INVERSE};
@@ -282,14 +280,21 @@ uas_status plain_add(plain_adder *adder, const op *op, uint32_t hash, uint64_t o
     const id_key key = key_of(&op->id);
     if (UNLIKELY(plan->way != WAY_PLAIN || key.length > LONGEST_PLAIN))
         return NOT_PLAIN;
+    /* While the parent's record is on its way. The long way would need this atom too. */
+    shm_ref atom = 0;
+    if (!adder->has_names)
+        TRY(atom_for_name(&work->after, work->root, name, &atom));
+    if (UNLIKELY(is_taken(work, key, hash)))
+        return NOT_PLAIN;
+    scout_on(&work->scout, &work->after);
     const bool has_new_parent = op->as.node.parent != adder->parent_id;
     const uas_handle parent =
         has_new_parent ? find_parent(adder, op->as.node.parent) : adder->parent;
-    if (UNLIKELY(!parent || is_taken(work, key, hash)))
+    if (UNLIKELY(!parent))
         return NOT_PLAIN;
     adder->parent = parent;
     adder->parent_id = op->as.node.parent;
-    return add(adder, op, plan, key, hash, order, has_new_parent);
+    return add(adder, op, plan, key, hash, order, has_new_parent, atom);
 }
 
 uas_status plain_end(plain_adder *adder)

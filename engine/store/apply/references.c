@@ -69,14 +69,9 @@ static uas_status flush_one(work *work, uint32_t position)
 
 uas_status flush_edits(work *work)
 {
-    const uint32_t *edited = work->edited.items;
     for (size_t i = 0; i < work->edited.count; i++) {
-        const struct record *next =
-            i + 1 < work->edited.count ? touched_at(work, edited[i + 1])->record : NULL;
-        if (next)
-            tree_prefetch(&work->after, next);
-        TRY(flush_one(work, edited[i]));
-        edited = work->edited.items;
+        scout_on(&work->scout, &work->after);
+        TRY(flush_one(work, work->edited.items[i]));
     }
     work->edited.count = work->edits.count = 0;
     return UAS_GOOD;

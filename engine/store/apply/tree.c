@@ -1,5 +1,5 @@
 /* Merging edits into a B+-tree. Blocks that grow too large split evenly, and empty ones go. Thin
- * ones are not joined: each has exactly its size, and the height stays that of the largest tree.
+ * ones are not joined: each has about its size, and the height stays that of the largest tree.
  *
  * A deletion may touch every leaf in the space, and a full one has no room to copy them all. Then
  * it leaves gaps in them, which gaps.c closes later. */
@@ -16,6 +16,11 @@ enum {
     UNNAMED_LEAVES = 4
 };
 
+enum {
+    LONG_LEAF = 48,
+    LEAF_STEP = 8
+};
+
 static_assert(sizeof(struct tree) + LEAF_LINKS * sizeof(struct link) <= SHM_LARGE_BLOCK,
               "the reserve has room for a leaf");
 static_assert(LEAF_LINKS <= 8 * sizeof(((struct gapped_leaf *)0)->gaps), "a bit for each");
@@ -26,11 +31,12 @@ typedef struct merger {
     tree_scratch *scratch;
 } merger;
 
-HOT uas_status new_tree(merger *merger, size_t count, uint32_t height, struct tree **tree,
-                        shm_ref *ref)
+/* The block has the size for `room` entries. */
+HOT uas_status new_tree(merger *merger, size_t count, size_t room, uint32_t height,
+                        struct tree **tree, shm_ref *ref)
 {
     size_t each = sizeof(struct link) + (height ? sizeof(shm_ref) : 0);
-    TRY(status_of(shm_txn_alloc(merger->segment, sizeof **tree + count * each, ref)));
+    TRY(status_of(shm_txn_alloc(merger->segment, sizeof **tree + room * each, ref)));
     *tree = block_of(merger->view, *ref);
     **tree = (struct tree){(uint8_t)count, (uint8_t)height, shm_date(merger->segment) & SHM_DATES};
     return UAS_GOOD;
@@ -63,7 +69,7 @@ static uas_status gather(merger *merger, size_t first, uint32_t height)
         share = share_of(scratch->lasts.count - at, BRANCH_CHILDREN);
         struct tree *branch;
         shm_ref ref;
-        TRY(new_tree(merger, share, height, &branch, &ref));
+        TRY(new_tree(merger, share, share, height, &branch, &ref));
         memcpy(branch->links, scratch->lasts.items + at, share * sizeof(struct link));
         memcpy(branch->links + share, scratch->blocks.items + at, share * sizeof(shm_ref));
         scratch->lasts.items[made] = branch->links[share - 1];
@@ -103,6 +109,14 @@ static uas_status merge_links(const struct tree *leaf, const edit *edits, size_t
     return UAS_GOOD;
 }
 
+/* A long leaf that grows link by link keeps its size for a while. It then fits the block that it
+ * had two commits ago, which is spare and in the cache, and the heap has nothing to split or to
+ * join. */
+static size_t rounded_up(size_t count)
+{
+    return count < LONG_LEAF ? count : (count + LEAF_STEP - 1) / LEAF_STEP * LEAF_STEP;
+}
+
 static uas_status merge_leaf(merger *merger, const struct tree *leaf, const edit *edits,
                              size_t edit_count)
 {
@@ -113,6 +127,7 @@ static uas_status merge_leaf(merger *merger, const struct tree *leaf, const edit
     if (total <= 0)
         return UAS_GOOD;
     size_t count = (size_t)total;
+    const bool is_growing = count == leaf->count + 1U && edit_count == 1;
     if (count > LEAF_LINKS) {
         TRY(vector_reserve(&scratch->merged, count));
         TRY(merge_links(leaf, edits, edit_count, scratch->merged.items, count));
@@ -121,7 +136,7 @@ static uas_status merge_leaf(merger *merger, const struct tree *leaf, const edit
         share = share_of(count - at, LEAF_LINKS);
         struct tree *made;
         shm_ref ref;
-        TRY(new_tree(merger, share, 0, &made, &ref));
+        TRY(new_tree(merger, share, is_growing ? rounded_up(share) : share, 0, &made, &ref));
         if (count > LEAF_LINKS)
             memcpy(made->links, scratch->merged.items + at, share * sizeof(struct link));
         else
@@ -219,8 +234,9 @@ static uas_status patch_branch(merger *merger, const struct tree *old, const rep
     const size_t first = scratch->lasts.count - count;
     struct tree *made;
     shm_ref ref;
-    TRY(new_tree(merger, old->count, old->height, &made, &ref));
-    memcpy(made->links, old->links, old->count * (sizeof(struct link) + sizeof(shm_ref)));
+    TRY(new_tree(merger, old->count, old->count, old->height, &made, &ref));
+    /* Not memcpy(), of which the compiler would make a `rep movs`; that is slow to start. */
+    memmove(made->links, old->links, old->count * (sizeof(struct link) + sizeof(shm_ref)));
     shm_ref *blocks = (shm_ref *)(made->links + old->count);
     for (size_t i = 0; i < count; i++) {
         made->links[children[i].child] = scratch->lasts.items[first + i];
@@ -437,7 +453,7 @@ uas_status tree_plant(const uas_snapshot *view, struct record *record, const str
 {
     struct tree *leaf;
     shm_ref ref;
-    TRY(new_tree(&(merger){view, &view->space->segment, NULL}, count, 0, &leaf, &ref));
+    TRY(new_tree(&(merger){view, &view->space->segment, NULL}, count, count, 0, &leaf, &ref));
     memcpy(leaf->links, links, count * sizeof *links);
     record->links = ref;
     return UAS_GOOD;

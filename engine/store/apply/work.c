@@ -27,7 +27,7 @@ uas_status work_begin(uas_batch *batch, const uas_snapshot *pinned, shm_ref old_
         return fail_no_memory();
     work *work = batch->work;
     work->segment = &batch->space->segment;
-    fetch_first_entries(work, pinned, &batch->list);
+    scout_begin(&work->scout, pinned, &batch->list);
     TRY(root_copy(work->segment, old_root, new_root));
     work->root = shm_at(work->segment, *new_root);
     work->root->commit = number;

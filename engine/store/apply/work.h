@@ -8,6 +8,7 @@
 
 #include <uaspace/binary.h>
 
+#include "engine/store/apply/scout.h"
 #include "engine/store/apply/tree.h"
 #include "engine/store/fit.h"
 #include "engine/store/trial.h"
@@ -135,7 +136,7 @@ typedef struct commit_work {
     tree_scratch tree;
     plan plans[PLANS];
 
-    uint32_t first_parent_hash; /* see fetch_first_entries() */
+    scout scout;
 
     /* The last shape whose DataType is a built-in one, and so gives the same gate in every commit.
      */
@@ -270,11 +271,6 @@ HOT plan *plan_for(work *work, const node_template *template)
         *plan = (struct plan){template, work->pass, NO_POSITION, .type_touch = NO_POSITION};
     return plan;
 }
-
-/* A small commit spends half its time on cache misses that depend on each other: a parent's entry
- * in the index, its slot, its record, its links. So each is asked for some work ahead of its use,
- * and this, for the batch's first node, is the first step. */
-void fetch_first_entries(work *work, const uas_snapshot *pinned, const op_list *items);
 
 /* Gives a plan its `shape_use`. */
 uas_status resolve_shape(work *work, plan *plan);
