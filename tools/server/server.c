@@ -14,6 +14,7 @@
 #include "tools/server/security/security.h"
 #include "tools/server/services/services.h"
 #include "tools/server/sessions/connection.h"
+#include "tools/server/sessions/gathering.h"
 #include "tools/server/sessions/reverse.h"
 #include "tools/server/sessions/takeover.h"
 #include "tools/server/subscriptions/recording.h"
@@ -157,6 +158,7 @@ static uas_status start(server *host, int folder, int listener, int stop)
     CHECK(attach(host));
     CHECK(join_workers(host, folder));
     CHECK(security_start(host));
+    CHECK(gathering_start(host));
     CHECK(reverse_start(host));
     show_gauges(host);
     uv_timer_init(&host->loop, &host->sweeper);
@@ -211,6 +213,7 @@ uas_status server_run(const server_config *config, int listener, int stop, int r
     uas_encoder_free(&host.response);
     uas_encoder_free(&host.wire);
     free(host.dialers);
+    free(host.gathering);
     free(host.read_buffer);
     free(host.application_uri);
     uas_detach(host.space);

@@ -89,6 +89,7 @@ typedef struct server {
 
     struct call_service *calls;
     struct reading *readings;
+    struct gathering *gathering;
     struct recording *recording;
     struct security *security;
     struct dialer *dialers;

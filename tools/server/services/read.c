@@ -162,6 +162,19 @@ static inline bool decode_is_whole_value(uas_decoder *in)
     return attribute == UAS_ATTR_VALUE && range.length == 0 && encoding.name.length == 0;
 }
 
+size_t read_peek_ids(uas_decoder *in, uas_node_id *ids, size_t most)
+{
+    uas_decode_double(in);
+    uas_decode_uint32(in);
+    size_t count = 0;
+    for (uint32_t left = uas_decode_uint32(in); left > 0 && count < most; left--, count++) {
+        uas_decode_node_id(in, &ids[count]);
+        if (!decode_is_whole_value(in) || in->status != UAS_GOOD)
+            break;
+    }
+    return count;
+}
+
 /* Decodes ReadValueIds for as long as they are of the most usual kind, the whole Value of a string
  * NodeId outside namespace 0, and gives how many that was. It checks the bounds once for each. */
 static uint32_t decode_usual(uas_decoder *in, read_group *group)

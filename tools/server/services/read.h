@@ -26,6 +26,9 @@ uas_status read_recorded(const uas_snapshot *snapshot, uas_handle node,
                          const ua_read_value_id *wanted, const uas_data_value *recorded,
                          uas_arena *arena, uas_data_value *value);
 
+/* Gives up to `most` of the NodeIds that the body of a Read request names, and their number. */
+size_t read_peek_ids(uas_decoder *in, uas_node_id *ids, size_t most);
+
 static inline bool wants_source_time(uint32_t timestamps)
 {
     return timestamps == UA_TIMESTAMPS_TO_RETURN_SOURCE ||

@@ -8,6 +8,7 @@
 #include "tools/server/security/audit.h"
 #include "tools/server/security/worker.h"
 #include "tools/server/sessions/connection.h"
+#include "tools/server/sessions/gathering.h"
 #include "tools/server/sessions/request.h"
 #include "tools/wire/envelope.h"
 
@@ -48,6 +49,16 @@ void channel_free(channel *secure)
     free_token(&secure->renewed);
     certificate_free(&secure->terms.peer);
     free(secure);
+}
+
+void channel_prefetch(const channel *secure)
+{
+    if (!secure)
+        return;
+    __builtin_prefetch(&secure->terms.id);
+    __builtin_prefetch(&secure->current.id);
+    __builtin_prefetch(&secure->renewed.id);
+    __builtin_prefetch(&secure->sent_sequence);
 }
 
 const channel_terms *channel_terms_of(const connection *peer)
@@ -307,6 +318,7 @@ static uas_status receive_symmetric(connection *peer, uint8_t *chunk, size_t siz
 void channel_receive(connection *peer, uint8_t *chunk, size_t size)
 {
     if (chunk[0] == 'O') {
+        gathering_answer(peer->server);
         receive_open(peer, chunk, size);
         return;
     }

@@ -32,7 +32,8 @@ size_t channel_chunk_capacity(const connection *peer);
 /* Whether the newest token has run out. */
 bool channel_has_expired(const connection *peer);
 
-/* NULL is allowed. */
+/* Both allow NULL. The first begins to fetch what each message needs into the cache. */
+void channel_prefetch(const channel *secure);
 void channel_free(channel *secure);
 
 #endif

@@ -3,11 +3,13 @@
  * one that holds the most is dropped. */
 #include "tools/server/sessions/connection.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "tools/server/census.h"
 #include "tools/server/sessions/channel.h"
+#include "tools/server/sessions/gathering.h"
 #include "tools/server/sessions/request.h"
 #include "tools/server/sessions/reverse.h"
 #include "tools/server/sessions/session.h"
@@ -28,6 +30,12 @@ static void take_turn(connection *peer, char *bytes, size_t size);
 static uv_stream_t *stream_of(connection *peer)
 {
     return (uv_stream_t *)&peer->socket;
+}
+
+/* Whether an error of recv() or send() only means to try later. */
+static bool is_passing(int error)
+{
+    return error == EAGAIN || error == EINTR || error == ENOBUFS;
 }
 
 /* Lifetime */
@@ -105,6 +113,7 @@ static void on_next_turn(uv_idle_t *idle)
     connection *peer = idle->data;
     uv_idle_stop(idle);
     take_turn(peer, (char *)peer->input.data, peer->input.size);
+    gathering_answer(peer->server); /* the loop may sleep before it would */
 }
 
 static void on_written(uv_write_t *write, int status)
@@ -124,14 +133,17 @@ void connection_send(connection *peer, uas_string chunks)
 {
     if (peer->state > CONNECTION_OPEN)
         return;
-    uv_buf_t buffer = {.base = (char *)chunks.data, .len = chunks.length};
-    int result = uv_try_write(stream_of(peer), &buffer, 1);
+    ssize_t result = peer->unsent_size > 0
+                         ? 0
+                         : send(peer->descriptor, chunks.data, chunks.length, MSG_NOSIGNAL);
+    bool is_broken = result < 0 && !is_passing(errno);
     size_t sent = result > 0 ? (size_t)result : 0;
     if (sent == chunks.length)
         return;
 
     size_t size = chunks.length - sent;
-    pending_write *rest = result >= 0 || result == UV_EAGAIN ? malloc(sizeof *rest + size) : NULL;
+    pending_write *rest = is_broken ? NULL : malloc(sizeof *rest + size);
+    uv_buf_t buffer = {0};
     if (rest) {
         rest->size = size;
         buffer = (uv_buf_t){.base = memcpy(rest->bytes, chunks.data + sent, size), .len = size};
@@ -149,27 +161,41 @@ void connection_send(connection *peer, uas_string chunks)
 
 /* Receiving */
 
-static void on_allocate(uv_handle_t *handle, size_t suggested, uv_buf_t *buffer)
+/* Without a buffer libuv only says that the socket is readable. It would use read(), which has a
+ * longer way through the kernel than recv(). */
+static void give_no_buffer(uv_handle_t *handle, size_t suggested, uv_buf_t *buffer)
 {
+    (void)handle;
     (void)suggested;
-    connection *peer = handle->data;
-    *buffer = uv_buf_init(peer->server->read_buffer, READ_BUFFER_SIZE);
+    *buffer = (uv_buf_t){0};
 }
 
-static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer)
+static void on_readable(uv_stream_t *stream, ssize_t status, const uv_buf_t *unused)
 {
+    (void)unused;
     connection *peer = stream->data;
-    if (size < 0) {
+    char *bytes = peer->server->read_buffer;
+    if (peer->is_gathered)
+        gathering_answer(peer->server);
+    if (status != UV_ENOBUFS || peer->state == CONNECTION_CLOSED) {
         drop(peer);
-    } else if (size > 0 && peer->state <= CONNECTION_OPEN) {
-        if (peer->buffered_size == 0 && (peer->channel || peer->dialer))
-            peer->progress_time = server_now(peer->server);
-        if (peer->input.size == 0) {
-            take_turn(peer, buffer->base, (size_t)size);
-        } else {
-            uas_encode_bytes(&peer->input, buffer->base, (size_t)size);
-            take_turn(peer, (char *)peer->input.data, peer->input.size);
-        }
+        return;
+    }
+    /* These arrive while the kernel works. */
+    channel_prefetch(peer->channel);
+    session_prefetch(LIST_FIRST(&peer->sessions));
+    const ssize_t size = recv(peer->descriptor, bytes, READ_BUFFER_SIZE, 0);
+    if (size == 0 || (size < 0 && !is_passing(errno)))
+        drop(peer);
+    if (size <= 0 || peer->state > CONNECTION_OPEN)
+        return;
+    if (peer->buffered_size == 0 && (peer->channel || peer->dialer))
+        peer->progress_time = server_now(peer->server);
+    if (peer->input.size == 0) {
+        take_turn(peer, bytes, (size_t)size);
+    } else {
+        uas_encode_bytes(&peer->input, bytes, (size_t)size);
+        take_turn(peer, (char *)peer->input.data, peer->input.size);
     }
 }
 
@@ -180,7 +206,7 @@ static void set_reading(connection *peer, bool wanted)
     peer->is_reading = wanted;
     if (!wanted)
         uv_read_stop(stream_of(peer));
-    else if (uv_read_start(stream_of(peer), on_allocate, on_read) != 0)
+    else if (uv_read_start(stream_of(peer), give_no_buffer, on_readable) != 0)
         drop(peer);
 }
 
@@ -278,9 +304,12 @@ void connection_deliver(connection *peer, char chunk_type, uint32_t request_id, 
     peer->is_assembling = chunk_type == 'C';
     if (peer->is_assembling)
         return;
-    if (chunk_type == 'F')
-        request_receive(peer, request_id, body,
-                        peer->is_too_large ? UAS_BAD_REQUEST_TOO_LARGE : peer->message.status);
+    const uas_status refusal =
+        peer->is_too_large ? UAS_BAD_REQUEST_TOO_LARGE : peer->message.status;
+    if (chunk_type == 'F' && (refusal != UAS_GOOD || !gathering_add(peer, request_id, body))) {
+        gathering_answer(peer->server);
+        request_receive(peer, request_id, body, refusal);
+    }
     peer->is_too_large = false;
     uas_encoder_free(&peer->message);
 }
@@ -337,21 +366,12 @@ static void keep_input(connection *peer, const char *rest, size_t size, bool is_
         connection_end(peer, UAS_BAD_TCP_NOT_ENOUGH_RESOURCES, "the server is out of memory");
 }
 
-/* Gives turn_clock(), and sees that server_now() is not behind it after the turns of others. */
-static uint64_t catch_up_with_clock(server *host)
-{
-    const uint64_t now = turn_clock();
-    if (now > server_now(host))
-        uv_update_time(&host->loop);
-    return now;
-}
-
 /* Handles chunks from `bytes`, which are the connection's input or else the server's read buffer,
  * for one slice of time, and keeps the rest as the input. */
 static void take_turn(connection *peer, char *bytes, size_t size)
 {
     bool is_in_place = bytes == (char *)peer->input.data;
-    uint64_t end_of_turn = catch_up_with_clock(peer->server) + TURN_MS;
+    uint64_t end_of_turn = turn_clock() + TURN_MS;
     bool is_over = false;
     while (size > 0 && peer->state <= CONNECTION_OPEN && !connection_is_congested(peer) &&
            !is_over) {
@@ -360,7 +380,9 @@ static void take_turn(connection *peer, char *bytes, size_t size)
             break;
         bytes += taken;
         size -= taken;
-        is_over = size > 0 && catch_up_with_clock(peer->server) >= end_of_turn;
+        if (size > 0 && peer->is_gathered)
+            gathering_answer(peer->server);
+        is_over = size > 0 && turn_is_over(end_of_turn);
     }
     keep_input(peer, bytes, size, is_in_place);
     account(peer);
@@ -393,6 +415,7 @@ static connection *make_connection(server *host)
         abort(); /* libuv would never listen again; the supervisor starts another worker */
     peer->server = host;
     LIST_INIT(&peer->sessions);
+    peer->descriptor = -1;
     peer->references = 2; /* one for each handle */
     peer->receive_chunk_size = MIN_CHUNK_SIZE;
     peer->progress_time = server_now(host);
@@ -407,6 +430,7 @@ static connection *make_connection(server *host)
 static void admit(connection *peer)
 {
     server *host = peer->server;
+    uv_fileno((uv_handle_t *)&peer->socket, &peer->descriptor);
     uv_tcp_nodelay(&peer->socket, true);
     uv_tcp_keepalive(&peer->socket, true, KEEP_ALIVE_SECONDS);
     uint64_t total = board_set_gauge(&host->board, GAUGE_CONNECTIONS, host->connection_count);

@@ -37,8 +37,10 @@ struct connection {
     uint32_t active_session_count;
     uint32_t waiting_count; /* requests that wait for their answer, Publish aside */
     size_t waiting_size;
+    bool is_gathered; /* see gathering.h */
 
     /* Private. */
+    int descriptor; /* of `socket` */
     uv_tcp_t socket;
     uv_idle_t next_turn;
     uv_shutdown_t shutdown;

@@ -248,7 +248,7 @@ static uas_status decode_body(request *asked)
 }
 
 /* Every request has one, so it does not go through the codec's table. */
-static void decode_header(uas_decoder *in, ua_request_header *header)
+void request_decode_header(uas_decoder *in, ua_request_header *header)
 {
     uas_decode_node_id(in, &header->authentication_token);
     header->timestamp = uas_decode_int64(in);
@@ -261,7 +261,7 @@ static void decode_header(uas_decoder *in, ua_request_header *header)
 
 static uas_status run(request *asked, uas_status refusal)
 {
-    decode_header(&asked->in, &asked->header);
+    request_decode_header(&asked->in, &asked->header);
     CHECK(refusal);
     CHECK(asked->in.status);
     if (asked->server->is_stopping)
@@ -295,6 +295,8 @@ void request_receive(connection *peer, uint32_t request_id, uas_string message, 
         connection_end(peer, UAS_BAD_TCP_NOT_ENOUGH_RESOURCES, "the server is out of memory");
         return;
     }
+    if (turn_clock() > server_now(peer->server)) /* others have taken long in this turn */
+        uv_update_time(&peer->server->loop);
     request *asked = &room->asked;
     *asked = (request){.server = peer->server,
                        .connection = connection_retain(peer),

@@ -94,6 +94,8 @@ bool request_is_slow(const request *asked);
 /* Whether the request has had its share of the loop, and should refuse its other operations. */
 bool request_is_out_of_time(request *asked);
 
+void request_decode_header(uas_decoder *in, ua_request_header *header);
+
 /* Writes the NodeId and the ResponseHeader with which a response starts. */
 void response_begin(uas_encoder *out, const codec_type *type, uint32_t request_handle,
                     uas_status result, uas_date_time now);

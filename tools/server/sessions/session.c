@@ -92,6 +92,19 @@ session *session_find(const connection *peer, const uas_node_id *token)
     return NULL;
 }
 
+void session_prefetch(const session *user)
+{
+    if (!user)
+        return;
+    __builtin_prefetch(&user->caller);
+    __builtin_prefetch(user->token);
+    __builtin_prefetch(&user->references);
+    __builtin_prefetch(&user->ledger);
+    __builtin_prefetch(&user->locales);
+    __builtin_prefetch(&user->diagnostics.known.client_last_contact_time);
+    __builtin_prefetch(&user->diagnostics.known.read_count);
+}
+
 uas_status session_snapshot(const session *user, uas_snapshot **snapshot)
 {
     CHECK(uas_snapshot_begin(user->server->space, snapshot));

@@ -89,6 +89,9 @@ session *session_find(const connection *peer, const uas_node_id *token);
 /* The authentication token, as a view into the Session. */
 uas_node_id session_token(const session *user);
 
+/* Begins to fetch what each request needs into the cache. NULL is allowed. */
+void session_prefetch(const session *user);
+
 session *session_retain(session *user);
 void session_release(session *user);
 

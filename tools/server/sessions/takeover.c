@@ -15,8 +15,6 @@
  * BadResourceUnavailable. Otherwise its lifetime starts anew. */
 #include "tools/server/sessions/takeover.h"
 
-#include <openssl/crypto.h>
-
 #include "tools/frame/command.h"
 #include "tools/server/census.h"
 #include "tools/server/security/activation.h"
@@ -158,11 +156,6 @@ static uas_status copy_slot(server *host, uint32_t slot, ledger_view *seen, sess
     return UAS_GOOD;
 }
 
-static bool has_token(const session *user, const char *token)
-{
-    return CRYPTO_memcmp(user->token, token, SESSION_TOKEN_SIZE) == 0;
-}
-
 session *session_peek(server *host, const uas_node_id *token)
 {
     if (!is_session_token(token))
@@ -176,7 +169,7 @@ session *session_peek(server *host, const uas_node_id *token)
             continue;
         bool has_expired =
             census_time_left(host, slot, 1) == 0 && census_is_abandoned(host, slot, seen.state);
-        if (has_token(copy, bytes) && !has_expired)
+        if (session_has_token(copy, bytes) && !has_expired)
             return copy;
         session_release(copy);
     }
@@ -220,7 +213,7 @@ static void carry_on(session *user)
 
 static uas_status check_same(const session *now, const session *checked)
 {
-    if (!has_token(now, checked->token))
+    if (!session_has_token(now, checked->token))
         return UAS_BAD_SESSION_ID_INVALID;
     return now->activation_count == checked->activation_count ? UAS_GOOD
                                                               : UAS_BAD_SECURITY_CHECKS_FAILED;
