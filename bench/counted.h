@@ -30,12 +30,13 @@ std::vector<std::string> under_callgrind(const std::vector<std::string> &left_ou
  * process is such a Program, or a child of one. It runs `body` twice, and counts the second. */
 void count(const char *name, pid_t process, const std::function<uint64_t()> &body);
 
-/* `uaspace serve` with one worker. Its sweeps are left out. */
+/* `uaspace serve` with one worker. Its sweeps, and its watch on the security folder, are left out.
+ */
 struct CountedServer {
     explicit CountedServer(const Space &space)
         : program({"serve", space.path, "--listen", "127.0.0.1:0", "--shutdown-delay", "0s",
                    "--security-dir", security_folder(space)},
-                  under_callgrind({"on_sweep"})),
+                  under_callgrind({"on_sweep", "on_watch"})),
           url(program.member("url")), worker(std::stoi(program.member("workers")))
     {
     }

@@ -31,7 +31,7 @@ MOST_CALLS = {
     "write_one": (1.0, 0.0),
     "write_handles": (0.001, 0.0),
     "wire_read": (0.04, 0.003),
-    "wire_small": (9.0, 1.01),
+    "wire_small": (6.5, 0.1),
 }
 
 # For each space's random hash seed, and for the C library's choice of memcpy by processor.
