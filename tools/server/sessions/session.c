@@ -334,6 +334,13 @@ void sessions_lose_connection(connection *peer)
     }
 }
 
+/* Other workers show a Session's counters as it was last saved. */
+static bool diagnostics_are_due(const session *user)
+{
+    return user->connection && user->last_request_time >= user->save_time &&
+           server_now(user->server) - user->save_time >= SECOND_MS;
+}
+
 void sessions_sweep(server *host)
 {
     for (session *next = TAILQ_FIRST(&host->sessions); next;) {
@@ -352,8 +359,8 @@ void sessions_sweep(server *host)
             COUNT_ONE(host, session_timeout_count);
             audit_session_end(user, "Session/Timeout", UAS_BAD_TIMEOUT);
             session_close(user, UAS_BAD_SESSION_CLOSED);
-        } else if (user->connection && user->last_request_time >= user->save_time) {
-            (void)session_save(user); /* for its diagnostics */
+        } else if (diagnostics_are_due(user)) {
+            (void)session_save(user);
         } else {
             session_post(user);
         }
