@@ -131,10 +131,7 @@ void client_hang_up(client *self)
 
 void client_close(client *self)
 {
-    drop_socket(self);
-    keys_free(&self->sending);
-    keys_free(&self->receiving);
-    keys_free(&self->former_receiving);
+    drop_channel(self);
     uas_arena_free(&self->arena);
     uas_arena_free(&self->session_arena);
     uas_encoder_free(&self->request);
@@ -186,13 +183,8 @@ uas_status client_send_chunk(client *self, const char *type, uas_string body)
     uas_encode_uint32(out, self->channel_id);
     if (type[0] == 'O') {
         const client_security *security = &self->security;
-        const uas_string none = uas_str(NULL);
-        uas_encode_string(out, uas_str(policy_uri(security->policy)));
-        uas_encode_string(out,
-                          security->policy ? certificate_chain(&security->own->certificate) : none);
-        uas_encode_string(out, security->policy
-                                   ? bytes_at(security->server->thumbprint.bytes, THUMBPRINT_SIZE)
-                                   : none);
+        asymmetric_header(out, security->policy,
+                          security->policy ? &security->own->certificate : NULL, security->server);
     } else {
         uas_encode_uint32(out, self->token_id);
     }

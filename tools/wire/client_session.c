@@ -16,7 +16,6 @@ static uas_status keep_nonce(client *self, uas_string nonce)
     return uas_arena_keep_string(&self->session_arena, &self->session_nonce);
 }
 
-/* Older servers sign the whole chain. */
 static uas_status check_server(const client_security *security, uas_string nonce,
                                const ua_create_session_response *response)
 {
@@ -25,8 +24,7 @@ static uas_status check_server(const client_security *security, uas_string nonce
     EVP_PKEY *key = X509_get0_pubkey(security->server->leaf);
     if (!certificate_is(security->server, response->server_certificate))
         return UAS_BAD_CERTIFICATE_INVALID;
-    return rsa_verify(security->policy, key, certificate_leaf(own), nonce, signature) ||
-                   rsa_verify(security->policy, key, certificate_chain(own), nonce, signature)
+    return proof_holds(security->policy, key, own, nonce, signature)
                ? UAS_GOOD
                : UAS_BAD_APPLICATION_SIGNATURE_INVALID;
 }

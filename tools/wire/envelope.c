@@ -164,6 +164,15 @@ bool symmetric_open(const chunk_keys *keys, uint8_t *chunk, size_t *size)
 
 /* Asymmetric chunks. They carry the nonces, so they are encrypted even where the mode is Sign. */
 
+void asymmetric_header(uas_encoder *out, const security_policy *policy, const certificate *sender,
+                       const certificate *receiver)
+{
+    const uas_string none = uas_str(NULL);
+    uas_encode_string(out, uas_str(policy_uri(policy)));
+    uas_encode_string(out, policy ? certificate_chain(sender) : none);
+    uas_encode_string(out, policy ? bytes_at(receiver->thumbprint.bytes, THUMBPRINT_SIZE) : none);
+}
+
 void asymmetric_seal(const rsa_parties *parties, uas_encoder *out, size_t begun, size_t header_size)
 {
     const security_policy *policy = parties->policy;
@@ -211,4 +220,14 @@ bool asymmetric_open(const rsa_parties *parties, uint8_t *chunk, size_t header_s
                       bytes_at(chunk + *size, signature_size)) &&
            strip_padding(chunk, header_size + SEQUENCE_HEADER_SIZE, size,
                          rsa_size(parties->own) > ONE_BYTE_PADDING_KEY_SIZE);
+}
+
+/* Sessions */
+
+bool proof_holds(const security_policy *policy, EVP_PKEY *key, const certificate *own,
+                 uas_string nonce, uas_string signature)
+{
+    return rsa_verify(policy, key, certificate_leaf(own), nonce, signature) ||
+           (own->leaf_size < own->encoded.size &&
+            rsa_verify(policy, key, certificate_chain(own), nonce, signature));
 }

@@ -9,6 +9,7 @@
 
 #include <uaspace/binary.h>
 
+#include "tools/wire/keys/certificate.h"
 #include "tools/wire/keys/policy.h"
 
 enum {
@@ -43,9 +44,18 @@ typedef struct rsa_parties {
     EVP_PKEY *peer;
 } rsa_parties;
 
+/* Writes the security header of such a message. Without a policy the certificates are not used. */
+void asymmetric_header(uas_encoder *out, const security_policy *policy, const certificate *sender,
+                       const certificate *receiver);
+
 /* `header_size` bytes, up to the sequence header, stay in the clear. */
 void asymmetric_seal(const rsa_parties *parties, uas_encoder *out, size_t begun,
                      size_t header_size);
 bool asymmetric_open(const rsa_parties *parties, uint8_t *chunk, size_t header_size, size_t *size);
+
+/* Whether a peer has signed our certificate and nonce with `key` (Part 4, 5.7.2 and 5.7.3). Older
+ * applications sign the whole chain. */
+bool proof_holds(const security_policy *policy, EVP_PKEY *key, const certificate *own,
+                 uas_string nonce, uas_string signature);
 
 #endif

@@ -70,6 +70,11 @@ bool url_parse(uas_string url, cli_address *address)
     return next && (next == end || (*next == '/' && skip(next, end, PATH_MARKS) == end));
 }
 
+void url_format(const char *host, uint16_t port, char *url, size_t size)
+{
+    (void)snprintf(url, size, strchr(host, ':') ? SCHEME "[%s]:%u" : SCHEME "%s:%u", host, port);
+}
+
 bool host_is_loopback(const char *host)
 {
     struct in_addr four;

@@ -12,6 +12,8 @@ enum {
  * malformed or too long, or has a user's name in it. */
 bool url_parse(uas_string url, cli_address *address);
 
+void url_format(const char *host, uint16_t port, char *url, size_t size);
+
 /* Whether a host is "localhost" or an address of the loopback range. No name is looked up. */
 bool host_is_loopback(const char *host);
 

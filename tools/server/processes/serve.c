@@ -40,9 +40,7 @@ static void format_url(cli_address address, char *url, size_t size)
 {
     if (strcmp(address.host, "0.0.0.0") == 0 || strcmp(address.host, "::") == 0)
         gethostname(address.host, sizeof address.host - 1);
-    bool is_v6 = strchr(address.host, ':') != NULL;
-    snprintf(url, size, "opc.tcp://%s%s%s:%u", is_v6 ? "[" : "", address.host, is_v6 ? "]" : "",
-             address.port);
+    url_format(address.host, address.port, url, size);
 }
 
 static void announce(void *context, const server_config *config, const pid_t *workers, size_t count)

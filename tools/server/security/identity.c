@@ -3,6 +3,7 @@
 
 #include "tools/server/security/worker.h"
 #include "tools/server/sessions/channel.h"
+#include "tools/wire/envelope.h"
 
 const security_policy *login_policy(const security_policy *channel_policy)
 {
@@ -10,15 +11,12 @@ const security_policy *login_policy(const security_policy *channel_policy)
                           : policy_find(uas_str(POLICY_URI_PREFIX "Basic256Sha256"));
 }
 
-/* The policy fixes the algorithm, so the name that the client gives it is not looked at. Older
- * clients sign the whole chain (Part 4, 5.7.3). */
+/* The policy fixes the algorithm, so the name that the client gives it is not looked at. */
 bool proves_key(const server *host, const security_policy *policy, EVP_PKEY *key, uas_string nonce,
                 const ua_signature_data *signature)
 {
     const certificate *own = &host->security->config->own.certificate;
-    return rsa_verify(policy, key, certificate_leaf(own), nonce, signature->signature) ||
-           (own->leaf_size < own->encoded.size &&
-            rsa_verify(policy, key, certificate_chain(own), nonce, signature->signature));
+    return proof_holds(policy, key, own, nonce, signature->signature);
 }
 
 /* Each kind of token has one policy, so a token that names none leaves no doubt. */

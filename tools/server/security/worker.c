@@ -11,6 +11,7 @@
 #include "tools/server/security/security.h"
 #include "tools/server/sessions/channel.h"
 #include "tools/server/sessions/connection.h"
+#include "tools/wire/url.h"
 
 enum {
     WATCH_INTERVAL_MS = SECOND_MS,
@@ -75,9 +76,7 @@ void reached_url(const connection *peer, char *url, size_t size)
     address_text host;
     uv_tcp_getsockname(&peer->socket, (struct sockaddr *)&address, &address_size);
     uint16_t port = format_address(&address, &host);
-    bool is_v6 = strchr(host.text, ':') != NULL;
-    (void)snprintf(url, size, "opc.tcp://%s%s%s:%u", is_v6 ? "[" : "", host.text, is_v6 ? "]" : "",
-                   port);
+    url_format(host.text, port, url, size);
 }
 
 /* Nonces */

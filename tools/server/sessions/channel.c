@@ -195,16 +195,11 @@ static uas_status send_token(const opening *open, const ua_open_secure_channel_r
     server *host = open->peer->server;
     channel *secure = open->peer->channel;
     const channel_terms *terms = &secure->terms;
-    const uas_string none = uas_str(NULL);
     uas_encoder *out = &host->wire;
     uas_encoder_rewind(out, 0);
     chunk_begin(out, "OPNF");
     uas_encode_uint32(out, terms->id);
-    uas_encode_string(out, uas_str(policy_uri(terms->policy)));
-    uas_encode_string(
-        out, terms->policy ? certificate_chain(&host->security->config->own.certificate) : none);
-    uas_encode_string(out, terms->policy ? bytes_at(terms->peer.thumbprint.bytes, THUMBPRINT_SIZE)
-                                         : none);
+    asymmetric_header(out, terms->policy, &host->security->config->own.certificate, &terms->peer);
     size_t header_size = out->size;
     uas_encode_uint32(out, ++secure->sent_sequence);
     uas_encode_uint32(out, open->request_id);
