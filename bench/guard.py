@@ -32,6 +32,7 @@ MOST_CALLS = {
     "write_handles": (0.001, 0.0),
     "wire_read": (0.04, 0.003),
     "wire_small": (6.5, 0.1),
+    **dict.fromkeys(("wire_notify", "wire_notify_shared", "mirror_value"), (0.1, 0.05)),
 }
 
 # For each space's random hash seed, and for the C library's choice of memcpy by processor.
