@@ -191,6 +191,8 @@ __attribute__((noinline)) static uas_status
 read_handle_slowly(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value)
 {
     uas_status status = read_slowly(snapshot, node, value);
+    if (status == UAS_GOOD)
+        return status;
     uas_node_id id = uas_node_id_of(snapshot, status == UAS_BAD_NODE_ID_UNKNOWN ? 0 : node);
     return explain(status, &id);
 }

@@ -269,13 +269,14 @@ bool uas_variant_equal(const uas_variant *a, const uas_variant *b)
         if (uas_variant_dimension(a, i) != uas_variant_dimension(b, i))
             return false;
     }
-    if (!uas_variant_is_inline(a)) {
-        if (uas_string_equal((uas_string){a->as.data, a->size}, (uas_string){b->as.data, b->size}))
-            return true;
-        /* Of the types of a fixed size, only Boolean has two encodings of one value. */
-        if (uas_type_size(a->type) && a->type != UAS_TYPE_BOOLEAN)
-            return false;
-    }
+    if (uas_variant_is_inline(a))
+        return a->type == UAS_TYPE_BOOLEAN ? !a->as.byte == !b->as.byte
+                                           : memcmp(&a->as, &b->as, uas_type_size(a->type)) == 0;
+    if (uas_string_equal((uas_string){a->as.data, a->size}, (uas_string){b->as.data, b->size}))
+        return true;
+    /* Of the types of a fixed size, only Boolean has two encodings of one value. */
+    if (uas_type_size(a->type) && a->type != UAS_TYPE_BOOLEAN)
+        return false;
     uas_elements all_a = uas_elements_of(a), all_b = uas_elements_of(b);
     uas_scalar of_a, of_b;
     while (uas_elements_next(&all_a, &of_a)) {
