@@ -6,6 +6,7 @@
 #include <uaspace/persist.h>
 
 #include "tests/events/listening.h"
+#include "tests/support/commit.h"
 
 static uas_subscription *server;
 
@@ -230,15 +231,6 @@ static void add_title(const char *owner)
                                 .type_definition = uas_numeric_id(0, UAS_ID_PropertyType),
                                 .value = uas_int32(1)};
     must(uas_batch_add_node(named_batch(), &title));
-}
-
-static uint64_t latest_commit(void)
-{
-    uas_snapshot *snapshot = NULL;
-    must(uas_snapshot_begin(fixture.space, &snapshot));
-    uint64_t commit = uas_snapshot_commit(snapshot);
-    uas_snapshot_end(snapshot);
-    return commit;
 }
 
 Test(changes, repeating_a_standard_semantic_value_is_no_commit)

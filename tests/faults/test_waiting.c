@@ -1,5 +1,6 @@
 /* Who waits for whom, and for how long. */
 #include "tests/faults/scene.h"
+#include "tests/support/commit.h"
 
 #include <sys/wait.h>
 #include <unistd.h>
@@ -21,15 +22,6 @@ static int replace_for_ever(void *is_retained)
         named_commit();
     }
     return 0;
-}
-
-static uint64_t latest_commit(void)
-{
-    uas_snapshot *snapshot;
-    must(uas_snapshot_begin(fixture.space, &snapshot));
-    uint64_t commit = uas_snapshot_commit(snapshot);
-    uas_snapshot_end(snapshot);
-    return commit;
 }
 
 Test(waiting, a_write_by_node_id_always_finds_a_node_that_each_commit_deletes_and_adds)

@@ -6,14 +6,7 @@
 
 #include <uaspace/text.h>
 
-static uint64_t latest_commit(void)
-{
-    uas_snapshot *snapshot;
-    must(uas_snapshot_begin(fixture.space, &snapshot));
-    const uint64_t number = uas_snapshot_commit(snapshot);
-    uas_snapshot_end(snapshot);
-    return number;
-}
+#include "tests/support/commit.h"
 
 void check_limit(attempt *try, size_t most, const char *name)
 {

@@ -132,12 +132,3 @@ uas_status write_in(uas_space *space, const char *node, uas_variant value)
 {
     return uas_write_handle(space, handle_in(space, node), &(uas_data_value){.value = value});
 }
-
-uint64_t latest_commit(void)
-{
-    uas_snapshot *snapshot = NULL;
-    must(uas_snapshot_begin(fixture.space, &snapshot));
-    const uint64_t commit = uas_snapshot_commit(snapshot);
-    uas_snapshot_end(snapshot);
-    return commit;
-}

@@ -6,6 +6,7 @@
 
 #include <uaspace/uaspace.h>
 
+#include "tests/support/commit.h"
 #include "tests/support/support.h"
 
 typedef struct test_source {
@@ -53,7 +54,6 @@ uas_handle handle_in(uas_space *space, const char *node);
 #define exists(node) (handle_in(fixture.space, node) != 0)
 
 uas_status write_in(uas_space *space, const char *node, uas_variant value);
-uint64_t latest_commit(void);
 
 /* Runs `uaspace VERB SPACE ...`, which must succeed, and gives its output. */
 #define output_in(name, verb, ...) output_of(run_uaspace(verb, name, __VA_ARGS__))

@@ -37,6 +37,25 @@ Test(api, a_node_comes_with_its_attributes_and_path)
     assert_text(member(api("node?node=%s", encoded(own_id("Line"))), "has_children"), "true");
 }
 
+Test(api, values_are_limited_in_number_and_size)
+{
+    const char *target = "/api/values?node=i=2259";
+    for (int count = 1; count < 500; count++)
+        target = test_format("%s&node=i=2259", target);
+    cr_assert_eq(json_array_size(json_object_get(parse_json(page_at(target)), "values")), 500);
+    assert_answer(test_format("%s&node=i=2259", target), 400, "BadTooManyOperations");
+
+    named_variable("Line", "Line.Note", false);
+    named_retype("Line.Note", UAS_TYPE_STRING);
+    named_commit();
+    for (int size = 16 << 10; size <= (16 << 10) + 1; size++) {
+        const char *text = test_format("%0*d", size, 7);
+        must(named_write("Line.Note", uas_text(text), NULL));
+        const bool is_given = strstr(page_at("/api/values?node=/Objects/Line/Note"), text) != NULL;
+        cr_assert_eq(is_given, size == 16 << 10);
+    }
+}
+
 Test(api, bad_parameters_are_refused_by_name)
 {
     assert_answer("/api/node", 400, "BadInvalidArgument");

@@ -6,6 +6,7 @@
 #include <uaspace/node_ids.h>
 #include <uaspace/persist.h>
 
+#include "tests/support/commit.h"
 #include "tests/support/describe.h"
 #include "tests/support/named.h"
 #include "tests/support/support.h"
@@ -36,7 +37,6 @@ uas_status try_another(const char *directory);
 uint64_t add_folder(const char *name);
 uas_status try_add_folder(const char *name);
 
-uint64_t latest_commit(void);
 uas_durability durability(void);
 
 /* The path of a file in `data_dir`, its size, and the names of all in alphabetical order. */

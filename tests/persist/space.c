@@ -187,15 +187,6 @@ uas_status try_add_folder(const char *name)
     return named_try(NULL);
 }
 
-uint64_t latest_commit(void)
-{
-    uas_snapshot *snapshot;
-    must(uas_snapshot_begin(fixture.space, &snapshot));
-    uint64_t commit = uas_snapshot_commit(snapshot);
-    uas_snapshot_end(snapshot);
-    return commit;
-}
-
 uas_durability durability(void)
 {
     uas_durability state = {.struct_size = sizeof state};

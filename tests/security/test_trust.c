@@ -216,3 +216,17 @@ Test(trust, wrong_certificate_key_or_folder_stops_the_start)
     assert_contains(assert_exit(run_uaspace("certificate", fixture.name), 1).err,
                     "anyone may write");
 }
+
+Test(trust, chain_has_at_most_sixteen_certificates)
+{
+    const certificate *one = &pki_credentials("server", "client")->certificate;
+    uas_encoder chain = {0};
+    for (int count = 1; count <= 17; count++) {
+        certificate parsed = {0};
+        uas_encode_bytes(&chain, one->encoded.data, one->leaf_size);
+        const uas_string der = {(const char *)chain.data, chain.size};
+        cr_assert_eq(certificate_parse(der, &parsed), count <= 16, "%d certificates", count);
+        certificate_free(&parsed);
+    }
+    uas_encoder_free(&chain);
+}

@@ -13,8 +13,7 @@ typedef enum item_state {
     ITEM_MONITORED,
     ITEM_POLLED,
     ITEM_REFUSED, /* the source does not let it be read; asked for again after a whole look */
-    ITEM_GONE,
-    ITEM_STATES
+    ITEM_GONE
 } item_state;
 
 /* An item's ClientHandle is its position and one, since some servers take 0 for none. */
