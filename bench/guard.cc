@@ -1,7 +1,9 @@
 /* Runs each hot path between two callgrind dumps, on a small plant. guard.py reads the dumps. */
 #include <cstdlib>
 #include <optional>
+#include <thread>
 
+#include <sys/mman.h>
 #include <valgrind/callgrind.h>
 
 #include "bench/workloads.h"
@@ -117,6 +119,57 @@ void count_commits_under(const char *name, uint32_t children, const char *data_d
     count_steps(name, 500, [&] { folder.commit_each(500); });
 }
 
+/* The library's work on both hosts. The replicators' own is for each message, not each value. */
+void count_replicating(const Layout &layout)
+{
+    const Plant plant(layout);
+    const std::string path = scratch_path();
+    uas_space *copy = nullptr;
+    uas_replicator *here = nullptr, *there = nullptr;
+    uas_replication state = UAS_INIT(uas_replication);
+    const int file = memfd_create("checkpoint", MFD_CLOEXEC);
+    state.self.is_in_touch = true;
+    must(uas_replicator_open(plant.space, "plant", &here));
+    must(uas_replicator_report(here, &state, UINT32_MAX, nullptr));
+    must(uas_replicator_save(here, file, &state.place));
+    must(uas_create_replica(path.c_str(), nullptr, file));
+    must(uas_attach(path.c_str(), nullptr, &copy));
+    must(uas_replicator_open(copy, "plant", &there));
+
+    auto carry_values = [&] {
+        for (const uas_records *live = nullptr; !live || live->size;) {
+            must(uas_replicator_gather(here, false, &live));
+            must(uas_replicator_apply(there, live->bytes, live->size));
+        }
+    };
+    carry_values();
+    std::vector<uas_data_value> values(layout.variables);
+    for (uint32_t i = 0; i < layout.variables; i++)
+        values[i].value = uas_double(i + 0.5);
+    must(uas_write_many(plant.space, &layout.ids[0], values.data(), values.size(), nullptr));
+    count("replica_value", layout.variables, carry_values);
+    uas_data_value last;
+    must(uas_read(Snapshot(copy), &layout.ids[layout.variables - 1], &last));
+    check(uas_variant_equal(&last.value, &values.back().value), "the values arrive");
+
+    constexpr uint32_t commits = 200;
+    std::thread taker([&] {
+        for (uint32_t i = 0; i < 1 + 3 * commits; i++) {
+            const uas_records *taken = nullptr;
+            must(uas_replicator_take(here, UAS_FOREVER, &taken));
+            must(uas_replicator_apply(there, taken->bytes, taken->size));
+            uas_replicator_answer(here, UAS_GOOD, nullptr);
+        }
+    });
+    Folder folder(plant.space, "Added", 0);
+    count_steps("replica_commit", commits, [&] { folder.commit_each(commits); });
+    taker.join();
+    uas_replicator_close(there);
+    uas_replicator_close(here);
+    uas_detach(copy);
+    close(file);
+}
+
 /* For the whole of a model and those that it requires. */
 void count_loading()
 {
@@ -149,6 +202,7 @@ int main()
     count_commits_under("wide_folder", 50000, nullptr);
     count_commits_under("durable_commits", FAN_OUT, scratch_path().c_str());
     count_events();
+    count_replicating(layout);
     count_loading();
     count_restoring();
 

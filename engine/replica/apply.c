@@ -126,20 +126,6 @@ static uas_status apply_commit(applier *applier, const carried *record)
 
 /* Live records */
 
-static uas_status apply_values(applier *applier, const carried *record)
-{
-    op_reader *reader = &applier->values;
-    op_reader_restart(reader, record->body, record->header.size);
-    TRY(op_read_step(reader));
-    bool is_sound = uas_decoder_left(&reader->in) == 0;
-    for (size_t i = 0; i < reader->list.count; i++)
-        is_sound &= reader->list.ops[i].kind == OP_SET_VALUE;
-    if (!is_sound)
-        return malformed("a record of values has something else");
-    return standing_copy_values(applier->space, record->header.commit, reader->list.ops,
-                                reader->list.count);
-}
-
 /* One that this host's feed is too small for is lost, and its subscribers are told so. */
 static uas_status apply_event(uas_space *space, const carried *record)
 {
@@ -172,8 +158,10 @@ static uas_status apply_live(applier *applier, const carried *record)
     if (record->header.commit > member.place.commit)
         return fail(UAS_BAD_WOULD_BLOCK, "a live record waits for commit %" PRIu64,
                     record->header.commit);
-    return record->header.kind == RECORD_OF_VALUES ? apply_values(applier, record)
-                                                   : apply_event(space, record);
+    if (record->header.kind == RECORD_OF_EVENT)
+        return apply_event(space, record);
+    uas_decoder in = uas_decoder_of(record->body, record->header.size);
+    return values_apply(space, record->header.commit, &in, &applier->book);
 }
 
 uas_status applier_apply(applier *applier, const void *bytes, size_t size)
@@ -199,5 +187,5 @@ void applier_free(applier *applier)
         uas_batch_free(applier->batches[i]);
         op_reader_free(&applier->run[i].reader);
     }
-    op_reader_free(&applier->values);
+    by_slot_free(&applier->book.entries);
 }

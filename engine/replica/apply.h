@@ -4,6 +4,7 @@
 
 #include "engine/persist/entry.h"
 #include "engine/replica/record.h"
+#include "engine/replica/values.h"
 
 /* One commit of a run that shares a turn at the lock, and a sync. */
 typedef struct repetition {
@@ -20,7 +21,7 @@ typedef struct applier {
     uas_batch *batches[MOST_TOGETHER];
     size_t count;
     size_t bytes;
-    op_reader values;
+    handle_book book;
 } applier;
 
 uas_status applier_apply(applier *applier, const void *bytes, size_t size);

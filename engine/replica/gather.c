@@ -5,13 +5,11 @@
 
 #include "engine/events/carry.h"
 #include "engine/store/feed/feed.h"
-#include "engine/store/node.h"
 
 enum {
     USUAL_BYTES = 256 << 10,
     MOST_EVENT_BYTES = 4 << 20, /* of a round */
-    MOST_FEED_RECORDS = 1 << 16,
-    READ_AT_ONCE = 128
+    MOST_FEED_RECORDS = 1 << 16
 };
 
 uas_status gatherer_start(gatherer *gatherer)
@@ -25,6 +23,7 @@ static void forget_values(gatherer *gatherer)
 {
     uas_tracker_close(gatherer->tracker);
     gatherer->tracker = NULL;
+    by_slot_free(&gatherer->named);
     gatherer->node_count = 0;
     gatherer->is_in_round = false;
 }
@@ -41,7 +40,7 @@ void gatherer_free(gatherer *gatherer)
 {
     gatherer_stop(gatherer);
     uas_encoder_free(&gatherer->events);
-    op_writer_free(&gatherer->values);
+    uas_encoder_free(&gatherer->values);
 }
 
 /* Events. One without notes stands for those that the feed has lost. */
@@ -100,43 +99,21 @@ static void give_events(gatherer *gatherer)
 
 /* Values */
 
-static void write_values(gatherer *gatherer, const uas_snapshot *snapshot)
-{
-    op_writer *writer = &gatherer->values;
-    op set = {.kind = OP_SET_VALUE};
-    while (gatherer->node_count && writer->out.size < USUAL_BYTES && !writer->out.status) {
-        uas_data_value values[READ_AT_ONCE];
-        const uas_handle *nodes = gatherer->nodes;
-        const size_t some =
-            gatherer->node_count < READ_AT_ONCE ? gatherer->node_count : READ_AT_ONCE;
-        for (size_t i = 0; i < some; i++)
-            __builtin_prefetch(node_at(snapshot, slot_of(nodes[i])));
-        const bool are_all_there = uas_read_handles(snapshot, nodes, some, values) == some;
-        size_t i = 0;
-        for (; i < some && writer->out.size < USUAL_BYTES; i++) {
-            if (!are_all_there && !record_of(snapshot, nodes[i]))
-                continue;
-            set.id = id_at(snapshot, slot_of(nodes[i]));
-            set.as.value = values[i];
-            op_write(writer, &set);
-        }
-        gatherer->nodes += i;
-        gatherer->node_count -= i;
-    }
-    uas_encode_byte(&writer->out, TAG_END_OF_STEP);
-}
-
 static uas_status give_values(gatherer *gatherer)
 {
-    uas_encoder *out = &gatherer->values.out;
+    uas_encoder *out = &gatherer->values;
     uas_snapshot *snapshot;
-    if (out->capacity > 4 * USUAL_BYTES)
-        op_writer_free(&gatherer->values);
-    op_writer_restart(&gatherer->values, sizeof(record_header));
+    if (out->capacity > (size_t)4 * USUAL_BYTES)
+        uas_encoder_free(out);
+    uas_encoder_rewind(out, 0);
+    uas_encode_space(out, sizeof(record_header));
     TRY(uas_snapshot_begin(gatherer->space, &snapshot));
-    const uas_log_place place = {snapshot->commit, 0};
-    write_values(gatherer, snapshot);
+    const uas_log_place place = {uas_snapshot_commit(snapshot), 0};
+    const size_t done = values_write(out, USUAL_BYTES, snapshot, gatherer->nodes,
+                                     gatherer->node_count, &gatherer->named);
     uas_snapshot_end(snapshot);
+    gatherer->nodes += done;
+    gatherer->node_count -= done;
     TRY(record_seal(out, 0, &(record_header){.kind = RECORD_OF_VALUES, .commit = place.commit}));
     gatherer->given = (uas_records){out->data, out->size, place, place};
     return UAS_GOOD;

@@ -4,8 +4,8 @@
 
 #include <uaspace/recording.h>
 
-#include "engine/persist/codec.h"
 #include "engine/replica/record.h"
+#include "engine/replica/values.h"
 
 /* A zeroed one with its space is ready. */
 typedef struct gatherer {
@@ -20,7 +20,8 @@ typedef struct gatherer {
     uas_encoder events;
     size_t events_given;
 
-    op_writer values;
+    by_slot named;
+    uas_encoder values;
     uas_records given;
 } gatherer;
 

@@ -67,6 +67,7 @@ bool handover_is_ahead(const uas_space *space, uint64_t commit)
 typedef struct sender {
     uas_space *space;
     struct handover *shared;
+    uint64_t base;      /* the commit that ours follow */
     const commit *next; /* whose record is being sent */
     size_t sent_of_next;
     uint64_t total;
@@ -105,11 +106,15 @@ static uas_status offer(sender *sender, uint32_t *offered)
 {
     struct handover *shared = sender->shared;
     for (uint64_t offset = 0; offset < sender->total;) {
-        /* A replicator that is still copying a dead committer's piece must find the word moved. */
+        /* A replicator that is still copying a dead committer's piece must find the word moved. One
+         * that has just taken it may have had it accepted, under our commit's number. */
         uint32_t word = shared->word, idle = in_phase(word + PHASES, IDLE);
-        if (word % PHASES == TAKEN || !atomic_compare_exchange_strong(&shared->word, &word, idle))
+        if (word % PHASES == TAKEN || !atomic_compare_exchange_strong(&shared->word, &word, idle) ||
+            shared->accepted > sender->base)
             return fail(COMMIT_LATER, "an earlier commit to %s is still in doubt",
                         sender->space->name);
+        if (!standing_takes_commits(sender->space))
+            return replica_refuse_change(sender->space);
         shared->offset = offset;
         shared->total = sender->total;
         offset += fill_piece(sender);
@@ -125,7 +130,7 @@ static uas_status offer(sender *sender, uint32_t *offered)
 
 uas_status replica_hand_over(uas_space *space, const commit *first)
 {
-    sender sender = {space, handover_of(space), .next = first};
+    sender sender = {space, handover_of(space), first->number - 1, .next = first};
     for (const commit *commit = first; commit; commit = commit->next)
         sender.total += commit->record.length;
     sender.deadline = shm_clock() + LONGEST_WAIT + (int64_t)sender.total * WAIT_PER_BYTE;

@@ -6,7 +6,6 @@
 #include "engine/store/query.h"
 
 enum {
-    COPIED_AT_ONCE = 256,
     MARKED_AT_ONCE = 1 << 16
 };
 
@@ -130,24 +129,32 @@ void standing_mark_changes(commit *commit)
 
 /* Values */
 
-/* A time of zero is written as the present. */
 static bool is_same(const uas_data_value *present, const uas_data_value *copy)
 {
-    return (present->server_time == copy->server_time || !copy->server_time) &&
-           (present->source_time == copy->source_time || !copy->source_time) &&
+    return present->server_time == copy->server_time && present->source_time == copy->source_time &&
            present->status == copy->status && uas_variant_equal(&present->value, &copy->value);
 }
 
-static bool is_news(const uas_snapshot *snapshot, uas_handle node, uint64_t commit,
-                    const uas_data_value *copy)
+HOT bool is_news(const uas_snapshot *snapshot, uas_handle node, uint64_t commit,
+                 const uas_data_value *copy)
 {
-    const struct cell *cell = &node_at(snapshot, slot_of(node))->cell;
-    if (!(LOAD(&cell->gate) & GATE_HAS_VALUE) || LOAD(&cell->since) > commit)
+    if (UNLIKELY(!is_slot(snapshot, slot_of(node))))
         return false;
-    if (LIKELY(copy->server_time && LOAD(&cell->server_time) != copy->server_time))
+    const struct cell *cell = &node_at(snapshot, slot_of(node))->cell;
+    if (UNLIKELY(LOAD(&cell->since) > commit))
+        return false;
+    if (LIKELY(LOAD(&cell->server_time) != copy->server_time))
         return true;
     uas_data_value present;
     return node_value(snapshot, node, &present) == UAS_GOOD && !is_same(&present, copy);
+}
+
+/* A quick write would put the present in place of a time of zero. */
+static size_t next_without_time(const uas_data_value *values, size_t from, size_t count)
+{
+    while (from < count && values[from].source_time && values[from].server_time)
+        from++;
+    return from;
 }
 
 /* A value that does not fit its Variable is one that the other host could not have, and is left. */
@@ -155,8 +162,10 @@ static uas_status write_all(uas_space *space, const uas_handle *nodes, const uas
                             size_t count)
 {
     const uint32_t source = standing_of(space)->source - 1U;
-    for (size_t i = 0; i < count; i++) {
-        TRY(store_publish(space, source, nodes, values, count, &i));
+    for (size_t i = 0, end = 0; i < count; i++) {
+        end = next_without_time(values, end > i ? end : i, count);
+        if (i < end)
+            TRY(store_publish(space, source, nodes, values, end, &i));
         uas_status status = i < count ? store_write_copy(space, nodes[i], &values[i]) : UAS_GOOD;
         if (status == UAS_BAD_OUT_OF_MEMORY || status == UAS_BAD_TIMEOUT)
             return status;
@@ -164,34 +173,24 @@ static uas_status write_all(uas_space *space, const uas_handle *nodes, const uas
     return UAS_GOOD;
 }
 
-static uas_status copy_some(uas_space *space, uint64_t commit, const op *sets, size_t count)
+uas_status standing_copy_values(uas_space *space, uint64_t commit, uas_handle *nodes,
+                                uas_data_value *values, size_t count)
 {
-    uas_node_id ids[COPIED_AT_ONCE];
-    uas_handle nodes[COPIED_AT_ONCE];
-    uas_data_value values[COPIED_AT_ONCE];
-    for (size_t i = 0; i < count; i++)
-        ids[i] = sets[i].id;
     uas_snapshot *snapshot;
+    TRY(store_check_writable(space));
     TRY(uas_snapshot_begin(space, &snapshot));
-    uas_find_many(snapshot, ids, count, nodes);
     for (size_t i = 0; i < count; i++)
         __builtin_prefetch(cell_address(snapshot, nodes[i]), 1);
     size_t kept = 0;
     for (size_t i = 0; i < count; i++) {
-        if (nodes[i] && is_news(snapshot, nodes[i], commit, &sets[i].as.value)) {
+        if (!is_news(snapshot, nodes[i], commit, &values[i]))
+            continue;
+        if (UNLIKELY(kept != i)) {
             nodes[kept] = nodes[i];
-            values[kept++] = sets[i].as.value;
+            values[kept] = values[i];
         }
+        kept++;
     }
     uas_snapshot_end(snapshot);
     return write_all(space, nodes, values, kept);
-}
-
-uas_status standing_copy_values(uas_space *space, uint64_t commit, const op *sets, size_t count)
-{
-    TRY(store_check_writable(space));
-    for (size_t done = 0; done < count; done += COPIED_AT_ONCE)
-        TRY(copy_some(space, commit, sets + done,
-                      count - done < COPIED_AT_ONCE ? count - done : COPIED_AT_ONCE));
-    return UAS_GOOD;
 }

@@ -45,9 +45,10 @@ uas_status standing_change(uas_space *space, uas_replica_role role);
 /* On a replica: marks the gates that a commit has set. */
 void standing_mark_changes(commit *commit);
 
-/* Writes values that another host has read at `commit`, which the space has. Passes over unknown
- * nodes, those that a later commit has set, and those that have the value already. Must not overlap
- * a commit. */
-uas_status standing_copy_values(uas_space *space, uint64_t commit, const op *sets, size_t count);
+/* Writes a few hundred values that another host has read at `commit`, which the space has. Passes
+ * over unknown nodes, those that a later commit has set, and those that have the value already, and
+ * closes up both arrays for that. Must not overlap a commit. */
+uas_status standing_copy_values(uas_space *space, uint64_t commit, uas_handle *nodes,
+                                uas_data_value *values, size_t count);
 
 #endif

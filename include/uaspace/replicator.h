@@ -71,7 +71,8 @@ UAS_API void uas_replicator_answer(uas_replicator *replicator, uas_status status
 /** On the primary: gives the next live records, valid until the next call: about 256 KiB of them,
  *  or one that is larger. A *round* has the Events that were raised and the Variables that were
  *  written since the last began, and ends with a `size` of 0. Never blocks.
- *  @param all  begin a new round, which has every Variable. Do so after a change of role. */
+ *  @param all  begin a new round, which has every Variable. A replica needs one at first, and
+ *              after it has missed a record or failed to apply one. */
 UAS_API uas_status uas_replicator_gather(uas_replicator *replicator, bool all,
                                          const uas_records **live);
 

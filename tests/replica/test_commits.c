@@ -2,6 +2,8 @@
 #include <unistd.h>
 
 #include "engine/replica/record.h"
+#include "engine/store/space.h"
+#include "shm/heap.h"
 #include "tests/replica/pair.h"
 
 TestSuite(commits, .init = pair_setup, .fini = group_teardown);
@@ -141,6 +143,44 @@ Test(commits, one_whose_process_dies_in_doubt_appears_if_the_log_took_it)
     group_serve();
     cr_assert_eq(test_wait(child), CHILD_GOOD);
     cr_assert(is_on(&primary, "Orphan") && is_on(&primary, "Next"));
+    group_carry();
+    assert_hosts_equal();
+}
+
+/* The region begins with the word of engine/replica/handover.c, whose phase 1 this is. */
+static bool is_offered(void)
+{
+    shm_region region;
+    return shm_region_find(&primary.space->segment, REGION_HANDOVER, &region) &&
+           *(_Atomic uint32_t *)region.bytes % 8 == 1;
+}
+
+static uas_status accept_the_orphan(commit *commit, const op *op)
+{
+    static bool is_done;
+    (void)commit, (void)op;
+    if (!is_done) {
+        group_append(take());
+        uas_replicator_answer(primary.replicator, UAS_GOOD, NULL);
+        group_serve();
+    }
+    is_done = true;
+    return UAS_GOOD;
+}
+
+Test(commits, an_orphan_that_is_taken_while_the_next_is_prepared_comes_first)
+{
+    group_stop_serving();
+    pid_t child = fork_folder("Orphan");
+    test_await(is_offered());
+    kill(child, SIGKILL);
+    test_wait(child);
+    op *deferred;
+    batch_begin_item(named_batch());
+    must(batch_push(named_batch(), OP_DEFERRED, NULL, &deferred));
+    deferred->as.custom.run = accept_the_orphan;
+    assert_good(try_folder("Next"));
+    cr_assert(is_on(&primary, "Orphan"));
     group_carry();
     assert_hosts_equal();
 }

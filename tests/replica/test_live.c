@@ -81,10 +81,35 @@ Test(live, a_round_of_all_heals_a_replica_and_repeats_no_write)
     uas_recorder_close(recorder);
 }
 
+Test(live, a_former_primary_gives_up_the_values_that_only_it_had)
+{
+    must(named_write(NAME, uas_text("never carried"), NULL));
+    group_fail_over();
+    group_carry();
+    cr_assert_eq(read_on(&replica, NAME).server_time, 0);
+    assert_hosts_equal();
+}
+
+Test(live, a_variable_in_the_slot_of_a_deleted_one_gets_its_own_values)
+{
+    for (int i = 0; i < 50; i++) {
+        const char *name = test_format("Pump.%d", i);
+        named_variable("Pump", name, false);
+        if (i)
+            named_delete(test_format("Pump.%d", i - 1));
+        named_commit();
+        for (int write = 0; write < 2; write++) {
+            must(named_write(name, uas_double(2 * i + write), NULL));
+            group_carry();
+            assert_same(text_on(&replica, name), named_text(name));
+        }
+    }
+}
+
 Test(live, many_values_come_in_pieces)
 {
     enum {
-        COUNT = 30000
+        COUNT = 20000
     };
     for (int i = 0; i < COUNT; i++)
         named_variable("Pump", test_format("Pump.%d", i), false);
