@@ -49,6 +49,8 @@ bool load_admits_header(const file_header *header, uint64_t file_size)
 
 static uas_status load_checkpoint_frame(loader *loader, const frame *frame)
 {
+    if (frame->kind == FRAME_END)
+        return store_restore(loader->space, loader->frames.header.commit, &(op_list){0});
     TRY(load_checkpoint_step(&loader->ops, frame->body, frame->size));
     TRY(orders_close_gaps(&loader->high_orders, loader->frames.file, &loader->ops.list));
     return store_restore(loader->space, loader->frames.header.commit, &loader->ops.list);
@@ -62,17 +64,15 @@ static uas_status load_checkpoint_frames(loader *loader)
         return damaged(loader, 0, "its header has an impossible number");
     TRY(store_expect(loader->space, header->commit, header->nodes));
     frame frame;
-    for (;;) {
+    do {
         TRY(frames_next(frames, &frame));
-        if (frame.kind != FRAME_DATA)
-            break;
+        if (frame.kind != FRAME_DATA && frame.kind != FRAME_END)
+            return damaged(loader, frame.offset, "a frame is cut short, or fails its checksum");
         uas_status status = load_checkpoint_frame(loader, &frame);
         if (status)
             return is_lack_of_room(status) ? status
                                            : damaged(loader, frame.offset, uas_last_error());
-    }
-    if (frame.kind != FRAME_END)
-        return damaged(loader, frame.offset, "a frame is cut short, or fails its checksum");
+    } while (frame.kind != FRAME_END);
     if (frames->offset != frames->size)
         return damaged(loader, frames->offset, "it goes on past its end");
     *loader->loaded =

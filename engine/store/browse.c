@@ -135,6 +135,8 @@ static uas_cursor give_references(browser *browser, const struct record *record,
 {
     const uas_snapshot *snapshot = browser->snapshot;
     link_cursor cursor;
+    if (key == UAS_CURSOR_START)
+        tree_prefetch(snapshot, record);
     while (links_from(snapshot, record, key, &cursor)) {
         links_prefetch(&cursor);
         for (const struct link *at = cursor.at, *end; at < cursor.end; at = end) {

@@ -151,7 +151,7 @@ uas_status store_dump(const uas_snapshot *snapshot, uas_status (*emit)(void *con
 uas_status store_expect(uas_space *space, uint64_t number, uint64_t nodes);
 
 /* Applies the next operations of a dump of commit `number` to an empty space, in pieces of any
- * size. Times of zero stay zero. */
+ * size. Times of zero stay zero. An empty list must follow: only then can every node be found. */
 uas_status store_restore(uas_space *space, uint64_t number, const op_list *list);
 
 #endif

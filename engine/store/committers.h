@@ -17,10 +17,11 @@ struct committers {
     bool has_leader;
 
     /* Under the commit lock. */
-    int cancel_state;  /* of the thread that holds it */
-    uint32_t waits;    /* how often the batch at hand has let go of it for a value's writer */
-    uas_handle busy;   /* the Variable for whose writer it must do so now */
-    uas_batch *filler; /* for replaying and restoring */
+    int cancel_state;        /* of the thread that holds it */
+    uint32_t waits;          /* how often the batch at hand has let go of it for a value's writer */
+    uas_handle busy;         /* the Variable for whose writer it must do so now */
+    uas_batch *filler;       /* for replaying and restoring */
+    struct backlog *backlog; /* of a restore that is under way */
 };
 
 /* Also for a forked child, where the threads that were queued do not exist. */

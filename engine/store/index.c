@@ -11,6 +11,7 @@
 #include "shm/txn.h"
 
 enum {
+    ADDING_LEAD = 16,
     MOST_BITS = 20, /* the rest of a hash is for the place in its page */
     THIN_SHARE = PAGE_ENTRIES * 15 / 100,
     FULL_SHARE = PAGE_ENTRIES * 70 / 100,
@@ -180,10 +181,15 @@ static uas_status renew(shm *segment, struct index *index, uint32_t hash)
     return is_needed || segment->unlogged ? status_of(result) : shrug_off(segment, &before, result);
 }
 
+HOT bool wants_renewal(const struct index *index, const struct index_page *page)
+{
+    return used_in(page) >= CROWDED || index->live >> page->depth > FULL_SHARE;
+}
+
 uas_status index_add(shm *segment, struct index *index, uint32_t hash, uint32_t value)
 {
     struct index_page *page = page_for(segment, index, hash);
-    if (UNLIKELY(used_in(page) >= CROWDED || index->live >> page->depth > FULL_SHARE)) {
+    if (UNLIKELY(wants_renewal(index, page))) {
         TRY(renew(segment, index, hash));
         page = page_for(segment, index, hash);
     }
@@ -200,6 +206,31 @@ uas_status index_add(shm *segment, struct index *index, uint32_t hash, uint32_t 
     }
     TRY(status_of(shm_txn_set32(segment, &page->counts, counts)));
     return status_of(shm_txn_set64(segment, &page->entries[position], entry));
+}
+
+size_t index_add_plainly(shm *segment, struct index *index, const uint64_t *entries, size_t count)
+{
+    struct index grown = *index; /* a copy that our stores cannot alias */
+    size_t done = 0;
+    for (; done < count; done++, grown.live++) {
+        if (done + ADDING_LEAD < count) {
+            const uint32_t later = (uint32_t)(entries[done + ADDING_LEAD] >> 32);
+            const probe ahead = probe_in(page_for(segment, &grown, later), later);
+            probe_prefetch(&ahead);
+        }
+        const uint32_t hash = (uint32_t)(entries[done] >> 32);
+        struct index_page *page = page_for(segment, &grown, hash);
+        uint32_t position = probe_in(page, hash).position;
+        uint64_t met;
+        while ((met = entry_at(page, position)) && met >> 32 != hash)
+            position = (position + 1) % PAGE_ENTRIES;
+        if (UNLIKELY(met || wants_renewal(&grown, page)))
+            break;
+        atomic_store_explicit(&page->counts, counts_of(page) + PAGE_USED + 1, memory_order_relaxed);
+        atomic_store_explicit(&page->entries[position], entries[done], memory_order_relaxed);
+    }
+    index->live = grown.live;
+    return done;
 }
 
 static uas_status join_if_thin(shm *segment, const struct index *index, uint32_t hash)

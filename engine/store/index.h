@@ -67,6 +67,11 @@ HOT uint32_t probe_next(probe *probe)
 uas_status index_reserve(shm *segment, struct index *index, uint64_t count);
 
 uas_status index_add(shm *segment, struct index *index, uint32_t hash, uint32_t value);
+
+/* In an unlogged transaction: adds entries, hash:32 value:32, up to the first whose hash the index
+ * has already or whose page is full, and counts them. */
+size_t index_add_plainly(shm *segment, struct index *index, const uint64_t *entries, size_t count);
+
 uas_status index_remove(shm *segment, struct index *index, uint32_t hash, uint32_t value);
 
 #endif

@@ -59,12 +59,14 @@ struct record {
     uint32_t type;   /* of an instance, the slot of its type definition; else its lineage block */
     uint32_t parent; /* the slot of the ModelParent */
 
-    /* Either the root of a tree, with LINKS_NAMED if it has name entries; or, for a leaf node, the
+    /* Either the root of a tree, with LINKS_NAMED if it has name entries, and from
+     * LINKS_LINES_SHIFT on about how many cache lines that block has; or, for a leaf node, the
      * `high` of its link to `parent`. Its link to `type` then has the same order. */
     uint64_t links;
 };
 
-#define LINKS_NAMED (UINT64_C(1) << 32)
+#define LINKS_NAMED       (UINT64_C(1) << 32)
+#define LINKS_LINES_SHIFT 33
 enum {
     SHAPE_GONE = 1
 }; /* in a revision: the node did not exist, until a later one revived it */

@@ -135,10 +135,11 @@ HOT void links_prefetch(const link_cursor *cursor)
 /* Fetches the top block of a record's tree, before a search takes one miss after another in it. */
 HOT void tree_prefetch(const uas_snapshot *snapshot, const struct record *record)
 {
-    if (!record->links || links_are_inline(record))
+    if (links_are_inline(record))
         return;
-    const struct tree *tree = block_of(snapshot, (shm_ref)record->links);
-    links_prefetch(&(link_cursor){tree->links, tree->links + tree->count, .is_last = true});
+    const char *line = block_of(snapshot, (shm_ref)record->links);
+    for (uint64_t left = record->links >> LINKS_LINES_SHIFT; left > 0; left--, line += SHM_LINE)
+        __builtin_prefetch(line);
 }
 
 /* Moves to the first entry that is not less than `from`; false if there is none. */

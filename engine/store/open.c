@@ -81,6 +81,7 @@ void store_close(uas_space *space)
 {
     watch_stop(space);
     uas_batch_free(space->committers->filler);
+    free(space->committers->backlog);
     shm_close(&space->segment);
     free(space->name);
     free(space);

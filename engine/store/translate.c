@@ -11,7 +11,6 @@
 enum {
     MOST_BRANCHES = 1000000,
     MOST_RANKED = 16, /* of the children that share a name */
-    FIRST_LINES = 10,
     VERDICTS = 7
 };
 
@@ -183,13 +182,7 @@ static bool try_other_links(search *search, const step *step)
 static bool take_step(search *search, const struct record *record, const uas_path_step *wanted)
 {
     const uas_snapshot *snapshot = search->snapshot;
-    /* Its size is not known until its first line has come, so fetch some on a guess. */
-    if (!links_are_inline(record)) {
-        const char *tree = block_of(snapshot, (shm_ref)record->links);
-#pragma GCC unroll FIRST_LINES
-        for (size_t line = 0; line < FIRST_LINES; line++)
-            __builtin_prefetch(tree + line * SHM_LINE);
-    }
+    tree_prefetch(snapshot, record);
     if (!wanted->reference_type && !search->hierarchical)
         search->hierarchical =
             reference_lineage(snapshot, uas_standard_node(snapshot, UAS_ID_HierarchicalReferences));

@@ -2,10 +2,14 @@
  * can see the space yet and nothing will be undone, so a leaf needs no entry among the touched: its
  * slot is written once, whole. Anything out of the ordinary is left to the rest of store_apply().
  */
+#include <stdlib.h>
+
 #include "engine/store/apply/atoms.h"
+#include "engine/store/apply/backlog.h"
 #include "engine/store/apply/graves.h"
 #include "engine/store/apply/work.h"
 #include "engine/store/cell.h"
+#include "engine/store/committers.h"
 #include "engine/store/names.h"
 #include "engine/store/run_filter.h"
 #include "engine/types/hash.h"
@@ -13,6 +17,9 @@
 
 enum {
     LONGEST_RUN = 128,
+    PILE_LINKS = 8 * LONGEST_RUN,
+    LEAST_SPLICED = 16,
+    SIBLINGS = 128,
     KINDS = 64,
     NAME_BITS = 12
 };
@@ -42,47 +49,62 @@ typedef struct leaf_run {
     const leaf_kind *kind;
 } leaf_run;
 
+/* New links of one touched node, which mostly go into its tree in one piece. */
+typedef struct pile {
+    uint32_t touch;
+    uint32_t count;
+    struct link links[PILE_LINKS];
+} pile;
+
+/* The children of one parent are mostly named as those of the last, in the same order. */
+typedef struct sibling {
+    shm_ref name; /* or 0 */
+    uint32_t hash;
+    uint32_t holders; /* that its atom has yet to count */
+    uint16_t namespace_index;
+    uint16_t length;
+    char text[24];
+} sibling;
+
 typedef struct loader {
     work *work;
+    backlog *backlog;
     const uas_node_id *parent_id; /* of the last run */
     leaf_run run;
     leaf_kind kinds[KINDS];
-
-    /* Index entries wait here while their places are fetched. */
-    uint32_t waiting_count;
-    uint64_t waiting[2 * LONGEST_RUN];
+    sibling siblings[SIBLINGS];
+    pile *children;  /* of the run's parent */
+    pile *instances; /* of its type definition */
 } loader;
-
-static uas_status index_waiting(loader *loader)
-{
-    const uas_snapshot *after = &loader->work->after;
-    struct index *index = &loader->work->root->nodes;
-    for (uint32_t i = 0; i < loader->waiting_count; i++) {
-        uint64_t entry = loader->waiting[i];
-        probe probe = probe_start(after, index, (uint32_t)(entry >> 32));
-        for (uint32_t other; UNLIKELY(other = probe_next(&probe));) {
-            uas_node_id id = id_at(after, (uint32_t)entry);
-            if (key_matches(after, &node_at(after, other)->key, key_of(&id)))
-                return fail(UAS_BAD_NODE_ID_EXISTS, "%s is there twice", id_text(&id).text);
-        }
-        TRY(index_add(loader->work->segment, index, probe.hash, (uint32_t)entry));
-    }
-    loader->waiting_count = 0;
-    return UAS_GOOD;
-}
 
 static uas_status touch_node(loader *loader, const uas_node_id *id, uint32_t *slot,
                              uint32_t *position)
 {
-    found node = find_id(&loader->work->after, id);
+    const uas_snapshot *after = &loader->work->after;
+    found node = find_id(after, id);
     if (!node.record) {
-        TRY(index_waiting(loader));
-        node = find_id(&loader->work->after, id);
+        TRY(backlog_enter_bin(loader->backlog, after, &loader->work->root->nodes,
+                              key_hash(after, key_of(id))));
+        node = find_id(after, id);
     }
     if (!node.record || !node.record->shape)
         return NOT_PLAIN;
     *slot = slot_of(node.handle);
     return touch(loader->work, *slot, 0, position);
+}
+
+/* Parents mostly come in the order of their slots, and so need no look into the index. */
+static uas_status touch_parent(loader *loader, const uas_node_id *id)
+{
+    const uas_snapshot *after = &loader->work->after;
+    leaf_run *run = &loader->run;
+    const uint32_t slot = run->parent + 1;
+    const struct record *next = is_slot(after, slot) ? find_slot(after, slot).record : NULL;
+    if (!next || !next->shape || !key_matches(after, &node_at(after, slot)->key, key_of(id)))
+        return touch_node(loader, id, &run->parent, &run->parent_touch);
+    __builtin_prefetch(node_at(after, slot + 1));
+    tree_prefetch(after, next);
+    return touch(loader->work, run->parent = slot, 0, &run->parent_touch);
 }
 
 static uas_status resolve_kind(loader *loader, const node_template *template, leaf_kind *kind)
@@ -112,7 +134,7 @@ static uas_status resolve_run(loader *loader, const op *first)
 {
     leaf_run *run = &loader->run;
     if (first->as.node.parent != loader->parent_id)
-        TRY(touch_node(loader, first->as.node.parent, &run->parent, &run->parent_touch));
+        TRY(touch_parent(loader, first->as.node.parent));
     loader->parent_id = first->as.node.parent;
     const node_template *template = first->as.node.template;
     static_assert(KINDS == 64, "the shift below");
@@ -140,14 +162,36 @@ static void measure_run(const work *work, leaf_run *run, const op *first, const 
     run->count = (uint32_t)(op - first);
 }
 
-HOT uas_status hold_name(work *work, uas_qualified_name name, shm_ref *ref, uint32_t *hash)
+static void count_holders(const work *work, sibling *sibling)
 {
+    struct atom *atom = block_of(&work->after, sibling->name);
+    if (sibling->holders)
+        STORE(&atom->holders, LOAD(&atom->holders) + sibling->holders);
+    sibling->holders = 0;
+}
+
+static uas_status rename_sibling(work *work, uas_qualified_name name, sibling *sibling)
+{
+    count_holders(work, sibling);
     shm_ref *known = &work->met_names.items[name_glance(name.name) >> (64 - NAME_BITS)];
     if (UNLIKELY(!*known || !atom_is_name(&work->after, *known, name)))
         TRY(atom_for_name(&work->after, work->root, name, known));
-    struct atom *atom = block_of(&work->after, *ref = *known);
-    STORE(&atom->holders, LOAD(&atom->holders) + 1);
-    *hash = atom->hash;
+    sibling->name = *known;
+    sibling->hash = atom_of(&work->after, *known)->hash;
+    sibling->namespace_index = name.namespace_index;
+    sibling->length = name.name.length <= sizeof sibling->text ? (uint16_t)name.name.length : 0;
+    memcpy(sibling->text, name.name.data, sibling->length);
+    return UAS_GOOD;
+}
+
+/* No name is empty. */
+HOT uas_status hold_name(work *work, uas_qualified_name name, sibling *sibling)
+{
+    if (UNLIKELY(sibling->length != name.name.length ||
+                 sibling->namespace_index != name.namespace_index ||
+                 !bytes_equal(sibling->text, name.name.data, name.name.length)))
+        TRY(rename_sibling(work, name, sibling));
+    sibling->holders++;
     return UAS_GOOD;
 }
 
@@ -182,53 +226,62 @@ HOT uas_status fill_cell(work *work, const op *op, uint64_t gate, struct node *n
     return UAS_GOOD;
 }
 
-/* Appends `count` edits to those of a touched node, for the caller to fill in. */
-static uas_status queue_blanks(work *work, uint32_t position, uint32_t count, edit **first)
+static uas_status clear_pile(work *work, pile *pile)
 {
-    TRY(queue_edit(work, position, (struct link){0}, 1));
-    *first = &work->edits.items[work->edits.count - 1];
-    work->edits.count += count - 1;
-    touched_at(work, position)->last_edit += count - 1;
+    const uint32_t count = pile->count;
+    pile->count = 0;
+    if (count >= LEAST_SPLICED) {
+        TRY(touch_record(work, pile->touch));
+        uas_status status =
+            tree_splice(&work->after, &work->tree, touched_at(work, pile->touch)->record,
+                        pile->links, count, &work->gathered);
+        if (status != NOT_PLAIN)
+            return status;
+    }
+    for (uint32_t i = 0; i < count; i++)
+        TRY(queue_edit(work, pile->touch, pile->links[i], 1));
     return UAS_GOOD;
 }
 
-static uas_status fill_slots(loader *loader, edit *to_children, edit *to_instances)
+/* Gives room for `count` links of a touched node, for the caller to fill in. */
+static uas_status pile_up(work *work, pile *pile, uint32_t touch, uint32_t count,
+                          struct link **first)
+{
+    if (pile->touch != touch || pile->count + count > PILE_LINKS)
+        TRY(clear_pile(work, pile));
+    pile->touch = touch;
+    *first = pile->links + pile->count;
+    pile->count += count;
+    return UAS_GOOD;
+}
+
+static uas_status fill_slots(loader *loader, struct link *to_children, struct link *to_instances)
 {
     work *work = loader->work;
     const leaf_run *run = &loader->run;
     const leaf_kind kind = *run->kind;
     const uint32_t first_slot = run->first_slot, parent = run->parent, count = run->count;
-    const uint32_t first_child = (uint32_t)(to_children - work->edits.items);
-    uint64_t highest_order = 0, *waiting = loader->waiting + loader->waiting_count;
-    loader->waiting_count += count;
+    const uint32_t first_child = (uint32_t)(to_children - loader->children->links);
+    uint64_t highest_order = 0;
     struct node *node = node_at(&work->after, first_slot);
     for (uint32_t i = 0; i < count; i++, node++) {
         const op *op = &run->ops[i];
-        id_key key = key_of(&op->id);
-        uint32_t slot = first_slot + i, hash = key_hash(&work->after, key), name_hash;
-        probe ahead = probe_start(&work->after, &work->root->nodes, hash);
-        probe_prefetch(&ahead);
-        waiting[i] = (uint64_t)hash << 32 | slot;
-
-        shm_ref name;
+        uint32_t slot = first_slot + i;
+        sibling *name = &loader->siblings[(first_child + i) % SIBLINGS];
         uint64_t order = op->as.node.order & LINK_ORDER_MASK;
         uint64_t link = link_key(kind.code, false, order);
         highest_order = order > highest_order ? order : highest_order;
-        TRY(hold_name(work, op->as.node.name, &name, &name_hash));
+        TRY(hold_name(work, op->as.node.name, name));
         STORE(&node->born, op->as.node.version);
         STORE(&node->head, 0);
-        node->first = (struct record){name, kind.shape, kind.type, parent, link | LINK_INVERSE};
-        TRY(store_key(work, &node->key, key));
+        node->first =
+            (struct record){name->name, kind.shape, kind.type, parent, link | LINK_INVERSE};
+        TRY(store_key(work, &node->key, key_of(&op->id)));
         TRY(fill_cell(work, op, kind.gate, node, slot));
-        to_children[i] = (edit){make_link(link, slot, name_hash), 1, first_child + i + 1};
+        to_children[i] = make_link(link, slot, name->hash);
         if (LIKELY(to_instances))
-            to_instances[i] =
-                (edit){make_link(link_key(CODE_TYPE_DEFINITION, true, order), slot, 0), 1,
-                       first_child + count + i + 1};
+            to_instances[i] = make_link(link_key(CODE_TYPE_DEFINITION, true, order), slot, 0);
     }
-    to_children[count - 1].next = NO_POSITION;
-    if (to_instances)
-        to_instances[count - 1].next = NO_POSITION;
     if (highest_order >= work->root->next_order)
         work->root->next_order = highest_order + 1;
     return UAS_GOOD;
@@ -246,18 +299,32 @@ static uas_status take_slots(work *work, leaf_run *run)
     return UAS_GOOD;
 }
 
+/* In loops of their own, since the loads after a store may wait until its address is known. */
+static uas_status index_slots(const loader *loader)
+{
+    const uas_snapshot *after = &loader->work->after;
+    const leaf_run run = loader->run;
+    uint32_t hashes[LONGEST_RUN];
+    for (uint32_t i = 0; i < run.count; i++)
+        hashes[i] = key_hash(after, key_of(&run.ops[i].id));
+    for (uint32_t i = 0; i < run.count; i++)
+        TRY(backlog_add(loader->backlog, after, &loader->work->root->nodes, hashes[i],
+                        run.first_slot + i));
+    return UAS_GOOD;
+}
+
 static uas_status add_run(loader *loader)
 {
     work *work = loader->work;
     leaf_run *run = &loader->run;
     const leaf_kind *kind = run->kind;
-    edit *to_children, *to_instances = NULL;
+    struct link *to_children, *to_instances = NULL;
     TRY(take_slots(work, run));
-    TRY(vector_reserve(&work->edits, 2 * (size_t)run->count));
-    TRY(queue_blanks(work, run->parent_touch, run->count, &to_children));
+    TRY(pile_up(work, loader->children, run->parent_touch, run->count, &to_children));
     if (kind->type)
-        TRY(queue_blanks(work, kind->type_touch, run->count, &to_instances));
+        TRY(pile_up(work, loader->instances, kind->type_touch, run->count, &to_instances));
     TRY(fill_slots(loader, to_children, to_instances));
+    TRY(index_slots(loader));
 
     int32_t count = (int32_t)run->count;
     work->shape_uses.items[kind->shape_use].holders += count;
@@ -276,7 +343,12 @@ static bool may_be_leaf(const work *work, const op *op)
 /* Adds operations from the first on, for as long as they are plain leaves, and counts them. */
 static uas_status add_leaves(work *work, const op_list *list, size_t *count)
 {
-    loader loader = {.work = work};
+    backlog **backlog = &work->after.space->committers->backlog;
+    if (!*backlog && !(*backlog = backlog_new(&work->root->nodes)))
+        return fail_no_memory();
+    pile children, instances; /* too large to be cleared for each list */
+    children.count = children.touch = instances.count = instances.touch = 0;
+    loader loader = {work, *backlog, .children = &children, .instances = &instances};
     while (work->met_names.count < 1U << NAME_BITS)
         VECTOR_PUSH(&work->met_names, 0);
     for (; *count < list->count && may_be_leaf(work, &list->ops[*count]);
@@ -288,10 +360,18 @@ static uas_status add_leaves(work *work, const op_list *list, size_t *count)
             break;
         TRY(status);
         TRY(add_run(&loader));
-        if (loader.waiting_count >= LONGEST_RUN)
-            TRY(index_waiting(&loader));
     }
-    TRY(index_waiting(&loader));
+    for (size_t i = 0; i < SIBLINGS; i++)
+        count_holders(work, &loader.siblings[i]);
+    TRY(clear_pile(work, &children));
+    TRY(clear_pile(work, &instances));
+    /* The long way finds nodes by the index, and an empty list is the last. */
+    if (*count < list->count || list->count == 0)
+        TRY(backlog_enter_all(*backlog, &work->after, &work->root->nodes));
+    if (list->count == 0) {
+        free(*backlog);
+        *backlog = NULL;
+    }
     return flush_edits(work);
 }
 

@@ -7,7 +7,9 @@
 
 #include <stdlib.h>
 
+#include "engine/store/apply/edits.h"
 #include "engine/store/apply/gaps.h"
+#include "engine/store/apply/work.h"
 #include "shm/heap.h"
 #include "shm/txn.h"
 
@@ -29,6 +31,10 @@ typedef struct merger {
     const uas_snapshot *view;
     shm *segment;
     tree_scratch *scratch;
+
+    /* For tree_splice(), whose one edit is the first of these and only shows the way. */
+    const struct link *spliced;
+    size_t spliced_count;
 } merger;
 
 /* The block has the size for `room` entries. */
@@ -142,6 +148,37 @@ static uas_status merge_leaf(merger *merger, const struct tree *leaf, const edit
         else
             TRY(merge_links(leaf, edits, edit_count, made->links, count));
         TRY(push_subtree(scratch, made->links[share - 1], ref));
+    }
+    return UAS_GOOD;
+}
+
+/* Nothing has been changed on the way down, so this may still decline. */
+static uas_status splice_leaf(merger *merger, const struct tree *leaf)
+{
+    const struct link *added = merger->spliced;
+    if (is_gapped(leaf))
+        return NOT_PLAIN;
+    const uint32_t before = lower_bound(leaf->links, leaf->count, *added);
+    if (before < leaf->count && !link_less(&added[merger->spliced_count - 1], &leaf->links[before]))
+        return NOT_PLAIN;
+    struct part {
+        const struct link *links;
+        size_t count;
+    } parts[] = {{leaf->links, before},
+                 {added, merger->spliced_count},
+                 {leaf->links + before, leaf->count - before}},
+      *part = parts;
+    for (size_t left = leaf->count + merger->spliced_count, share; left > 0; left -= share) {
+        share = share_of(left, LEAF_LINKS);
+        struct tree *made;
+        shm_ref ref;
+        TRY(new_tree(merger, share, share, 0, &made, &ref));
+        for (size_t done = 0, some; done < share; done += some, part += part->count == 0) {
+            some = part->count < share - done ? part->count : share - done;
+            memcpy(made->links + done, part->links, some * sizeof(struct link));
+            *part = (struct part){part->links + some, part->count - some};
+        }
+        TRY(push_subtree(merger->scratch, made->links[share - 1], ref));
     }
     return UAS_GOOD;
 }
@@ -284,6 +321,10 @@ HOT uint32_t child_for(const struct tree *branch, uint32_t from, const struct li
 static uas_status merge(merger *merger, shm_ref ref, const edit *edits, size_t edit_count)
 {
     const struct tree *tree = block_of(merger->view, ref);
+    if (tree->height == 0 && UNLIKELY(merger->spliced)) {
+        TRY(splice_leaf(merger, tree));
+        return drop(merger->view, ref);
+    }
     if (tree->height == 0) {
         if (UNLIKELY(had_better_leave_gaps(merger, ref, edits, edit_count)))
             return leave_gaps(merger, ref, edits, edit_count);
@@ -335,40 +376,6 @@ static uas_status merge_root(merger *merger, shm_ref *root, const edit_vector *e
     return UAS_GOOD;
 }
 
-static const edit *end_of_ascent(const edit *at, const edit *end)
-{
-    while (at < end && ++at < end && !link_less(&at->link, &at[-1].link))
-        continue;
-    return at;
-}
-
-/* A natural merge sort. Links of one type come in their order already, so it mostly has a few long
- * ascents to join, where qsort() would take a tenth of the whole commit. */
-static uas_status sort_edits(tree_scratch *scratch, edit *edits, size_t count)
-{
-    if (LIKELY(end_of_ascent(edits, edits + count) == edits + count))
-        return UAS_GOOD;
-    TRY(vector_reserve(&scratch->sorted, count));
-    edit *from = edits, *to = scratch->sorted.items;
-    for (size_t ascents = 0; ascents != 1;) {
-        edit *out = to;
-        const edit *end = from + count;
-        ascents = 0;
-        for (const edit *a = from, *b_end; a < end; a = b_end, ascents++) {
-            const edit *a_end = end_of_ascent(a, end), *b = a_end;
-            for (b_end = end_of_ascent(b, end); a < a_end && b < b_end;)
-                *out++ = link_less(&b->link, &a->link) ? *b++ : *a++;
-            out = a < a_end ? mempcpy(out, a, (size_t)(a_end - a) * sizeof *a)
-                            : mempcpy(out, b, (size_t)(b_end - b) * sizeof *b);
-        }
-        to = from;
-        from = out - count;
-    }
-    if (from != edits)
-        memcpy(edits, from, count * sizeof *edits);
-    return UAS_GOOD;
-}
-
 static bool is_strictly_ascending(const edit_vector *edits)
 {
     for (size_t i = 1; i < edits->count; i++) {
@@ -376,21 +383,6 @@ static bool is_strictly_ascending(const edit_vector *edits)
             return false;
     }
     return true;
-}
-
-/* Sums up the sorted edits of each link. */
-static void cancel_out(edit_vector *edits)
-{
-    edit *items = edits->items;
-    size_t kept = 0;
-    for (size_t i = 0; i < edits->count;) {
-        edit sum = items[i];
-        while (++i < edits->count && !link_less(&sum.link, &items[i].link))
-            sum.change += items[i].change;
-        if (sum.change)
-            items[kept++] = (edit){sum.link, sum.change > 0 ? 1 : -1, 0};
-    }
-    edits->count = kept;
 }
 
 static uas_status add_name_edits(tree_scratch *scratch, edit_vector *edits)
@@ -403,6 +395,15 @@ static uas_status add_name_edits(tree_scratch *scratch, edit_vector *edits)
                 (edit){name_entry_of(edits->items[i].link), edits->items[i].change, 0};
     }
     return sort_edits(scratch, edits->items + count, edits->count - count);
+}
+
+/* What a record says of its tree's top block. */
+static uint64_t top_of(const uas_snapshot *view, shm_ref root)
+{
+    const struct tree *tree = block_of(view, root);
+    const uint64_t size =
+        sizeof *tree + tree->count * (sizeof(struct link) + (tree->height ? sizeof(shm_ref) : 0));
+    return root | (size / SHM_LINE + 1) << LINKS_LINES_SHIFT;
 }
 
 /* Gives a tree that has just become wide its name entries. */
@@ -421,31 +422,58 @@ static uas_status name_all(merger *merger, struct record *record, edit_vector *e
     shm_ref root = (shm_ref)record->links;
     if (edits->count)
         TRY(merge_root(merger, &root, edits));
-    record->links = root | LINKS_NAMED;
+    record->links = top_of(merger->view, root) | LINKS_NAMED;
+    return UAS_GOOD;
+}
+
+static uas_status take_root(merger *merger, struct record *record, shm_ref root, edit_vector *room)
+{
+    const uint64_t named = record->links & LINKS_NAMED;
+    record->links = root ? top_of(merger->view, root) | named : 0;
+    const struct tree *tree = root ? block_of(merger->view, root) : NULL;
+    if (!named && tree && (tree->height > 1 || (tree->height == 1 && tree->count > UNNAMED_LEAVES)))
+        return name_all(merger, record, room);
     return UAS_GOOD;
 }
 
 uas_status tree_edit(const uas_snapshot *view, tree_scratch *scratch, struct record *record,
                      edit_vector *edits)
 {
-    merger merger = {view, &view->space->segment, scratch};
+    merger merger = {view, &view->space->segment, .scratch = scratch};
     if (!is_strictly_ascending(edits)) {
         TRY(sort_edits(scratch, edits->items, edits->count));
         cancel_out(edits);
     }
     if (edits->count == 0)
         return UAS_GOOD;
-    uint64_t named = record->links & LINKS_NAMED;
-    if (named)
+    if (record->links & LINKS_NAMED)
         TRY(add_name_edits(scratch, edits));
     shm_ref root = (shm_ref)record->links;
     TRY(merge_root(&merger, &root, edits));
-    record->links = root ? root | named : 0;
+    return take_root(&merger, record, root, edits);
+}
 
-    const struct tree *tree = root ? block_of(view, root) : NULL;
-    if (!named && tree && (tree->height > 1 || (tree->height == 1 && tree->count > UNNAMED_LEAVES)))
-        return name_all(&merger, record, edits);
-    return UAS_GOOD;
+uas_status tree_splice(const uas_snapshot *view, tree_scratch *scratch, struct record *record,
+                       const struct link *links, size_t count, edit_vector *room)
+{
+    bool is_plain = record->links != 0;
+    uint32_t hashes = link_hash(links);
+    for (size_t i = 1; i < count; i++) {
+        is_plain &= links[i - 1].high < links[i].high;
+        hashes |= link_hash(&links[i]);
+    }
+    if (!is_plain || (hashes && !links_are_inline(record) && (record->links & LINKS_NAMED)))
+        return NOT_PLAIN;
+    if (links_are_inline(record)) {
+        link_cursor own;
+        links_from(view, record, 0, &own);
+        TRY(tree_plant(view, record, own.at, (size_t)(own.end - own.at)));
+    }
+    shm_ref root = (shm_ref)record->links;
+    merger merger = {view, &view->space->segment, scratch, links, count};
+    TRY(merge_root(&merger, &root, &(edit_vector){.items = &(edit){*links, 1, 0}, .count = 1}));
+    merger.spliced = NULL;
+    return take_root(&merger, record, root, room);
 }
 
 uas_status tree_plant(const uas_snapshot *view, struct record *record, const struct link *links,
@@ -453,9 +481,9 @@ uas_status tree_plant(const uas_snapshot *view, struct record *record, const str
 {
     struct tree *leaf;
     shm_ref ref;
-    TRY(new_tree(&(merger){view, &view->space->segment, NULL}, count, count, 0, &leaf, &ref));
+    TRY(new_tree(&(merger){view, .segment = &view->space->segment}, count, count, 0, &leaf, &ref));
     memcpy(leaf->links, links, count * sizeof *links);
-    record->links = ref;
+    record->links = top_of(view, ref);
     return UAS_GOOD;
 }
 

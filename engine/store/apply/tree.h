@@ -36,6 +36,11 @@ uas_status tree_edit(const uas_snapshot *view, tree_scratch *scratch, struct rec
 uas_status tree_plant(const uas_snapshot *view, struct record *record, const struct link *links,
                       size_t count);
 
+/* As tree_edit(), for additions in their order that all go between the same two links of the tree.
+ * Gives NOT_PLAIN for any others, and adds none. Uses up `room`. */
+uas_status tree_splice(const uas_snapshot *view, tree_scratch *scratch, struct record *record,
+                       const struct link *links, size_t count, edit_vector *room);
+
 /* Drops every block of a record's tree, if it has one. */
 uas_status tree_drop(const uas_snapshot *view, const struct record *record);
 
