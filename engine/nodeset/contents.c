@@ -99,8 +99,8 @@ const node_digest *contents_find(const model_contents *contents, const uas_node_
 void contents_free(model_contents *contents)
 {
     free(contents->nodes.items);
-    free(contents->positions.pairs);
-    free(contents->references.pairs);
+    map_free(&contents->positions);
+    map_free(&contents->references);
     *contents = (model_contents){0};
 }
 

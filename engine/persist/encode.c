@@ -15,7 +15,7 @@ void op_writer_restart(op_writer *writer, size_t room)
 void op_writer_free(op_writer *writer)
 {
     uas_encoder_free(&writer->out);
-    free(writer->number_of_template.pairs);
+    map_free(&writer->number_of_template);
     *writer = (op_writer){0};
 }
 

@@ -222,7 +222,7 @@ static uas_status check_meaning(const uas_snapshot *view)
     }
     if (!status)
         status = check_counts(census);
-    free(census->position_of_atom.pairs);
+    map_free(&census->position_of_atom);
     free(census->holders.items);
     free(census);
     return status;

@@ -287,10 +287,10 @@ uas_status store_dump(const uas_snapshot *snapshot, uas_status (*emit)(void *con
     dump dump = {.snapshot = snapshot, .emit = emit, .context = context};
     uas_status status = dump_all(&dump);
     uas_arena_free(&dump.arena);
-    free(dump.position_of_template.pairs);
+    map_free(&dump.position_of_template);
     free(dump.templates.items);
     free(dump.inner.items);
     free(dump.births.items);
-    free(dump.birth_of_slot.pairs);
+    map_free(&dump.birth_of_slot);
     return status;
 }

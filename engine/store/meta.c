@@ -214,7 +214,7 @@ uas_status add_uris(work *work, const op_pass *pass)
         uas_status status = add_to_table(work, pass, &draft, which);
         uas_encoder_free(&draft.bytes);
         free(draft.offsets.items);
-        free(draft.index_of_hash.pairs);
+        map_free(&draft.index_of_hash);
         TRY(status);
     }
     work->namespace_count = uas_namespaces(&work->after).count;

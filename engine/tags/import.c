@@ -122,8 +122,7 @@ static uas_status plan(import *job)
         TRY(read_rows(job));
         TRY(match_tags(job));
     }
-    free(job->places.pairs); /* the batch can use the memory */
-    job->places = (word_map){0};
+    map_free(&job->places); /* the batch can use the memory */
     if (!job->refusals.count)
         TRY(stage_changes(job));
     TRY(scratch_status(&job->memory));
@@ -170,7 +169,7 @@ static void free_job(import *job)
     uas_batch_free(job->batch);
     free(job->tags.items);
     free(job->changes.items);
-    free(job->places.pairs);
+    map_free(&job->places);
     uas_arena_free(&job->arena);
 }
 

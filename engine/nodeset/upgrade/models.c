@@ -204,9 +204,9 @@ static uas_status plan_difference(load *job)
     op_list_free(&job->plan.batch->list);
     job->plan.batch->list = work.list;
     contents_free(&work.old);
-    free(work.wanted.pairs);
-    free(work.present.pairs);
-    free(work.removed.pairs);
+    map_free(&work.wanted);
+    map_free(&work.present);
+    map_free(&work.removed);
     for (const model_upgrade *model = job->plan.upgrades; model; model = model->next)
         job->plan.has_changes |= model->has_changes;
     return status;
