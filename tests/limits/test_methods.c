@@ -148,7 +148,7 @@ Test(methods, handlers_in_a_space)
     for (; status == UAS_GOOD && count < (size_t)OBJECTS * METHODS; count += status == UAS_GOOD) {
         const uas_handler_options options = {sizeof options, method_id(count % METHODS),
                                              named(test_format("O%zu", count / METHODS)),
-                                             give_bytes};
+                                             .function = give_bytes};
         status = uas_handler_add(fixture.space, &options, &handlers[count]);
     }
     assert_status(status, UAS_BAD_RESOURCE_UNAVAILABLE);
@@ -230,7 +230,7 @@ static uas_status claim_and_stop(const char *name, const char *variable)
 {
     uas_driver *driver = NULL;
     const uas_node_id id = named(variable);
-    const uas_claim_options options = {sizeof options, name, &id, 1};
+    const uas_claim_options options = {sizeof options, name, &id, .node_count = 1};
     const uas_status status = uas_driver_claim(fixture.space, &options, &driver);
     uas_driver_stop(driver);
     return status;

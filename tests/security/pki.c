@@ -77,3 +77,14 @@ test_result trust_these(const char *const *names)
         words[3 + i] = names[i][0] == '-' ? names[i] : pki_file(names[i]);
     return assert_exit(test_run(NULL, words), 0);
 }
+
+test_process pki_serve(const char *workers, const char **url)
+{
+    trust_files("Generic.pem", "OperatorStation1.pem");
+    const test_process process = start_uaspace(
+        "serve", fixture.name, "--listen", "127.0.0.1:0", "--workers", workers, "--certificate",
+        pki_file("server.pem"), "--private-key", pki_file("client.key"));
+    const char *line = strstr(test_await_output(&process, "opc.tcp://"), "opc.tcp://");
+    *url = test_format("%.*s", (int)strcspn(line, "\n"), line);
+    return process;
+}

@@ -22,4 +22,7 @@ const char *security_folder(void);
 #define trust_files(...) trust_these(TEST_ARGV(__VA_ARGS__))
 test_result trust_these(const char *const *names);
 
+/* Starts a server with the PKI's certificate, which trusts Generic and OperatorStation1. */
+test_process pki_serve(const char *workers, const char **url);
+
 #endif

@@ -14,12 +14,7 @@ static size_t client_count;
 static void setup(void)
 {
     pki_setup();
-    trust_files("Generic.pem", "OperatorStation1.pem");
-    process = start_uaspace("serve", fixture.name, "--listen", "127.0.0.1:0", "--workers", "2",
-                            "--certificate", pki_file("server.pem"), "--private-key",
-                            pki_file("client.key"));
-    const char *line = strstr(test_await_output(&process, "opc.tcp://"), "opc.tcp://");
-    url = test_format("%.*s", (int)strcspn(line, "\n"), line);
+    process = pki_serve("2", &url);
 }
 
 static void teardown(void)
