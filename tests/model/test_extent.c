@@ -80,6 +80,20 @@ Test(extent, more_nodes_than_the_space_can_hold_are_not_made)
     assert_refused_at_once(UAS_BAD_OUT_OF_MEMORY, "than the space can hold");
 }
 
+Test(extent, one_instance_that_the_space_cannot_hold_is_not_made)
+{
+    modelling_teardown();
+    fixture_setup_with(&UAS_INIT(uas_create_options, .max_size = 32 << 20));
+    must(uas_batch_new(fixture.space, &pending));
+    add_tenfold_types(5, MANDATORY);
+    add_object_type("EightfoldType", NULL);
+    for (int i = 0; i < 8; i++)
+        add_object(test_format("EightfoldType.C%d", i), "T0", MANDATORY);
+    assert_commits();
+    add_instance("Large", "EightfoldType", "");
+    assert_refused_at_once(UAS_BAD_OUT_OF_MEMORY, "than the space can hold");
+}
+
 static uas_status count_declaration(void *context, const uas_declaration *declaration)
 {
     size_t *counts = context;

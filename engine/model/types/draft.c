@@ -167,6 +167,10 @@ uas_status draft_check_room(const draft *draft, uas_qualified_name name, uint64_
         return UAS_GOOD;
     if (draft->is_carried)
         return fail(UAS_BAD_OUT_OF_MEMORY, "they would get more nodes than the space can hold");
+    if (draft->rows.count + more <= MAX_INSTANCE_NODES)
+        return fail(UAS_BAD_OUT_OF_MEMORY,
+                    "with what is below %s, the instance has more nodes than the space can hold",
+                    name_label(name).text);
     return fail(UAS_BAD_TYPE_DEFINITION_INVALID,
                 "with what is below %s, the instance would have more than %d nodes",
                 name_label(name).text, MAX_INSTANCE_NODES);

@@ -150,11 +150,13 @@ static uas_status draft_instance(draft *draft, const order *order, row **instanc
                       &request->modelling_rule, &node);
 }
 
-static uas_status compile(hierarchy *types, const order *order, plan *plan, bool *is_reusable)
+static uas_status compile(model_work *work, const order *order, plan *plan, bool *is_reusable)
 {
+    hierarchy *types = &work->types;
+    const size_t room = work_node_room(work);
     const uas_new_instance *request = order->request;
     draft draft = {.types = types,
-                   .row_limit = MAX_INSTANCE_NODES,
+                   .row_limit = room < MAX_INSTANCE_NODES ? room : MAX_INSTANCE_NODES,
                    .declares = !uas_node_id_is_null(&request->modelling_rule)};
     draft.keeps_abstract = draft.declares && order->is_in_type;
     uint32_t *chosen = scratch_alloc(types->memory, request->child_count * sizeof *chosen);
@@ -229,7 +231,7 @@ static uas_status find_plan(instantiator *from, const order *order, plan **found
     if (may_last && plan_cache_find(work, key.bytes, *found)) {
         TRY(plan_read_values(&work->types, *found));
     } else {
-        TRY(compile(&work->types, order, *found, &is_reusable));
+        TRY(compile(work, order, *found, &is_reusable));
         if (may_last && is_reusable)
             plan_cache_add(work, key.bytes, *found);
     }

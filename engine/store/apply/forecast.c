@@ -2,6 +2,7 @@
 #include "engine/store/forecast.h"
 
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #include "engine/store/apply/work.h"
 #include "shm/heap.h"
@@ -24,13 +25,24 @@ commit *forecast_begin(uas_batch *batch, const uas_snapshot *snapshot)
     return &batch->work->commit;
 }
 
+/* Zeroes the bytes. Huge pages, where the system gives them, spare it all but a 500th of its
+ * faults.
+ */
+static void touch_pages(char *bytes, size_t size)
+{
+    const size_t lead = -(uintptr_t)bytes % SHM_HUGE_PAGE;
+    if (size >= lead + SHM_HUGE_PAGE)
+        madvise(bytes + lead, (size - lead) / SHM_HUGE_PAGE * SHM_HUGE_PAGE, MADV_HUGEPAGE);
+    memset(bytes, 0, size);
+}
+
 static void back(void *items, size_t *capacity, size_t count, size_t item_size)
 {
     char *bytes;
     if (count <= *capacity || vector_widen(items, capacity, count + SLACK, item_size) != UAS_GOOD)
         return;
     memcpy(&bytes, items, sizeof bytes);
-    memset(bytes, 0, count * item_size);
+    touch_pages(bytes, count * item_size);
 }
 
 #define BACK(vector, count)                                                                        \
@@ -52,7 +64,7 @@ void forecast_nodes(commit *forecast, size_t added, size_t deleted)
     BACK(&work->touches, nodes);
     BACK(&work->links, 2 * nodes);
     BACK(&work->edits, 2 * added + deleted);
-    BACK(&work->gathered, added > deleted ? added : deleted);
+    BACK(&work->gathered, deleted);
     BACK(&work->added, added);
     BACK(&work->doomed, deleted);
     const uint32_t slots = forecast->before->root->slot_limit;
@@ -71,7 +83,8 @@ op_list *forecast_list(commit *forecast, size_t count, size_t bytes)
     if (!list || !room)
         return NULL;
     back(&list->ops, &list->capacity, count, sizeof *list->ops);
-    forecast->arena->next = memset(room, 0, bytes);
+    touch_pages(room, bytes);
+    forecast->arena->next = room;
     forecast->arena->end = room + bytes;
     return list;
 }

@@ -5,6 +5,10 @@
 #include "engine/store/apply/work.h"
 #include "engine/store/run_filter.h"
 
+enum {
+    INSTANCES_AT_ONCE = 64 * LEAF_LINKS
+};
+
 uas_status spell_out_links(work *work, uint32_t position)
 {
     struct record *record = touched_at(work, position)->record;
@@ -42,6 +46,14 @@ static uas_status plant_tree(work *work, touched *touched)
     return tree_plant(&work->after, record, links, count);
 }
 
+/* Such links go to the end of their run, so a type can take a million in pieces, at no more cost.
+ */
+HOT bool adds_an_instance(const edit *edit)
+{
+    return edit->change > 0 &&
+           (edit->link.high & ~LINK_ORDER_MASK) == link_key(CODE_TYPE_DEFINITION, true, 0);
+}
+
 static uas_status flush_one(work *work, uint32_t position)
 {
     TRY(touch_record(work, position));
@@ -54,9 +66,14 @@ static uas_status flush_one(work *work, uint32_t position)
             return status;
         TRY(spell_out_links(work, position));
     }
-    bool changes_type = false;
+    bool changes_type = false, adds_only_instances = true;
     work->gathered.count = 0;
     for (uint32_t i = touched->first_edit; i != NO_POSITION; i = work->edits.items[i].next) {
+        adds_only_instances &= adds_an_instance(&work->edits.items[i]);
+        if (UNLIKELY(work->gathered.count == INSTANCES_AT_ONCE) && adds_only_instances) {
+            TRY(tree_edit(&work->after, &work->tree, record, &work->gathered));
+            work->gathered.count = 0;
+        }
         VECTOR_PUSH(&work->gathered, work->edits.items[i]);
         changes_type |= work->edits.items[i].link.high < link_key(CODE_TYPE_DEFINITION, true, 0);
     }

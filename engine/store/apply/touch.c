@@ -8,6 +8,10 @@
 #include "engine/store/revision.h"
 #include "shm/txn.h"
 
+enum {
+    UNMAPPED_SHAPES = 4 /* so many are found sooner without a map */
+};
+
 #define VERSIONING_VERBS                                                                           \
     (UAS_VERB_NODE_ADDED | UAS_VERB_REFERENCE_ADDED | UAS_VERB_REFERENCE_DELETED |                 \
      UAS_VERB_DATA_TYPE_CHANGED)
@@ -166,12 +170,23 @@ uas_status touch_ghost(work *work, const uas_node_id *id, uint32_t hash, uint32_
     return record ? touch_record(work, *position) : revive(work, *position);
 }
 
+static uint32_t find_use(const work *work, shm_ref ref)
+{
+    const size_t count = work->shape_uses.count;
+    for (uint32_t i = 0; i < count && i < UNMAPPED_SHAPES; i++) {
+        if (work->shape_uses.items[i].ref == ref)
+            return i;
+    }
+    return count > UNMAPPED_SHAPES ? map_get(&work->use_of_shape, ref) : NO_POSITION;
+}
+
 uas_status use_shape(work *work, shm_ref ref, int32_t holders, int32_t users, uint32_t *use)
 {
-    if ((*use = map_get(&work->use_of_shape, ref)) == NO_POSITION) {
+    if ((*use = find_use(work, ref)) == NO_POSITION) {
         *use = (uint32_t)work->shape_uses.count;
         VECTOR_PUSH(&work->shape_uses, (shape_use){.ref = ref});
-        TRY(map_put(&work->use_of_shape, ref, *use));
+        if (*use >= UNMAPPED_SHAPES)
+            TRY(map_put(&work->use_of_shape, ref, *use));
     }
     work->shape_uses.items[*use].holders += holders;
     work->shape_uses.items[*use].users += users;
