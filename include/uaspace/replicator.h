@@ -70,7 +70,8 @@ UAS_API void uas_replicator_answer(uas_replicator *replicator, uas_status status
 
 /** On the primary: gives the next live records, valid until the next call: about 256 KiB of them,
  *  or one that is larger. A *round* has the Events that were raised and the Variables that were
- *  written since the last began, and ends with a `size` of 0. Never blocks.
+ *  written since the last began, and ends with a `size` of 0. Never blocks. Call
+ *  uas_devices_supervise() once, so that the locks of a process that has died end in a round.
  *  @param all  begin a new round, which has every Variable. A replica needs one at first, and
  *              after it has missed a record or failed to apply one. */
 UAS_API uas_status uas_replicator_gather(uas_replicator *replicator, bool all,

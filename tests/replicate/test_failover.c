@@ -1,5 +1,8 @@
 /* Changes of the primary, and a NATS server that fails. */
 #include <nats/nats.h>
+#include <sys/wait.h>
+
+#include <uaspace/replicator.h>
 
 #include "tests/replicate/hosts.h"
 
@@ -189,4 +192,77 @@ Test(failover, relaxed_commits_that_were_lost_are_set_aside)
     cr_assert_str_eq(host_read(a, "Lost"), "BadNodeIdUnknown");
     test_await_output(&a->process, "relaxed commits that never reached the log");
     assert_contains(run_program("/bin/ls", a->data_dir).out, "replaced");
+}
+
+/* Takes the place of a host's replicator, which has ended. */
+static uas_replicator *stand_in(host *on)
+{
+    uas_replicator *replicator = NULL;
+    const uas_replication state = {.struct_size = sizeof state, .self.is_in_touch = true};
+    host_state(on);
+    assert_good(uas_replicator_open(on->space, GROUP, &replicator));
+    assert_good(uas_replicator_report(replicator, &state, TEST_PATIENCE_SECONDS * 1000, NULL));
+    return replicator;
+}
+
+/* Gives the process of a commit that is answered, never sent, and stopped before it is seen. */
+static pid_t lose_relaxed_commit(host *on)
+{
+    uas_replicator *replicator = stand_in(on);
+    const uas_records *commits = NULL;
+    const pid_t child = test_fork(add_in_doubt, on);
+    assert_good(uas_replicator_take(replicator, TEST_PATIENCE_SECONDS * 1000, &commits));
+    kill(child, SIGSTOP);
+    cr_assert_eq(waitid(P_PID, (id_t)child, &(siginfo_t){0}, WSTOPPED), 0);
+    uas_replicator_answer(replicator, UAS_GOOD, "");
+    uas_replicator_close(replicator);
+    return child;
+}
+
+static void await_rebuild_without_fault(host *rebuilt, uas_replica_role role)
+{
+    test_await(host_worries(rebuilt, "has found") ||
+               strstr(test_read_file(rebuilt->process.out_path, NULL), "Built the space"));
+    cr_assert(!host_worries(rebuilt, "has found"));
+    test_await(host_is(rebuilt, role));
+    cr_assert_str_eq(host_read(rebuilt, "Doubt"), "BadNodeIdUnknown");
+}
+
+Test(failover, relaxed_commit_that_shows_after_the_next_term_began_is_set_aside)
+{
+    broker_start("");
+    host *a = host_found("a", "--manual", "--relaxed");
+    host *b = host_join("b", "--manual");
+    host_stop(a, SIGKILL);
+    const pid_t child = lose_relaxed_commit(a);
+    stream_state before, log;
+    test_await(stream_look(broker_channel(), STREAM_LOG, &before) == BUS_DONE);
+    host_start(a, "--manual", "--relaxed");
+    test_await(stream_look(broker_channel(), STREAM_LOG, &log) == BUS_DONE &&
+               log.last > before.last);
+    kill(child, SIGCONT);
+    cr_assert_eq(test_wait(child), 0);
+
+    await_rebuild_without_fault(a, UAS_PRIMARY);
+    assert_good(host_add(a, "Later", ""));
+    await_same_place(a, b);
+}
+
+Test(failover, relaxed_commits_of_a_primary_that_has_stood_down_are_no_fault)
+{
+    broker_start("");
+    host *a = host_found("a", "--manual", "--relaxed");
+    host *b = host_join("b", "--manual");
+    host_stop(a, SIGKILL);
+    const pid_t child = lose_relaxed_commit(a);
+    kill(child, SIGCONT);
+    cr_assert_eq(test_wait(child), 0);
+    assert_exit(run_uaspace("promote", b->space_name, "--timeout", "100s"), 0);
+    uas_replicator *replicator = stand_in(a); /* one that ends before it has rebuilt the space */
+    assert_good(uas_replicator_set_role(replicator, UAS_REPLICA));
+    uas_replicator_close(replicator);
+
+    host_start(a, "--manual", "--relaxed");
+    await_rebuild_without_fault(a, UAS_REPLICA);
+    assert_good(host_add(b, "Later", ""));
 }

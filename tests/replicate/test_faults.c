@@ -79,6 +79,35 @@ Test(log_faults, deleted_log_is_not_founded_again)
     force_and_rebuild(b, a);
 }
 
+static void delete_log_and_force(host *only)
+{
+    broker_order("STREAM.DELETE", "");
+    test_await(host_worries(only, "the log is empty"));
+    assert_exit(run_uaspace("promote", only->space_name, "--force", "--timeout", "100s"), 0);
+}
+
+Test(log_faults, backup_from_an_earlier_forced_history_replaces_no_space)
+{
+    broker_start("");
+    host *a = host_found("a", "--manual");
+    assert_good(host_add(a, "Early", ""));
+    delete_log_and_force(a);
+    host_stop(host_join("b", "--manual"), SIGTERM); /* so the log has a checkpoint */
+    assert_good(host_add(a, "Later", ""));
+    const char *earlier = test_format("%s/store", test_temp_dir());
+    assert_exit(run_program("/bin/cp", "-a", nats.store, earlier), 0);
+    delete_log_and_force(a);
+    assert_good(host_add(a, "Acknowledged", "kept"));
+    test_finish(&nats.process, SIGKILL);
+    nats.store = earlier;
+    broker_restart();
+
+    test_await(host_worries(a, "forked") ||
+               strstr(test_read_file(a->process.out_path, NULL), "Rebuilding"));
+    cr_assert(host_worries(a, "forked"));
+    cr_assert_str_eq(host_read(a, "Acknowledged"), "kept");
+}
+
 Test(log_faults, hole_is_not_stepped_over)
 {
     broker_start("");

@@ -1,9 +1,13 @@
 /* Founding and joining a group, and what travels in it. */
-#include <uaspace/events.h>
+#include <unistd.h>
+
+#include <uaspace/di_ids.h>
 #include <uaspace/node_ids.h>
-#include <uaspace/stats.h>
+#include <uaspace/uaspace.h>
 
 #include "tests/replicate/hosts.h"
+#include "tests/support/fixture.h"
+#include "tests/support/named.h"
 #include "tools/replicate/rules/message.h"
 
 TestSuite(group, .fini = hosts_teardown);
@@ -192,12 +196,53 @@ Test(group, host_that_lost_its_memory_is_restored_and_catches_up)
     cr_assert_null(strstr(said, "checkpoint"), "%s", said);
 }
 
+static int lock_pump(void *space)
+{
+    const uas_variant context = uas_text("test");
+    uas_arena outputs = {0};
+    uas_call_result result;
+    must(uas_call(space,
+                  &UAS_INIT(uas_call_request, .object = named("Pump.Lock"),
+                            .method = uas_numeric_id(2, UAS_DI_LockingServicesType_InitLock),
+                            .inputs = &context, .input_count = 1),
+                  &outputs, &result));
+    return pause();
+}
+
+Test(group, lock_of_a_dead_process_ends_on_the_replica_too)
+{
+    broker_start("");
+    host *a = host_found("a", "--manual");
+    host *b = host_join("b", "--manual");
+    fixture.space = a->space;
+    must(uas_load(a->space, (const char *[]){"DI"}, 1, NULL, NULL));
+    named_type(uas_numeric_id(2, UAS_DI_DeviceType), "PumpType");
+    named_commit();
+    must(uas_batch_add_device(named_batch(),
+                              &UAS_INIT(uas_new_device, .id = named("Pump"),
+                                        .browse_name = uas_name(1, "Pump"),
+                                        .type_definition = named("PumpType"), .has_lock = true),
+                              NULL));
+    named_commit();
+    const pid_t holder = test_fork(lock_pump, a->space);
+    fixture.space = b->space;
+    test_await(strcmp(named_text("Pump.Lock.Locked"), "true") == 0);
+    kill(holder, SIGKILL);
+    test_wait(holder);
+    test_await(strcmp(named_text("Pump.Lock.Locked"), "false") == 0);
+    assert_good(host_add(a, "Later", ""));
+}
+
 Test(group, host_behind_the_trimmed_log_is_rebuilt)
 {
     broker_start("");
     host *a = host_found("a", "--manual", "--trim-after", "64K");
     host *b = host_join("b", "--manual");
     host_stop(b, SIGTERM);
+    static const char *const own_files[] = {"checkpoint.bak", "journal-00000001.gz", "journals.tar",
+                                            "uaspace.conf"};
+    for (size_t i = 0; i < sizeof own_files / sizeof *own_files; i++)
+        test_write_file(b->data_dir, own_files[i], "the user's");
     stream_state log = {0};
     for (int i = 0; log.first < 5; i++) {
         assert_good(host_add(a, test_format("Filler%d", i), long_text(70000)));
@@ -208,7 +253,10 @@ Test(group, host_behind_the_trimmed_log_is_rebuilt)
     host_ready(b, UAS_REPLICA, TEST_ARGV("--manual"));
     await_same_place(a, b);
     test_await_output(&b->process, "Rebuilding the space, since the log no longer goes back");
-    cr_assert_null(strstr(run_program("/bin/ls", b->data_dir).out, "replaced"));
+    const char *listed = run_program("/bin/ls", b->data_dir).out;
+    cr_assert_null(strstr(listed, "replaced"));
+    for (size_t i = 0; i < sizeof own_files / sizeof *own_files; i++)
+        assert_contains(listed, own_files[i]);
     test_await(stream_look(broker_channel(), STREAM_CHECKPOINTS, &log) == BUS_DONE &&
                log.first > 1);
 }

@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <uaspace/devices.h>
 #include <uaspace/persist.h>
 
 #include "tools/frame/ledger/place.h"
@@ -69,6 +70,8 @@ int home_enter(member *self)
     self->view.history = history_of(&state);
     member_unlock(self);
     CLI_TRY(code);
+    /* The other hosts hear only of writes, so the end of a lock's holder has to become one. */
+    CLI_TRY(cli_check(uas_devices_supervise(self->space)));
     if (!self->config.create.data_dir)
         member_worry(self, CONCERN_DATA_DIR,
                      "The space has no data directory, so this host has no journal of its own.");
@@ -129,17 +132,28 @@ int home_open(member *self)
     member_lock(self);
     self->view.may_resume = role == UAS_PRIMARY || self->is_restored;
     member_unlock(self);
-    self->may_be_ahead = self->view.may_resume && self->config.is_relaxed;
+    /* A replica whose role has changed more than once has been the primary, and its last replicator
+     * may have ended before it could rebuild the space. */
+    self->may_be_ahead =
+        self->config.is_relaxed && (self->view.may_resume || member_state(self).role_changes > 1);
     return home_enter(self);
 }
 
+/* Only the very names of docs/internals/formats.md: "checkpoint.bak" is the user's. */
 static bool is_of_a_space(const char *name)
 {
-    static const char *const stems[] = {CHECKPOINT, "journal", "uaspace."};
-    for (size_t i = 0; i < sizeof stems / sizeof *stems; i++)
-        if (strncmp(name, stems[i], strlen(stems[i])) == 0)
+    static const char *const names[] = {CHECKPOINT, "checkpoint.new", "journal.new",
+                                        "uaspace.owner", "uaspace.lock"};
+    static const char journal[] = "journal-";
+    for (size_t i = 0; i < sizeof names / sizeof *names; i++)
+        if (strcmp(name, names[i]) == 0)
             return true;
-    return false;
+    if (strncmp(name, journal, strlen(journal)) != 0)
+        return false;
+    const char *number = name + strlen(journal);
+    char written[24];
+    (void)snprintf(written, sizeof written, "%08llu", strtoull(number, NULL, 10));
+    return strcmp(number, written) == 0;
 }
 
 /* The checkpoint goes first: a directory without one is never restored, so a crash on the way

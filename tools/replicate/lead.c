@@ -171,14 +171,21 @@ static bool begin(member *self)
     member_lock(self);
     self->view.is_leading = true;
     self->view.may_resume = false;
-    self->view.values_at = 0;
     self->offered_base.id = 0;
     self->queue_end = self->reader.head.place;
     member_unlock(self);
     pulse_report(self, true);
     task_stop(&self->receiver);
+    member_lock(self);
+    self->view.values_at = 0; /* which the receiver sets until it has stopped */
+    member_unlock(self);
     if (!follow_set_role(self, UAS_PRIMARY)) {
         cli_sleep(LAPSE_MS);
+        return false;
+    }
+    /* That has waited for a commit in progress, which an earlier replicator may have answered. */
+    if (!place_equal(member_state(self).place, self->reader.head.place)) {
+        self->may_be_ahead = self->config.is_relaxed;
         return false;
     }
     member_relieve(self, CONCERN_SPACE);

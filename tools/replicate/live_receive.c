@@ -48,11 +48,23 @@ static bool await_commit(receiver *self, uint64_t commit)
     return is_there;
 }
 
+static void set_values_at(member *of, uint64_t when)
+{
+    member_lock(of);
+    of->view.values_at = when;
+    member_unlock(of);
+}
+
+static void note_loss(member *of)
+{
+    set_values_at(of, 0);
+    uas_replicator_note_loss(of->replicator);
+}
+
 static void lose(receiver *self)
 {
-    member *of = self->member;
     live_order_spoil(&self->order);
-    uas_replicator_note_loss(of->replicator);
+    note_loss(self->member);
 }
 
 static void apply(receiver *self, const message *last, const void *bytes, size_t size)
@@ -121,15 +133,12 @@ static void receive(receiver *self, const message *next)
         return;
     }
     if (verdict == LIVE_TAKE_AFTER_LOSS)
-        uas_replicator_note_loss(of->replicator);
+        note_loss(of);
     take(self, next);
 
     const uint64_t now = cli_now_ms();
-    if (self->order.is_whole || verdict == LIVE_TAKE_AFTER_LOSS) {
-        member_lock(of);
-        of->view.values_at = self->order.is_whole ? now : 0;
-        member_unlock(of);
-    }
+    if (self->order.is_whole)
+        set_values_at(of, now);
     heal(self, now);
 }
 
@@ -165,7 +174,7 @@ void live_receive_run(task *of)
     while (has_more && is_recent(stopped_at, LAST_RECORDS_MS, cli_now_ms()))
         has_more = receive_next(&self, records, 0);
     if (self.has_gap || has_more)
-        uas_replicator_note_loss(host->replicator);
+        note_loss(host);
     member_relieve(host, CONCERN_LIVE);
     inbox_close(records);
     uas_encoder_free(&self.pieces);

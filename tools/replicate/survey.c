@@ -251,7 +251,8 @@ next_step survey(member *self)
         return refuse(self);
     if (history_equal(last.term.history, self->view.history))
         return locate(self, &last);
-    if (last.flags & MESSAGE_FORCED)
+    /* A history that began no later than the space's own may be an old backup of the log. */
+    if (last.flags & MESSAGE_FORCED && last.term.history.founded > self->view.history.founded)
         return build(self, &last, "another host has replaced the log", true);
     return suspect(self, FAULT_FORK);
 }
