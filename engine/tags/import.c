@@ -134,7 +134,8 @@ static bool has_lost_race(uas_space *space, uint64_t seen, uas_status status)
 {
     uas_snapshot *snapshot = NULL;
     if (status == UAS_BAD_OUT_OF_MEMORY || status == UAS_BAD_USER_ACCESS_DENIED ||
-        status == UAS_BAD_TIMEOUT || uas_snapshot_begin(space, &snapshot))
+        status == UAS_BAD_TIMEOUT || status == UAS_UNCERTAIN ||
+        uas_snapshot_begin(space, &snapshot))
         return false;
     const bool has_moved = uas_snapshot_commit(snapshot) != seen;
     uas_snapshot_end(snapshot);

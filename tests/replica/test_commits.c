@@ -4,6 +4,7 @@
 #include "engine/replica/record.h"
 #include "engine/store/space.h"
 #include "shm/heap.h"
+#include "shm/lock.h"
 #include "tests/replica/pair.h"
 
 TestSuite(commits, .init = pair_setup, .fini = group_teardown);
@@ -200,6 +201,27 @@ Test(commits, a_caller_is_not_told_of_failure_when_the_replicator_ends_in_betwee
     assert_good(named_write(SPEED, uas_double(3), NULL));
     group_carry();
     assert_hosts_equal();
+}
+
+static int import_one_tag(void *space)
+{
+    const uas_status status =
+        uas_import_tags(space, uas_str("Name,DataType\nLevel,Double\n"), NULL, NULL);
+    return status == UAS_UNCERTAIN ? CHILD_IN_DOUBT : CHILD_REFUSED;
+}
+
+Test(commits, an_import_in_doubt_is_not_tried_again_though_the_space_has_moved)
+{
+    group_stop_serving();
+    const pid_t first = fork_folder("First");
+    take();
+    const pid_t importer = test_fork(import_one_tag, primary.space);
+    test_await(shm_lock_is_wanted(&primary.space->segment.control->header.txn_lock));
+    uas_replicator_answer(primary.replicator, UAS_GOOD, NULL);
+    take();
+    uas_replicator_answer(primary.replicator, UAS_UNCERTAIN, "the log is silent");
+    cr_assert_neq(test_wait(first), CHILD_REFUSED);
+    cr_assert_eq(test_wait(importer), CHILD_IN_DOUBT);
 }
 
 static int commit_for_ever(void *prefix)
