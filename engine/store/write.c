@@ -144,9 +144,10 @@ static uas_status swap_in(const uas_snapshot *snapshot, request *request, const 
                 TRY(cell_wait(snapshot->space, slot, control, &request->backoff));
             continue;
         }
-        /* After a commit the checks are stale; after any write, so is a value made from the old
-         * one. */
-        if (LOAD(&cell->since) > snapshot->commit || (request->is_partial && control != based_on))
+        /* After a commit or a failover the checks are stale; after any write, so is a value made
+         * from the old one. */
+        if (LOAD(&cell->since) > snapshot->commit || (request->is_partial && control != based_on) ||
+            UNLIKELY(store_role(snapshot->space) == UAS_REPLICA && !request->is_copy))
             return WRITE_AGAIN;
         shm *segment = &snapshot->space->segment;
         shrink shrink = shrinkage_before_write(segment, cell, control, packed);

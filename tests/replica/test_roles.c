@@ -1,6 +1,9 @@
 /* Changes of role, restores, and leaving a group. */
+#include <sys/wait.h>
 #include <unistd.h>
 
+#include "engine/store/space.h"
+#include "shm/lock.h"
 #include "tests/replica/pair.h"
 
 TestSuite(roles, .fini = group_teardown);
@@ -20,6 +23,41 @@ Test(roles, after_a_failover_the_history_goes_on, .init = pair_setup)
         group_carry();
         assert_hosts_equal();
     }
+}
+
+static int commit_speed(void *unused)
+{
+    (void)unused;
+    const uas_node_id id = named(SPEED);
+    must(uas_batch_set_value(named_batch(), &id, &(uas_data_value){.value = uas_double(2)}));
+    return named_try(NULL) == UAS_GOOD ? CHILD_GOOD : CHILD_REFUSED;
+}
+
+static int write_speed(void *space)
+{
+    const uas_node_id id = named(SPEED);
+    return uas_write(space, &id, &(uas_data_value){.value = uas_double(3)}) ? CHILD_REFUSED
+                                                                            : CHILD_GOOD;
+}
+
+Test(roles, a_write_that_waited_through_a_failover_is_refused, .init = pair_setup)
+{
+    const uas_records *commits;
+    group_stop_serving();
+    const pid_t committer = test_fork(commit_speed, NULL);
+    must(uas_replicator_take(primary.replicator, TEST_PATIENCE_SECONDS * 1000, &commits));
+    const pid_t writer = test_fork(write_speed, primary.space);
+    test_await(shm_lock_is_wanted(&primary.space->segment.control->header.txn_lock));
+    kill(writer, SIGSTOP);
+    cr_assert_eq(waitid(P_PID, (id_t)writer, &(siginfo_t){0}, WSTOPPED), 0);
+    uas_replicator_answer(primary.replicator, UAS_BAD_NO_COMMUNICATION, "another has taken over");
+    cr_assert_eq(test_wait(committer), CHILD_REFUSED);
+    group_fail_over();
+    group_carry();
+    kill(writer, SIGCONT);
+    cr_assert_eq(test_wait(writer), CHILD_REFUSED);
+    group_carry();
+    assert_hosts_equal();
 }
 
 static uas_status claim(uas_space *space, int32_t wait_ms, uas_driver **driver)
