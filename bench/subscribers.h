@@ -91,8 +91,7 @@ class Subscribers
         const uas_date_time arrival = uas_now();
         for (uint32_t i = 0; i < count; i++) {
             const uint32_t number = link.first + uas_decode_uint32(&in);
-            check(uas_decode_byte(&in) == VALUE_AND_BOTH_TIMES &&
-                      uas_decode_byte(&in) == UAS_TYPE_DOUBLE &&
+            check(uas_decode_uint16(&in) == (VALUE_AND_BOTH_TIMES | UAS_TYPE_DOUBLE << 8) &&
                       uint32_t(uas_decode_double(&in)) == number,
                   "a notification has its item's value");
             note(arrival - uas_decode_int64(&in));

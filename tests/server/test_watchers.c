@@ -372,7 +372,8 @@ Test(watchers, queued_values_outlast_their_workers_and_sent_ones_do_not_come_aga
         for (uint32_t i = 0; i < changes.monitored_items_count; i++) {
             const uint32_t number = changes.monitored_items[i].client_handle;
             const double value = changes.monitored_items[i].value.value.as.float64;
-            cr_assert(!has_new[number] && (value == 1000 + number || value == number), "item %u has %g", number, value);
+            cr_assert(!has_new[number] && (value == 1000 + number || value == number),
+                      "item %u has %g", number, value);
             cr_assert(value >= SENT, "%g has been sent before", value);
             has_new[number] = value >= 1000;
             ++*(has_new[number] ? &new_count : &old_count);

@@ -33,7 +33,7 @@ typedef struct visit {
 } visit;
 
 #define FOR_PLACES(i, mask)                                                                        \
-    for (uint64_t rest = (mask), i; rest && (i = (uint64_t)__builtin_ctzll(rest), true);           \
+    for (uint64_t rest = (mask), (i) = 0; rest && ((i) = (uint64_t)__builtin_ctzll(rest), true);   \
          rest &= rest - 1)
 
 static reading *readings_of(server *host)
