@@ -185,8 +185,13 @@ static inline uas_node_id map_id(const load_file *file, const uas_node_id *id)
 {
     if (id->kind == ID_UNDECLARED)
         return file->plan.undeclared[id->as.numeric];
+    /* In a register: each copy of the result would wait for a store of only two bytes. */
+    static_assert(offsetof(uas_node_id, namespace_index) == 0, "it is the first word");
+    uint16_t __attribute__((vector_size(16))) words;
+    memcpy(&words, id, sizeof words);
+    words[0] = file->plan.namespaces[id->namespace_index].index;
     uas_node_id mapped = *id;
-    mapped.namespace_index = file->plan.namespaces[id->namespace_index].index;
+    memcpy(&mapped, &words, sizeof words);
     return mapped;
 }
 
@@ -204,10 +209,32 @@ static inline plan_node *plan_find(const load *job, const uas_node_id *id)
     return id_map_find(&job->plan.nodes, id);
 }
 
+/* A large load has outgrown the caches by the time of each pass, so this fetches what comes next.
+ */
+static inline plan_node *plan_next_node(const load_file *file, plan_node *node)
+{
+    enum {
+        LEAD = 4
+    };
+    if (file->plan.nodes + file->doc.node_count - node > 3 * LEAD) {
+        __builtin_prefetch(&node[3 * LEAD].source);
+        const char *later = (const char *)node[2 * LEAD].source;
+        const file_node *soon = node[LEAD].source;
+        for (size_t at = 0; at < sizeof *soon; at += 64)
+            __builtin_prefetch(later + at);
+        __builtin_prefetch(soon->attributes);
+        __builtin_prefetch(soon->value_xml);
+        for (uint32_t i = 0; i < soon->reference_count && i < 2 * LEAD; i++)
+            __builtin_prefetch(&soon->references[i]);
+    }
+    return node + 1;
+}
+
 #define plan_each_node(node, job)                                                                  \
     for (load_file *each_file = (job)->plan.files; each_file; each_file = each_file->plan.next)    \
         for (plan_node * (node) = each_file->plan.nodes;                                           \
-             (node) && (node) < each_file->plan.nodes + each_file->doc.node_count; (node)++)
+             (node) && (node) < each_file->plan.nodes + each_file->doc.node_count;                 \
+             (node) = plan_next_node(each_file, node))
 
 /* editions.c */
 

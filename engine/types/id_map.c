@@ -4,8 +4,10 @@
 
 static inline uint64_t hash_of(const uas_node_id *id)
 {
+    /* Models number related nodes in a row, so neighbours stay neighbours. */
     if (id->kind == UAS_KIND_NUMERIC)
-        return hash_words(id->namespace_index, id->as.numeric) | HASH_NOT_ZERO;
+        return hash_words(id->namespace_index, id->as.numeric / MAP_NEIGHBOURS) * MAP_NEIGHBOURS |
+               id->as.numeric % MAP_NEIGHBOURS | HASH_NOT_ZERO << 63;
     return node_id_hash(id, hash_secret()) | HASH_NOT_ZERO;
 }
 
