@@ -122,8 +122,9 @@ Test(reads, value_of_each_kind_comes_with_the_timestamps_asked_for)
         uas_double(-1.25), uas_text("ab"), uas_array(UAS_TYPE_INT16, (int16_t[]){1, 2}, 2)};
     change_space("set", "ns=1;s=Any", "ValueRank", "-2");
     start_usual_server();
-    ua_read_value_id wanted[] = {
-        {ID("A"), UAS_ATTR_VALUE}, {ID("Any"), UAS_ATTR_VALUE}, {ID("B"), UAS_ATTR_VALUE}};
+    ua_read_value_id wanted[] = {{ID("A"), .attribute_id = UAS_ATTR_VALUE},
+                                 {ID("Any"), .attribute_id = UAS_ATTR_VALUE},
+                                 {ID("B"), .attribute_id = UAS_ATTR_VALUE}};
     for (size_t i = 0; i < 2 * COUNT_OF(values); i++) {
         for (size_t j = 0; i == COUNT_OF(values) && j < COUNT_OF(wanted); j++)
             wanted[j].node_id = register_node(&user, wanted[j].node_id);
@@ -148,8 +149,9 @@ Test(reads, value_of_each_kind_comes_with_the_timestamps_asked_for)
 Test(reads, request_that_is_cut_anywhere_is_refused)
 {
     start_usual_server();
-    ua_read_value_id wanted[] = {{ID("A"), UAS_ATTR_VALUE},
-                                 {ID("a name that is longer than a ReadValueId"), UAS_ATTR_VALUE}};
+    ua_read_value_id wanted[] = {
+        {ID("A"), .attribute_id = UAS_ATTR_VALUE},
+        {ID("a name that is longer than a ReadValueId"), .attribute_id = UAS_ATTR_VALUE}};
     uas_encoder whole = {0};
     codec_encode(&whole, &ua_read_request_type, &(ua_read_request){0, 0, wanted, 2});
     for (size_t size = 0; size <= whole.size; size++) {
