@@ -23,7 +23,7 @@ struct CountedRow {
 
 /* The `runner` of a Program that can be counted. The calls of the functions `left_out` are not
  * counted: name those that run by the clock, and so more often on a slower machine. None of them
- * may call another. */
+ * may call another. Callgrind 3.19 confuses names that begin alike, so put a `*` before one. */
 std::vector<std::string> under_callgrind(const std::vector<std::string> &left_out = {});
 
 /* Counts all that `process` does during `body`, which gives how many operations that was. The
@@ -36,7 +36,7 @@ struct CountedServer {
     explicit CountedServer(const Space &space)
         : program({"serve", space.path, "--listen", "127.0.0.1:0", "--shutdown-delay", "0s",
                    "--security-dir", security_folder(space)},
-                  under_callgrind({"on_sweep", "on_watch"})),
+                  under_callgrind({"on_sweep", "*on_watch"})),
           url(program.member("url")), worker(std::stoi(program.member("workers")))
     {
     }

@@ -20,8 +20,11 @@ class Readers
 
     ~Readers()
     {
-        for (Link &link : links)
+        for (Link &link : links) {
+            if (echoed == NONE)
+                must(wire_client_end_session(link.self));
             wire_client_close(link.self);
+        }
     }
 
     Readers(const Readers &) = delete;
@@ -64,8 +67,10 @@ class Readers
     void turn_to_echo(const std::string &url)
     {
         echoed = layout.requests[links[0].position];
-        for (Link &link : links)
+        for (Link &link : links) {
+            must(wire_client_end_session(link.self));
             must(wire_client_redirect(link.self, url.c_str()));
+        }
     }
 
   private:

@@ -25,6 +25,12 @@ void wire_client_close(client *self)
     free(self);
 }
 
+uas_status wire_client_end_session(client *self)
+{
+    return CLIENT_CALL(self, close_session, &(ua_close_session_request){true},
+                       &(ua_close_session_response){0});
+}
+
 uas_status wire_client_redirect(client *self, const char *url)
 {
     const client_limits granted = self->granted;

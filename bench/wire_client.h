@@ -12,6 +12,8 @@ struct client;
 struct client *wire_client_open(const char *url);
 void wire_client_close(struct client *self);
 
+uas_status wire_client_end_session(struct client *self);
+
 /* Goes on with the same channel and Session over a new connection, and without a handshake. */
 uas_status wire_client_redirect(struct client *self, const char *url);
 
