@@ -26,8 +26,8 @@ static void rehearse_and_interfere(uas_batch *batch)
     must(commit_pending());
     uas_batch_free(pending);
     pending = batch;
-    has_stood = was_rehearsed &&
-                grounds_stand(&batch->rehearsal->grounds, batch->rehearsal->commit, latest());
+    const rehearsal *known = batch->rehearsal;
+    has_stood = known && grounds_stand(&known->grounds, known->commit, latest());
 }
 
 static void line_setup(void)
@@ -189,4 +189,27 @@ Test(rehearsal, large_batch_that_is_refused_gives_back_the_memory_that_it_expect
         add_variable(test_format("New.V%d", i), NULL, NULL);
     assert_status(commit_pending(), UAS_BAD_NODE_ID_EXISTS);
     assert_that(file_size() == shm_heap_usage(&fixture.space->segment).backed);
+}
+
+static size_t count_variables(void)
+{
+    const uas_handle type = handle_of(STD(BaseDataVariableType));
+    const uas_handle reference_type = handle_of(STD(HasTypeDefinition));
+    size_t count = 0;
+    for (reference_walk walk = walk_references(latest(), type, reference_type, UAS_INVERSE);
+         walk_next(&walk);)
+        count++;
+    return count;
+}
+
+Test(rehearsal, type_lists_every_instance_of_a_large_batch)
+{
+    const size_t before = count_variables();
+    for (int i = 0; i < 20000; i++)
+        add_variable(test_format("Line.V%d", i), NULL, NULL);
+    assert_commits();
+    assert_that(count_variables() == before + 20000);
+    delete_node("Line");
+    assert_commits();
+    assert_that(count_variables() == before - 5000);
 }
