@@ -49,6 +49,7 @@ void drivers_detach(uas_space *space);
 
 /* Devices. The first says whether it has given the value. */
 bool devices_intercept_read(const uas_snapshot *snapshot, uas_handle node, uas_data_value *value);
+void devices_step_down(uas_space *space);
 uas_status devices_admit_write(const uas_snapshot *snapshot, uas_handle node,
                                const uas_caller *caller);
 uas_status devices_before_call(const uas_snapshot *snapshot, const uas_caller *caller,

@@ -82,6 +82,7 @@ static const model_hooks hooks = {
     .store.catch_up = persist_catch_up,
     .store.hand_over = replica_hand_over,
     .store.refuse_change = replica_refuse_change,
+    .store.step_down = devices_step_down,
     .store.may_see = access_may_see,
     .store.sees_by_shape = namespaces_are_open,
     .store.reads_freely = access_reads_freely,

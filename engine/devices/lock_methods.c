@@ -4,6 +4,7 @@
 #include <uaspace/node_ids.h>
 
 #include "engine/devices/locks.h"
+#include "engine/layers.h"
 #include "engine/model/access/permissions.h"
 
 enum {
@@ -29,6 +30,18 @@ static void end_session(uas_space *space, uint64_t session)
             (void)lock_end(&host, &own);
     }
     keeper_wake(space);
+}
+
+/* The new primary knows nothing of the locks, so their holders must not be able to renew them. */
+void devices_step_down(uas_space *space)
+{
+    di_host host;
+    if (!host_find(space, &host))
+        return;
+    for (shm_claim lock = {0}; shm_claim_next(&host.locks, &lock);) {
+        shm_claim own = lock;
+        (void)lock_end(&host, &own);
+    }
 }
 
 void uas_caller_end_session(const uas_caller *caller)

@@ -134,6 +134,8 @@ static uas_status change_role(uas_replicator *replicator, uas_replica_role role,
     pthread_mutex_unlock(&replicator->gathering);
     TRY(status);
     TRY(standing_change(space, role));
+    if (role == UAS_REPLICA)
+        space->hooks->step_down(space);
     handover_forget(space);
     return UAS_GOOD;
 }

@@ -54,6 +54,9 @@ typedef struct store_hooks {
     /* Fails with the reason why this host of a group takes no change just now. */
     uas_status (*refuse_change)(const uas_space *space);
 
+    /* The space has become a replica: ends what holds only on the primary. */
+    void (*step_down)(uas_space *space);
+
     /* With a caller: whether it may know of `node` at all. */
     bool (*may_see)(const uas_snapshot *snapshot, uas_handle node);
 
