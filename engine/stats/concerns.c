@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 
 #include <uaspace/text.h>
 
@@ -209,6 +210,9 @@ static void check_replication(report *out, const uas_replication *state)
     const char *effect = is_primary ? "commits are refused" : "its values are stale";
     if (!state->self.role)
         return;
+    /* The replicator's words end with a full stop, and no message does. */
+    int length = (int)strlen(state->concern);
+    length -= length > 0 && state->concern[length - 1] == '.';
     if (!state->has_replicator)
         add(out, "replicator_missing", UAS_CONCERN_CRITICAL, NULL,
             "the space is in the group \"%s\" and has no replicator, so %s; start `uaspace "
@@ -216,11 +220,11 @@ static void check_replication(report *out, const uas_replication *state)
             state->group, effect);
     else if (!state->self.is_in_touch)
         add(out, "out_of_touch", UAS_CONCERN_CRITICAL, NULL,
-            "this %s is out of touch with the group \"%s\", so %s%s%s",
+            "this %s is out of touch with the group \"%s\", so %s%s%.*s",
             is_primary ? "primary" : "replica", state->group, effect, *state->concern ? ": " : "",
-            state->concern);
+            length, state->concern);
     else if (*state->concern)
-        add(out, "replication_at_risk", UAS_CONCERN_WARNING, NULL, "%s", state->concern);
+        add(out, "replication_at_risk", UAS_CONCERN_WARNING, NULL, "%.*s", length, state->concern);
 }
 
 static void check_slots(report *out, const char *kind, const char *what, size_t used, size_t most)

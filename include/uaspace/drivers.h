@@ -65,7 +65,7 @@ typedef struct uas_claim_options {
     void *context;
 
     uint32_t silence_ms; /**< values turn Uncertain this long after a publish; 0 for never */
-    int32_t wait_ms;     /**< how long to stand by while another process runs it; -1 for ever */
+    int32_t wait_ms;     /**< to stand by for another process, or on a replica; -1 for ever */
     bool concurrent; /**< `write` may run on several threads at once; otherwise it takes turns */
 } uas_claim_options;
 

@@ -39,6 +39,16 @@ Test(login, missing_permission_is_named)
     test_await_output(&a->process, "lacks a permission");
 }
 
+Test(login, missing_permission_is_named_though_jetstream_answers)
+{
+    broker_start("authorization { users: [{user: u, password: p, permissions: "
+                 "{publish: \"$JS.API.>\"}}] }");
+    host *a = host_with_space("a");
+    host_start(a, "--user", "u", "--password-file", test_write_file(test_temp_dir(), "p", "p"));
+    test_await(host_worries(a, "lacks a permission"));
+    host_stop(a, SIGKILL);
+}
+
 /* A certificate that is its own authority. Its key is in PATH.key. */
 static const char *make_certificate(const char *name)
 {
@@ -103,6 +113,11 @@ Test(login, wrong_usage_is_refused)
     const test_result result =
         assert_exit(run_uaspace("replicate", space, "--nats", other_scheme, "--name", "g"), 2);
     assert_keeps_secret(result, "secret");
+    /* If it were cut to 16 bits, this port would be the server's. */
+    const char *too_high = test_format("nats://127.0.0.1:%d", nats.port + 65536);
+    assert_contains(
+        assert_exit(run_uaspace("replicate", space, "--nats", too_high, "--name", "g"), 2).err,
+        "--nats");
     const char *const wrong[][2] = {{"--host", "two\nlines"},    {"--host", long_text(64)},
                                     {"--failover-after", "1ms"}, {"--copies", "6"},
                                     {"--user", "alone"},         {"--key", "alone"},

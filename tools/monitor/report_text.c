@@ -311,18 +311,22 @@ static void add_drivers(page *out)
         return;
     table_row *rows = cli_allocate(out->arena, stats->driver_count + 1, sizeof *rows);
     size_t count = 0;
+    const bool is_replica = stats->replication && stats->replication->self.role == UAS_REPLICA;
     rows[count++] = (table_row){.cells = {"DRIVER", "STATE", "PID", "VARIABLES"}};
     for (uint32_t state = UAS_DRIVER_DEAD + 1; state-- > 0;) {
         for (size_t i = 0; i < stats->driver_count; i++) {
             const uas_driver_stats *driver = stats->drivers[i];
             if (driver->state != state)
                 continue;
+            /* A replica has the claims, but knows only of its own host's processes. */
+            const bool is_elsewhere = is_replica && !driver->attachment;
             rows[count++] = (table_row){
                 .cells = {cli_show_text(out->arena, uas_str(driver->name)),
-                          uas_driver_state_name(state),
+                          is_elsewhere ? "see the primary" : uas_driver_state_name(state),
                           driver->attachment ? FORMAT(out, "%d", driver->attachment->pid) : NULL,
                           count_text(out, driver->variables)},
-                .style = state == UAS_DRIVER_DEAD      ? REPORT_CRITICAL
+                .style = is_elsewhere                  ? REPORT_PLAIN
+                         : state == UAS_DRIVER_DEAD    ? REPORT_CRITICAL
                          : state > UAS_DRIVER_STARTING ? REPORT_WARNING
                                                        : REPORT_PLAIN};
         }

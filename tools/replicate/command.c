@@ -1,5 +1,6 @@
 /* The commands `replicate` and `promote`. */
 #include <limits.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "tools/frame/create_options.h"
@@ -22,6 +23,13 @@ static bool starts_with(const char *text, const char *start)
     return strncmp(text, start, strlen(start)) == 0;
 }
 
+/* libnats would keep trying a port that there cannot be. */
+static bool has_wrong_port(const char *host)
+{
+    const char *colon = strrchr(host, ':');
+    return colon && !strchr(colon, ']') && strtoul(colon + 1, NULL, 10) - 1 >= UINT16_MAX;
+}
+
 /* A URL may hold a password, so no message quotes one. */
 static int read_urls(cli_args *args, bus_config *config)
 {
@@ -33,7 +41,7 @@ static int read_urls(cli_args *args, bus_config *config)
         const char *user_end = strrchr(url, '@');
         const char *host = user_end ? user_end + 1 : scheme_end ? scheme_end + 3 : url;
         /* libnats would take a missing host for localhost. */
-        if (!*host || strchr(":/", *host) || strpbrk(url, " \t\r\n") ||
+        if (!*host || strchr(":/", *host) || has_wrong_port(host) || strpbrk(url, " \t\r\n") ||
             (scheme_end && !starts_with(url, "nats://") && !starts_with(url, "tls://")))
             return cli_usage_error(args, "--nats takes URLs such as nats://host:4222 or "
                                          "tls://host:4222, with commas between them");
@@ -63,6 +71,20 @@ static int name_file(cli_args *args, const char *option, const char **path)
     return *path ? cli_read_file(*path, &args->arena, &bytes) : CLI_OK;
 }
 
+/* libnats reads it only as it connects, and then does not say what has failed. */
+static int name_credentials(cli_args *args, const char **path)
+{
+    char *text = NULL;
+    *path = cli_text_option(args, "credentials", NULL);
+    if (!*path)
+        return CLI_OK;
+    CLI_TRY(cli_read_text(*path, &args->arena, &text));
+    if (strstr(text, "USER JWT") && strstr(text, "NKEY SEED"))
+        return CLI_OK;
+    return cli_fail(UAS_BAD_INVALID_ARGUMENT,
+                    "%s is no NATS credentials file, which has a user's JWT and NKey seed", *path);
+}
+
 static int configure_bus(cli_args *args, bus_config *config)
 {
     config->user = cli_text_option(args, "user", NULL);
@@ -76,7 +98,7 @@ static int configure_bus(cli_args *args, bus_config *config)
     CLI_TRY(name_file(args, "ca", &config->ca_file));
     CLI_TRY(name_file(args, "certificate", &config->certificate_file));
     CLI_TRY(name_file(args, "key", &config->key_file));
-    CLI_TRY(name_file(args, "credentials", &config->credentials_file));
+    CLI_TRY(name_credentials(args, &config->credentials_file));
     config->needs_tls |= config->ca_file || config->certificate_file;
     CLI_TRY(read_secret(args, "password-file", &config->password));
     return read_secret(args, "token-file", &config->token);

@@ -45,13 +45,14 @@ typedef enum concern {
     CONCERN_FAULT,
     CONCERN_PEER_FAULT,
     CONCERN_LOG,
+    CONCERN_LOGIN,
     CONCERN_SPACE,
     CONCERN_TOUCH,
     CONCERN_BASE,
     CONCERN_LIVE,
     CONCERN_HOSTS,
     CONCERN_STREAM,
-    CONCERN_SERVER,
+    CONCERN_SERVER, /* from here on: risks of the set-up, which stop nothing */
     CONCERN_COPIES,
     CONCERN_DATA_DIR,
     CONCERN_COUNT

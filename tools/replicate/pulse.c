@@ -19,8 +19,9 @@ static void worry_about_hosts(member *self, uint64_t now)
                        "The host %s has found that %s. No host commits until you run uaspace "
                        "promote --force on the best one.",
                        alarmed->last.host.name, fault_text(alarmed->last.fault));
+    /* A space that is stuck in the log may not have come to the present primary's term. */
     if (!known->is_leading && known->head.number && !known->fault &&
-        known->head.term.instance != known->instance &&
+        !self->concerns[CONCERN_SPACE][0] && known->head.term.instance != known->instance &&
         !is_recent(known->primary_heard_at, LAPSE_MS, now) &&
         !is_recent(known->term_read_at, LAPSE_MS, now))
         (void)snprintf(touch, CONCERN_SIZE, "The primary, %s, is not heard.%s", known->head.host,
@@ -32,12 +33,26 @@ static void worry_about_hosts(member *self, uint64_t now)
         (void)snprintf(hosts, CONCERN_SIZE, "The group has more than %d hosts.", UAS_MAX_HOSTS);
 }
 
-/* As many whole concerns as fit. */
+/* NATS may refuse heartbeats and commits while the log answers all questions. */
+static void worry_about_login(member *self)
+{
+    char reason[BUS_REASON_SIZE];
+    char *login = self->concerns[CONCERN_LOGIN];
+    *login = '\0';
+    if (bus_complaint(reason) && !strstr(self->concerns[CONCERN_LOG], reason))
+        (void)snprintf(login, CONCERN_SIZE, "NATS refuses messages: %s.", reason);
+}
+
+/* As many whole concerns as fit. The text is given as the cause of a refusal too, so the risks of
+ * the set-up are left out while something stops the host. */
 static void join_concerns(const member *self, char *text, size_t size)
 {
+    size_t count = CONCERN_COUNT;
+    for (size_t i = 0; i <= CONCERN_TOUCH; i++)
+        count = self->concerns[i][0] ? CONCERN_SERVER : count;
     size_t length = 0;
     text[0] = '\0';
-    for (size_t i = 0; i < CONCERN_COUNT; i++)
+    for (size_t i = 0; i < count; i++)
         if (self->concerns[i][0] && length + strlen(self->concerns[i]) + 1 < size)
             length += (size_t)sprintf(text + length, "%s%s", length ? " " : "", self->concerns[i]);
 }
@@ -90,6 +105,7 @@ void pulse_report(member *self, bool beats)
     const uint64_t now = cli_now_ms();
     self->view.is_connected = is_connected;
     worry_about_hosts(self, now);
+    worry_about_login(self);
     heartbeat beat = view_heartbeat(&self->view, now);
     message header = self->view.head;
     header.term.history = self->view.history;

@@ -62,7 +62,10 @@ function drawAttachments({ attachments, concerns }) {
 const DRIVER_LEVELS = { dead: 'critical', stopped: 'warning', silent: 'warning', faulty: 'warning' };
 const MOST_DRIVERS = 200;
 
-function drawDrivers({ drivers }) {
+function drawDrivers({ drivers: known, replication }) {
+  // A replica has the claims, but knows only of its own host's processes.
+  const drivers = known.map((driver) => (replication?.role === 'replica' && !driver.attachment
+    ? { ...driver, state: 'see the primary' } : driver));
   const inTrouble = ({ state }) => Number(state in DRIVER_LEVELS);
   drivers.sort((a, b) => inTrouble(b) - inTrouble(a));
   byId('driver-list').hidden = drivers.length === 0;
