@@ -46,6 +46,29 @@ Test(messages, replica_that_is_too_small_says_what_to_do)
     await_same_place(a, b);
 }
 
+Test(messages, replica_that_cannot_be_built_says_what_to_do)
+{
+    broker_start("");
+    host_found("a", "--manual");
+    host *b = host_new("b");
+    host_start(b, "--max-size", "16M");
+    const test_result result = assert_exit(test_finish(&b->process, 0), 1);
+    b->process.pid = 0;
+    assert_contains(result.err, "start replicate with a larger --max-size");
+    cr_assert_null(strstr(result.err, "delete nodes"), "%s", result.err);
+}
+
+Test(messages, more_copies_than_servers_are_a_concern_and_leave_the_space_free)
+{
+    broker_start("");
+    host *a = host_with_space("a");
+    host_start(a, "--copies", "3");
+    test_await_output(&a->process, "Concern: The log cannot be made");
+    host_stop(a, SIGTERM);
+    cr_assert_eq(host_state(a).self.role, UAS_UNREPLICATED);
+    host_ready(a, UAS_PRIMARY, TEST_ARGV("--copies", "1"));
+}
+
 Test(messages, replica_does_not_call_the_drivers_of_the_primary_stopped)
 {
     broker_start("");

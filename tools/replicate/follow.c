@@ -36,14 +36,9 @@ static void fail_to_apply(member *self, uas_status status)
         self->has_forked = true;
     else if (status == UAS_BAD_DECODING_ERROR)
         log_suspect(self, FAULT_DAMAGE);
-    else if (status == UAS_BAD_OUT_OF_MEMORY) /* without the advice, which is for a primary */
-        member_worry(self, CONCERN_SPACE,
-                     "The space cannot take the log's next commit: %.*s. If it is smaller than the "
-                     "primary's, destroy it, and start replicate with a larger --max-size.",
-                     (int)strcspn(uas_last_error(), ";"), uas_last_error());
     else
         member_worry(self, CONCERN_SPACE, "The space cannot take the log's next commit: %s.",
-                     uas_last_error());
+                     status == UAS_BAD_OUT_OF_MEMORY ? home_explain_size().text : uas_last_error());
 }
 
 static void apply_whole(follower *self)

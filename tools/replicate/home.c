@@ -59,10 +59,29 @@ bool home_is_gone(member *self)
     return true;
 }
 
+size_advice home_explain_size(void)
+{
+    size_advice advice;
+    const char *error = uas_last_error();
+    (void)snprintf(advice.text, sizeof advice.text,
+                   "%.*s. If it is smaller than the primary's, destroy it, and start replicate "
+                   "with a larger --max-size",
+                   (int)strcspn(error, ";"), error);
+    return advice;
+}
+
+static int check_replica(uas_status status)
+{
+    return status == UAS_BAD_OUT_OF_MEMORY ? cli_fail(status, "%s", home_explain_size().text)
+                                           : cli_check(status);
+}
+
 int home_enter(member *self)
 {
     uas_replicator *replicator = NULL;
-    CLI_TRY(cli_check(uas_replicator_open(self->space, self->config.group, &replicator)));
+    const uas_status status = uas_replicator_open(self->space, self->config.group, &replicator);
+    CLI_TRY(uas_role_in_group(self->space) == UAS_REPLICA ? check_replica(status)
+                                                          : cli_check(status));
     uas_replication state = {.struct_size = sizeof state};
     const int code = cli_check(uas_get_replication(self->space, &state));
     member_lock(self);
@@ -194,7 +213,7 @@ int home_build(member *self, const base *from, int file, bool keeps_old)
     }
     if (options.data_dir)
         CLI_TRY(move_aside(self, options.data_dir, &aside));
-    const int code = cli_check(uas_create_replica(self->config.space, &options, file));
+    const int code = check_replica(uas_create_replica(self->config.space, &options, file));
     if (aside && (keeps_old || code != CLI_OK))
         output_note(self, "The old files of the data directory are in %s", aside);
     else if (aside)

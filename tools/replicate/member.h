@@ -240,6 +240,13 @@ int home_leave(member *self);
  * directory go to a folder in it, which is kept only if `keeps_old`. */
 int home_build(member *self, const base *from, int file, bool keeps_old);
 
+typedef struct size_advice {
+    char text[CONCERN_SIZE];
+} size_advice;
+
+/* The last error, of a replica that is full. Its own advice, to delete nodes, is for a primary. */
+size_advice home_explain_size(void);
+
 /* An empty file without a name, or -1. It may be called from any task. */
 int home_temporary_file(member *self);
 

@@ -31,7 +31,8 @@ static bool ensure_streams(member *self)
     if (stream_ensure(&self->log, STREAM_CHECKPOINTS, self->config.copies) == BUS_DONE &&
         stream_ensure(&self->log, STREAM_LOG, self->config.copies) == BUS_DONE)
         return log_look(self);
-    member_worry(self, CONCERN_LOG, "The log cannot be made: %s.", self->log.reason);
+    /* Not CONCERN_LOG, which each answer of JetStream would end. */
+    member_worry(self, CONCERN_STREAM, "The log cannot be made: %s.", self->log.reason);
     return false;
 }
 
