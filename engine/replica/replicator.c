@@ -56,6 +56,15 @@ static uas_status found_group(uas_space *space, const char *group)
     return status;
 }
 
+/* A tracker's memory stays in the space, which may be full by the time that this host takes over.
+ * If there is none now, gathering tries again. */
+static void reserve_tracker(uas_space *space)
+{
+    uas_tracker *tracker;
+    if (uas_tracker_open(space, &tracker) == UAS_GOOD)
+        uas_tracker_close(tracker);
+}
+
 static uas_status enter(uas_replicator *replicator, const char *group)
 {
     uas_space *space = replicator->space;
@@ -67,6 +76,7 @@ static uas_status enter(uas_replicator *replicator, const char *group)
                     "%s is in the group \"%s\"; take it out with `uaspace promote --alone` first",
                     space->name, member.group);
     TRY(handover_open(space));
+    reserve_tracker(space);
     (void)board_take_wish(space);
     if (!is_member)
         TRY(found_group(space, group));

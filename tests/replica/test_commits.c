@@ -288,6 +288,8 @@ Test(commits, a_damaged_record_changes_nothing)
 {
     group_stop_serving();
     uas_encoder record = record_of("Folder", UAS_GOOD);
+    if (!record.data)
+        test_abort("there is no record");
     for (size_t i = 0; i < record.size; i++) {
         record.data[i] ^= 4;
         assert_status(apply(record), UAS_BAD_DECODING_ERROR);
