@@ -68,7 +68,7 @@ bool claim_is_live(const di_host *host, const shm_claim *claim);
 
 static inline uas_status host_lock(const di_host *host)
 {
-    return status_of(shm_lock(&host->space->segment, &host->shared->lock, "the table of devices"));
+    return status_of(shm_lock(&host->space->segment, &host->shared->lock, "transfer"));
 }
 
 static inline void host_unlock(const di_host *host)

@@ -12,7 +12,7 @@ typedef VECTOR(uas_string) source_list;
 
 static uas_status lock_table(uas_space *space, struct source_table *table)
 {
-    return status_of(shm_lock(&space->segment, &table->lock, "the table of drivers"));
+    return status_of(shm_lock(&space->segment, &table->lock, "driver"));
 }
 
 /* Taking */

@@ -3,7 +3,9 @@
 
 #include <uaspace/recording.h>
 
+#include "engine/store/sources.h"
 #include "engine/store/space.h"
+#include "shm/attachment.h"
 #include "tests/drivers/line.h"
 
 TestSuite(races, .init = line_setup, .fini = line_teardown);
@@ -139,4 +141,20 @@ Test(races, a_write_of_one_element_does_not_undo_that_of_another)
     assert_good(write_element("0", 7));
     const double *numbers = named_read(LEVEL).value.as.data;
     cr_assert(numbers[0] == 7 && numbers[1] == 8, "%g, %g", numbers[0], numbers[1]);
+}
+
+Test(races, a_claim_that_meets_a_stuck_table_names_the_lock_and_its_holder)
+{
+    uas_space *hasty = NULL;
+    uas_driver *late = NULL;
+    struct source_table *table = NULL;
+    const uas_claim_options options = claim_of("Line");
+    assert_good(uas_attach(uas_space_name(fixture.space),
+                           &UAS_INIT(uas_attach_options, .timeout_ms = 20), &hasty));
+    assert_good(sources_open(&fixture.space->segment, &table));
+    atomic_store(&table->lock.holder, shm_self(&fixture.space->segment));
+    cr_assert_eq(uas_driver_claim(hasty, &options, &late), UAS_BAD_TIMEOUT);
+    assert_contains(uas_last_error(), ") holds the driver lock of /");
+    atomic_store(&table->lock.holder, 0);
+    uas_detach(hasty);
 }
