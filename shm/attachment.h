@@ -32,7 +32,8 @@ void shm_release_slot(shm *segment);
 /* Whether `owner` still has its slot. One that has not is gone; one that has may be dead. */
 bool shm_is_listed(const shm *segment, shm_owner owner);
 
-/* Whether `owner` is still attached, running or stopped. Makes one system call. */
+/* Whether `owner`, which may be 0, is still attached, running or stopped. Makes one system call,
+ * unless it is this attachment. */
 bool shm_is_alive(const shm *segment, shm_owner owner);
 
 /* Empties the slots of the dead. Their threads are another matter: see shm_sweep(). */

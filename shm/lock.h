@@ -10,7 +10,8 @@
 shm_result shm_lock_contended(shm *segment, struct shm_lock *lock, const char *name);
 
 /* Waiters get the lock in the order of their coming. Each waits at most the attachment's timeout,
- * which for a patient one runs from the last sign of progress. `name` is for the message. */
+ * which for a patient one runs from the last sign of progress. The message says "the `name` lock".
+ */
 static inline shm_result shm_lock(shm *segment, struct shm_lock *lock, const char *name)
 {
     shm_owner nobody = 0;

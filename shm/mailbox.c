@@ -52,11 +52,6 @@ bool shm_mailbox_find(shm *segment, uint32_t id, shm_mailbox *box)
     return true;
 }
 
-static bool is_alive(const shm_mailbox *box, shm_owner owner)
-{
-    return owner != 0 && (owner == shm_self(box->segment) || shm_is_alive(box->segment, owner));
-}
-
 /* Bells */
 
 static _Atomic uint32_t *bell_of(const shm_mailbox *box, shm_owner owner, shm_mail_bell bell)
@@ -107,7 +102,7 @@ static shm_owner server_of(const shm_mailbox *box, uint64_t key, const _Atomic u
         uint64_t entry = atomic_load(&window[i]);
         if (entry == 0 || entry >> 32 != key >> 32 || &window[i] == except)
             continue;
-        if (is_alive(box, (shm_owner)entry))
+        if (shm_is_alive(box->segment, (shm_owner)entry))
             return (shm_owner)entry;
         if (!box->segment->read_only)
             atomic_compare_exchange_strong(&window[i], &entry, 0);
@@ -127,7 +122,7 @@ static _Atomic uint64_t *take_entry(const shm_mailbox *box, uint64_t key)
     for (int from_the_dead = 0; from_the_dead < 2; from_the_dead++) {
         for (size_t i = 0; i < WINDOW; i++) {
             uint64_t entry = atomic_load(&window[i]);
-            if ((entry == 0 || (from_the_dead && !is_alive(box, (shm_owner)entry))) &&
+            if ((entry == 0 || (from_the_dead && !shm_is_alive(box->segment, (shm_owner)entry))) &&
                 atomic_compare_exchange_strong(&window[i], &entry, mine))
                 return &window[i];
         }
@@ -232,7 +227,7 @@ static shm_result clear_if_orphaned(const shm_mailbox *box, uint32_t index)
 {
     struct envelope *letter = &box->board->letters[index];
     uint64_t state = atomic_load(&letter->state);
-    if (phase_of(state) == FREE || is_alive(box, holder_of(state)) ||
+    if (phase_of(state) == FREE || shm_is_alive(box->segment, holder_of(state)) ||
         !move(letter, state, shm_self(box->segment), CLEARING))
         return SHM_OK;
     return empty(box, index, serial_of(state));
@@ -437,7 +432,7 @@ bool shm_letter_is_awaited(const shm_mailbox *box, shm_letter letter)
 {
     struct envelope *envelope = &box->board->letters[letter.index];
     return phase_of(atomic_load(&envelope->state)) == TAKEN &&
-           is_alive(box, atomic_load(&envelope->sender));
+           shm_is_alive(box->segment, atomic_load(&envelope->sender));
 }
 
 void shm_letter_answer(const shm_mailbox *box, shm_letter letter, shm_content reply)

@@ -17,24 +17,6 @@ typedef struct taking {
     int32_t result;
 } taking;
 
-/* Runs `run` as a commit of its own. */
-static uas_status commit_alone(uas_space *space, uas_status (*run)(commit *, const op *),
-                               const void *argument)
-{
-    uas_batch *batch = NULL;
-    TRY(uas_batch_new(space, &batch));
-    batch->privileged = true;
-    batch_begin_item(batch);
-    op *deferred = NULL;
-    if (batch_end_item(batch, batch_push(batch, OP_DEFERRED, NULL, &deferred)) == UAS_GOOD) {
-        deferred->as.custom.run = run;
-        deferred->as.custom.argument = argument;
-    }
-    uas_status status = uas_batch_commit(batch, NULL);
-    uas_batch_free(batch);
-    return status;
-}
-
 static uas_status list_properties(const di_model *di, commit *commit, uas_handle lock,
                                   const uas_identity *holder, op_list *list)
 {
@@ -153,7 +135,7 @@ uas_status lock_take(const di_host *host, uas_handle element, const uas_caller *
     if (!element || (caller && caller->identity.is_sessionless) || !session_is_live(host, session))
         return UAS_GOOD;
     taking taking = {host, caller, latest, {.key = element, .holder = session}, 0};
-    uas_status status = commit_alone(host->space, take, &taking);
+    uas_status status = commit_privileged(host->space, take, &taking);
     if (status != UAS_GOOD && taking.claim.slot)
         (void)lock_end(host, &taking.claim);
     *result = taking.result;
@@ -236,7 +218,7 @@ uas_status locks_sweep(const di_host *host)
         if (sweeping.count == 0 && seen >= counted)
             break;
         if (sweeping.count > 0)
-            TRY(commit_alone(host->space, unmark, &sweeping));
+            TRY(commit_privileged(host->space, unmark, &sweeping));
         TRY(store_lock(host->space));
         for (size_t i = 0; i < sweeping.count; i++)
             shm_claim_remove(&sweeping.ended[i]);

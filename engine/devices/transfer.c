@@ -227,12 +227,7 @@ static uas_status commit_offline(const transfer *transfer, uas_batch *offline)
 {
     if (offline->list.count == 0)
         return UAS_GOOD;
-    op *deferred = NULL;
-    batch_begin_item(offline);
-    if (batch_end_item(offline, batch_push(offline, OP_DEFERRED, NULL, &deferred)) == UAS_GOOD) {
-        deferred->as.custom.run = admit_in_commit;
-        deferred->as.custom.argument = transfer;
-    }
+    TRY(batch_defer(offline, admit_in_commit, transfer));
     return uas_batch_commit(offline, NULL);
 }
 

@@ -128,31 +128,12 @@ static uas_status apply_release(commit *commit, const op *op)
     return edit_apply(&edit);
 }
 
-/* No lock of a device stands in its way. */
-static uas_status commit_one(uas_space *space, uas_status (*run)(commit *commit, const op *op),
-                             const void *argument)
-{
-    uas_batch *batch = NULL;
-    op *deferred = NULL;
-    TRY(uas_batch_new(space, &batch));
-    batch->privileged = true;
-    batch_begin_item(batch);
-    uas_status status = batch_end_item(batch, batch_push(batch, OP_DEFERRED, NULL, &deferred));
-    if (status == UAS_GOOD) {
-        deferred->as.custom.run = run;
-        deferred->as.custom.argument = argument;
-        status = uas_batch_commit(batch, NULL);
-    }
-    uas_batch_free(batch);
-    return status;
-}
-
 uas_status claim_commit(uas_space *space, claim *claim)
 {
-    return commit_one(space, apply_claim, claim);
+    return commit_privileged(space, apply_claim, claim);
 }
 
 uas_status release_commit(uas_space *space, uas_string source)
 {
-    return commit_one(space, apply_release, &source);
+    return commit_privileged(space, apply_release, &source);
 }

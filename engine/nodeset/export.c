@@ -9,6 +9,7 @@
 #include "engine/model/access/own_metadata.h"
 #include "engine/nodeset/document.h"
 #include "engine/nodeset/schema.h"
+#include "engine/store/containers.h"
 #include "engine/store/query.h"
 #include "engine/store/space.h"
 #include "engine/types/options.h"
@@ -22,8 +23,7 @@ typedef struct export_run {
     exporter work;
     uas_export_sink *sink;
     void *sink_context;
-    export_entry *entries;
-    size_t count;
+    VECTOR(export_entry) entries;
     bool is_loaded;
     model_record model; /* all but its URI is empty for a namespace that was never loaded */
     export_namespace **declared;
@@ -111,27 +111,19 @@ static uas_status collect_nodes(export_run *run)
 {
     const uas_snapshot *snapshot = run->work.snapshot;
     const uas_handle blank = own_metadata_if_blank(snapshot);
-    size_t capacity = 0;
     for (uas_handle node = 0; (node = uas_next_node(snapshot, node));) {
         const uas_node_id id = uas_node_id_of(snapshot, node);
         if (id.namespace_index != run->work.index || is_blank_metadata(snapshot, blank, node))
             continue;
-        if (run->count == capacity) {
-            capacity = capacity ? 2 * capacity : 1024;
-            export_entry *grown = realloc(run->entries, capacity * sizeof *grown);
-            if (!grown)
-                return fail_no_memory();
-            run->entries = grown;
-        }
         export_entry entry = {id, node, uas_null(), node_class_of(snapshot, node)};
         uas_data_value value;
         if ((entry.node_class & VALUE_CLASSES) && !is_version(snapshot, node) &&
             node_value(snapshot, node, &value) == UAS_GOOD)
             entry.value = value.value;
-        run->entries[run->count++] = entry;
+        VECTOR_PUSH(&run->entries, entry);
     }
-    if (run->count)
-        qsort(run->entries, run->count, sizeof *run->entries, compare_entries);
+    if (run->entries.count)
+        qsort(run->entries.items, run->entries.count, sizeof *run->entries.items, compare_entries);
     return UAS_GOOD;
 }
 
@@ -155,14 +147,15 @@ static uas_status flush(export_run *run, size_t at_least)
 static uas_status write_nodes(export_run *run)
 {
     exporter *work = &run->work;
-    for (size_t i = 0; i < run->count; i++) {
-        work->current = &run->entries[i].id;
+    const size_t count = run->entries.count;
+    for (size_t i = 0; i < count; i++) {
+        work->current = &run->entries.items[i].id;
         uas_arena_reset(&work->scratch);
-        TRY(export_node(work, &run->entries[i]));
+        TRY(export_node(work, &run->entries.items[i]));
         TRY(flush(run, FLUSH_SIZE));
         if (!work->is_survey && work->options.progress &&
-            ((i + 1) % NODES_A_REPORT == 0 || i + 1 == run->count))
-            work->options.progress(work->options.context, i + 1, run->count);
+            ((i + 1) % NODES_A_REPORT == 0 || i + 1 == count))
+            work->options.progress(work->options.context, i + 1, count);
     }
     work->current = NULL;
     return UAS_GOOD;
@@ -361,7 +354,7 @@ uas_status uas_export(const uas_snapshot *snapshot, uas_string namespace_uri,
     work->xml_names = (xml_name_table){describe_in_space, &unbound, .arena = &work->arena};
 
     const uas_status status = write_document(&run);
-    free(run.entries);
+    free(run.entries.items);
     xml_name_table_free(&work->xml_names);
     uas_encoder_free(&work->xml.out);
     uas_encoder_free(&work->text);

@@ -7,18 +7,6 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-saved_error error_save(void)
-{
-    saved_error error;
-    (void)snprintf(error.message, sizeof error.message, "%s", uas_last_error());
-    return error;
-}
-
-void error_restore(const saved_error *error)
-{
-    error_set("%s", error->message);
-}
-
 uas_status disk_fail(const file *file, const char *verb)
 {
     char buffer[128];

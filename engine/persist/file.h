@@ -4,14 +4,6 @@
 
 #include "engine/types/error.h"
 
-/* The thread's message, kept while clearing up may fail too. */
-typedef struct saved_error {
-    char message[SHM_MESSAGE_SIZE];
-} saved_error;
-
-saved_error error_save(void);
-void error_restore(const saved_error *error);
-
 typedef struct file_name {
     char text[32];
 } file_name;

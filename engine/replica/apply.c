@@ -3,7 +3,6 @@
 #include <inttypes.h>
 
 #include "engine/events/carry.h"
-#include "engine/persist/file.h"
 #include "engine/replica/membership.h"
 #include "engine/store/feed/feed.h"
 #include "engine/store/standing.h"

@@ -45,16 +45,10 @@ uas_status membership_set(commit *commit, const membership *member)
     return store_apply(commit, list, 1);
 }
 
-uas_status batch_settle(uas_batch *batch, uas_status (*run)(commit *commit, const op *op),
-                        const void *argument)
+uas_status batch_settle(uas_batch *batch, op_function *run, const void *argument)
 {
-    op *deferred = NULL;
     batch->is_settled = true;
-    batch_begin_item(batch);
-    TRY(batch_end_item(batch, batch_push(batch, OP_DEFERRED, NULL, &deferred)));
-    deferred->as.custom.run = run;
-    deferred->as.custom.argument = argument;
-    return UAS_GOOD;
+    return batch_defer(batch, run, argument);
 }
 
 static uas_status set_alone(commit *commit, const op *op)

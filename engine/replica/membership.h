@@ -28,7 +28,6 @@ uas_status membership_found(uas_space *space, const char *group, uint64_t histor
 uas_status membership_end(uas_space *space);
 
 /* Makes a settled batch whose one item runs `run`. */
-uas_status batch_settle(uas_batch *batch, uas_status (*run)(commit *commit, const op *op),
-                        const void *argument);
+uas_status batch_settle(uas_batch *batch, op_function *run, const void *argument);
 
 #endif

@@ -11,8 +11,7 @@
 #define TICKS_PER_SECOND    INT64_C(10000000)
 #define SECONDS_BEFORE_1970 INT64_C(11644473600)
 
-/* The entry of `owner`, unless that has left or came after the slots were read. */
-static attachment_sample *find(const sample *in, shm_owner owner)
+attachment_sample *sample_attachment_of(const sample *in, shm_owner owner)
 {
     uint32_t index = shm_owner_index(owner);
     attachment_sample *entry = in && index < SHM_MAX_ATTACHMENTS ? in->by_slot[index] : NULL;
@@ -143,7 +142,7 @@ static void compare(attachment_sample *entry, const attachment_sample *before, d
 
 static const uas_attachment_stats *holder_of(const struct shm_lock *lock, const sample *now)
 {
-    const attachment_sample *entry = find(now, LOAD(&lock->holder));
+    const attachment_sample *entry = sample_attachment_of(now, LOAD(&lock->holder));
     return entry ? &entry->shown : NULL;
 }
 
@@ -168,7 +167,7 @@ uas_status sample_attachments(const uas_space *space, const sample *before, samp
 
     uint64_t epoch = shm_epoch(segment);
     for (uint32_t i = 0, used = LOAD(&control->header.threads_used); i < used; i++) {
-        attachment_sample *entry = find(now, LOAD(&control->threads[i].owner));
+        attachment_sample *entry = sample_attachment_of(now, LOAD(&control->threads[i].owner));
         if (entry)
             add_thread(segment, i, entry);
     }
@@ -182,7 +181,7 @@ uas_status sample_attachments(const uas_space *space, const sample *before, samp
             shown->has_pin && (entry->pin_epoch < epoch || shown->pin_commit < now->shown.commit);
         if (entry->is_pin_behind)
             shown->pin_bytes = retired_since(segment, entry->pin_epoch, now->shown.bytes_retired);
-        compare(entry, find(before, shown->id), now->shown.interval);
+        compare(entry, sample_attachment_of(before, shown->id), now->shown.interval);
     }
     read_locks(&control->header, before, now);
     return UAS_GOOD;

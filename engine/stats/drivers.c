@@ -12,13 +12,6 @@ const char *uas_driver_state_name(uint32_t state)
     return state <= UAS_DRIVER_DEAD ? names[state] : NULL;
 }
 
-static const uas_attachment_stats *attachment_of(const sample *now, shm_owner owner)
-{
-    const uint32_t index = shm_owner_index(owner);
-    const attachment_sample *found = index < SHM_MAX_ATTACHMENTS ? now->by_slot[index] : NULL;
-    return found && found->shown.id == owner ? &found->shown : NULL;
-}
-
 static int compare_names(const void *a, const void *b)
 {
     return strcmp((*(const uas_driver_stats *const *)a)->name,
@@ -42,7 +35,8 @@ static uas_status list_drivers(const uas_snapshot *snapshot, sample *now)
         const char *name = uas_arena_copy(&now->arena, record.name.data, record.name.length);
         if (!name)
             return fail_no_memory();
-        entries[count] = (uas_driver_stats){name, attachment_of(now, found.holder),
+        const attachment_sample *runner = sample_attachment_of(now, found.holder);
+        entries[count] = (uas_driver_stats){name, runner ? &runner->shown : NULL,
                                             record.variable_count, found.state, found.condition};
         list[count] = &entries[count];
         count++;

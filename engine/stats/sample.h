@@ -40,6 +40,10 @@ void counter_compare(uas_counter *counter, const uas_counter *before, double int
 /* Fills in the attachments and the holders of locks. `before` may be NULL. */
 uas_status sample_attachments(const uas_space *space, const sample *before, sample *now);
 
+/* The entry of `owner`, unless that has left or came after the slots were read. `in` may be NULL.
+ */
+attachment_sample *sample_attachment_of(const sample *in, shm_owner owner);
+
 /* Fills in the drivers, once the attachments are there. */
 uas_status sample_drivers(uas_space *space, sample *now);
 

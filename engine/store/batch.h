@@ -36,11 +36,10 @@ struct uas_batch {
      * a warning, and a Reference that is there already is passed over. */
     bool lenient;
     bool merges_references; /* only that last part */
-    bool is_one_write; /* a live write that is a commit: it has passed may_write and intercept_write
-                        */
-    bool privileged;   /* the engine's own: it may set the values that the space keeps */
-    bool is_settled;   /* no stage judges it and no log orders it: only its OP_DEFERRED runs */
-    bool frees_room;   /* it may use the heap's reserve, like one that only deletes */
+    bool is_one_write;      /* a live write that has passed may_write and intercept_write */
+    bool privileged;        /* the engine's own: it may set the values that the space keeps */
+    bool is_settled;        /* no stage judges it and no log orders it: only its OP_DEFERRED runs */
+    bool frees_room;        /* it may use the heap's reserve, like one that only deletes */
     batch_warning *warnings; /* of the last commit, in order; valid until the next or the end */
 
     /* The rest is the store's. */
@@ -75,6 +74,16 @@ uas_status batch_end_item(uas_batch *batch, uas_status status);
 
 /* The same for a call that adds several items: a failure between two of them is an item too. */
 uas_status batch_end_items(uas_batch *batch, uas_status status);
+
+/* Appends to the current item an OP_DEFERRED. `argument` must last until the commit. */
+uas_status batch_push_deferred(uas_batch *batch, const uas_node_id *id, op_function *run,
+                               const void *argument);
+
+/* The same as an item of its own. */
+uas_status batch_defer(uas_batch *batch, op_function *run, const void *argument);
+
+/* Commits a privileged batch that has only such an item. No lock of a device stands in its way. */
+uas_status commit_privileged(uas_space *space, op_function *run, const void *argument);
 
 /* Makes `id` the ID_REMOTE form of `remote`, in `arena`. */
 uas_status remote_node_id(uas_arena *arena, const uas_expanded_node_id *remote, uas_node_id *id);

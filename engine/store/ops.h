@@ -26,6 +26,12 @@ typedef enum op_kind {
     OP_KINDS
 } op_kind;
 
+struct commit;
+struct op;
+
+/* What an OP_MODEL or OP_DEFERRED does in its commit. */
+typedef uas_status op_function(struct commit *commit, const struct op *op);
+
 /* What nodes that are alike have in common. A commit resolves each template once, by its address,
  * so sharing one among many operations is the fast way to add nodes. */
 typedef struct node_template {
@@ -76,7 +82,7 @@ typedef struct op {
             uas_string value; /* null removes the key */
         } meta;
         struct {
-            uas_status (*run)(struct commit *commit, const struct op *op);
+            op_function *run;
             const void *argument;
         } custom; /* OP_MODEL and OP_DEFERRED */
     } as;

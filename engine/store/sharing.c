@@ -205,13 +205,12 @@ static uas_status await_fate(uas_space *space, const sync_share *share)
 /* A caller is told of a failure only once its entry is out of the journal, if that can be done. */
 static void await_take_back(uas_space *space)
 {
-    char message[SHM_MESSAGE_SIZE];
-    (void)snprintf(message, sizeof message, "%s", uas_last_error());
+    const saved_error error = error_save();
     if (take_lock(space) == UAS_GOOD) {
         take_back(space);
         store_unlock(space);
     }
-    error_set("%s", message);
+    error_restore(&error);
 }
 
 uas_status sharing_await(uas_space *space, sync_share *share)

@@ -19,7 +19,7 @@ shrink shrinkage_before_write(shm *segment, const struct cell *cell, uint64_t co
                               const cell_value *value);
 void shrinkage_after_write(shm *segment, shrink shrink);
 
-/* In place of the second, for a dead thread, before its block is retired. */
+/* In place of shrinkage_after_write(), for a dead thread, before its block is retired. */
 void shrinkage_repair(shm *segment, struct shm_thread *thread);
 
 /* Under the commit lock: refuses a prepared commit that has used room which is owed, and makes a

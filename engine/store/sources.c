@@ -32,10 +32,9 @@ enum {
     HINTS_A_KEY = 8
 };
 
-/* Keys are odd. */
 static size_t hint_for(uint64_t key, size_t choice)
 {
-    return (key / 2 + choice) % SOURCE_HINTS;
+    return (key + choice) % SOURCE_HINTS;
 }
 
 static struct source_slot *hinted_slot(struct source_table *table, size_t hint)
@@ -46,7 +45,7 @@ static struct source_slot *hinted_slot(struct source_table *table, size_t hint)
 static bool is_hint_in_use(struct source_table *table, size_t hint)
 {
     const uint64_t key = atomic_load(&hinted_slot(table, hint)->key);
-    return key != SOURCE_FREE && (hint - hint_for(key, 0)) % SOURCE_HINTS < HINTS_A_KEY;
+    return key > SOURCE_RETIRED && (hint - hint_for(key, 0)) % SOURCE_HINTS < HINTS_A_KEY;
 }
 
 void source_leave_hint(struct source_table *table, uint64_t key, uint32_t index)

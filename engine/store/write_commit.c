@@ -63,18 +63,13 @@ static uas_status commit_set(const write_set *set)
 {
     const write_call *call = set->call;
     uas_batch *batch;
-    op *deferred;
     TRY(uas_batch_new(call->space, &batch));
     batch->caller = call->options ? call->options->caller : NULL;
     batch->is_one_write = true;
     batch->privileged = call->is_raw;
-    batch_begin_item(batch);
-    uas_status status = batch_push(batch, OP_DEFERRED, NULL, &deferred);
-    if (!status) {
-        deferred->as.custom.run = set_in_commit;
-        deferred->as.custom.argument = set;
+    uas_status status = batch_defer(batch, set_in_commit, set);
+    if (!status)
         status = uas_batch_commit(batch, NULL);
-    }
     uas_batch_free(batch);
     return status;
 }

@@ -393,16 +393,6 @@ static uas_status check_places_again(commit *commit, const op *guard)
     return UAS_GOOD;
 }
 
-static uas_status guard_places(import *job)
-{
-    op *guard = NULL;
-    batch_begin_item(job->batch);
-    TRY(batch_push(job->batch, OP_DEFERRED, NULL, &guard));
-    guard->as.custom.run = check_places_again;
-    guard->as.custom.argument = job;
-    return UAS_GOOD;
-}
-
 /* For the additions, at once: growing by steps would copy a long list several times. */
 static uas_status make_room(import *job)
 {
@@ -432,7 +422,7 @@ uas_status stage_changes(import *job)
         import_accepts(job, row->row, NO_COLUMN, status);
     }
     if (job->changes.count) /* a batch that only deletes may use the reserve of a full space */
-        TRY(guard_places(job));
+        TRY(batch_defer(job->batch, check_places_again, job));
     if (!job->options.prune)
         return UAS_GOOD;
     job->result.left_over = 0;

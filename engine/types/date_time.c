@@ -17,7 +17,7 @@ static bool is_leap(int64_t year)
     return year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
 }
 
-static uint32_t days_in_month(int64_t year, uint32_t month)
+uint32_t days_in_month(int64_t year, uint32_t month)
 {
     static const uint8_t days[] = {31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31};
     return month == 2 && is_leap(year) ? 29 : days[month - 1];
@@ -42,15 +42,6 @@ uas_date_time uas_now(void)
     return days_before_year(1970) * TICKS_A_DAY + now.tv_sec * TICKS_A_SECOND + now.tv_nsec / 100;
 }
 
-static bool take_field(uas_string *text, size_t digits, uint32_t largest, uint32_t *value)
-{
-    uas_string field = {text->data, digits};
-    if (text->length < digits || !take_number(&field, largest, value) || field.length)
-        return false;
-    *text = string_from(*text, digits);
-    return true;
-}
-
 /* XML Schema allows a sign and more than four digits. Such a year gives one with the same calendar
  * that lies as surely outside the range of a DateTime. */
 static bool take_year(uas_string *text, uint32_t *year)
@@ -69,9 +60,9 @@ static bool take_year(uas_string *text, uint32_t *year)
 static bool take_date(uas_string *text, int64_t *ticks)
 {
     uint32_t year = 0, month, day;
-    if (!take_year(text, &year) || !take_prefix(text, "-") || !take_field(text, 2, 12, &month) ||
-        month == 0 || !take_prefix(text, "-") ||
-        !take_field(text, 2, days_in_month(year, month), &day) || day == 0)
+    if (!take_year(text, &year) || !take_prefix(text, "-") ||
+        !take_fixed_number(text, 2, 12, &month) || month == 0 || !take_prefix(text, "-") ||
+        !take_fixed_number(text, 2, days_in_month(year, month), &day) || day == 0)
         return false;
     int64_t days = days_before_year(year) + day - 1 - (year == EPOCH_YEAR - 1);
     while (--month > 0)
@@ -84,12 +75,12 @@ static bool take_date(uas_string *text, int64_t *ticks)
 static bool take_time(uas_string *text, int64_t *ticks)
 {
     uint32_t hour, minute, second = 0;
-    if (!take_field(text, 2, 24, &hour) || !take_prefix(text, ":") ||
-        !take_field(text, 2, 59, &minute))
+    if (!take_fixed_number(text, 2, 24, &hour) || !take_prefix(text, ":") ||
+        !take_fixed_number(text, 2, 59, &minute))
         return false;
     int64_t fraction = 0;
     if (take_prefix(text, ":")) {
-        if (!take_field(text, 2, 60, &second))
+        if (!take_fixed_number(text, 2, 60, &second))
             return false;
         bool has_fraction = take_prefix(text, ".");
         uas_string digits = take_digits(text);
@@ -109,9 +100,9 @@ static bool take_zone(uas_string *text, int64_t *ticks)
         return true;
     bool is_west = take_prefix(text, "-");
     uint32_t hours, minutes = 0;
-    if ((!is_west && !take_prefix(text, "+")) || !take_field(text, 2, 23, &hours))
+    if ((!is_west && !take_prefix(text, "+")) || !take_fixed_number(text, 2, 23, &hours))
         return false;
-    if ((take_prefix(text, ":") || text->length) && !take_field(text, 2, 59, &minutes))
+    if ((take_prefix(text, ":") || text->length) && !take_fixed_number(text, 2, 59, &minutes))
         return false;
     *ticks += (is_west ? TICKS_A_SECOND : -TICKS_A_SECOND) * (hours * 3600 + minutes * 60);
     return true;

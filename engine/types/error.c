@@ -1,6 +1,8 @@
 /* The engine's side of the per-thread error message. */
 #include "engine/types/error.h"
 
+#include <string.h>
+
 void error_set(const char *format, ...)
 {
     va_list arguments;
@@ -12,4 +14,16 @@ void error_set(const char *format, ...)
 const char *uas_last_error(void)
 {
     return shm_message();
+}
+
+saved_error error_save(void)
+{
+    saved_error error;
+    memcpy(error.message, shm_message(), strlen(shm_message()) + 1);
+    return error;
+}
+
+void error_restore(const saved_error *error)
+{
+    error_set("%s", error->message);
 }

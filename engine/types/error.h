@@ -14,6 +14,14 @@ void error_set(const char *format, ...) __attribute__((cold, format(printf, 1, 2
 
 #define fail_no_memory() fail(UAS_BAD_OUT_OF_MEMORY, "this process is out of memory")
 
+/* The thread's message, kept while clearing up may fail too. */
+typedef struct saved_error {
+    char message[SHM_MESSAGE_SIZE];
+} saved_error;
+
+saved_error error_save(void);
+void error_restore(const saved_error *error);
+
 /* Returns from the calling function unless `call` gives UAS_GOOD. */
 #define TRY(call)                                                                                  \
     do {                                                                                           \

@@ -7,20 +7,6 @@
 
 #include "engine/types/lexical.h"
 
-/* Takes exactly `count` digits whose number lies between two limits. */
-static bool take_fixed(uas_string *text, size_t count, unsigned least, unsigned most,
-                       unsigned *number)
-{
-    *number = 0;
-    for (size_t i = 0; i < count; i++) {
-        if (i == text->length || !is_digit(text->data[i]))
-            return false;
-        *number = *number * 10 + (unsigned)(text->data[i] - '0');
-    }
-    *text = string_from(*text, count);
-    return *number >= least && *number <= most;
-}
-
 static bool starts_with_digit(uas_string text)
 {
     return text.length && is_digit(text.data[0]);
@@ -36,56 +22,49 @@ static uas_string take_fraction(uas_string *text)
     return take_digits(text);
 }
 
-static unsigned days_in_month(unsigned year, unsigned month)
-{
-    static const unsigned char days[] = {31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31};
-    bool is_leap = year % 4 == 0 && (year % 100 || year % 400 == 0);
-    return month == 2 && is_leap ? 29 : days[month - 1];
-}
-
 /* 8.43: YYYY-MM-DD or YYYYMMDD; or, less precisely, YYYY-MM, YYYY or a century. */
 static bool is_date(uas_string text)
 {
-    unsigned year, month, day;
+    uint32_t year, month, day;
     if (text.length == 2 || text.length == 4)
-        return take_fixed(&text, text.length, 0, 9999, &year);
-    if (!take_fixed(&text, 4, 0, 9999, &year))
+        return take_fixed_number(&text, text.length, 9999, &year);
+    if (!take_fixed_number(&text, 4, 9999, &year))
         return false;
     bool is_extended = take_prefix(&text, "-");
-    if (!take_fixed(&text, 2, 1, 12, &month))
+    if (!take_fixed_number(&text, 2, 12, &month) || month == 0)
         return false;
     if (is_extended && !text.length)
         return true;
     return take_prefix(&text, "-") == is_extended &&
-           take_fixed(&text, 2, 1, days_in_month(year, month), &day) && !text.length;
+           take_fixed_number(&text, 2, days_in_month(year, month), &day) && day > 0 && !text.length;
 }
 
 static bool is_zone(uas_string text)
 {
-    unsigned number;
+    uint32_t number;
     if (!text.length || uas_string_equal(text, uas_str("Z")))
         return true;
     if (!(take_prefix(&text, "+") || take_prefix(&text, "-")) ||
-        !take_fixed(&text, 2, 0, 23, &number))
+        !take_fixed_number(&text, 2, 23, &number))
         return false;
     if (!text.length)
         return true;
     take_prefix(&text, ":");
-    return take_fixed(&text, 2, 0, 59, &number) && !text.length;
+    return take_fixed_number(&text, 2, 59, &number) && !text.length;
 }
 
 /* 8.47: hh:mm:ss or hhmmss, or fewer parts; then perhaps a fraction and a zone. */
 static bool is_time(uas_string text)
 {
     static const unsigned most[] = {59, 60};
-    unsigned hour, number;
+    uint32_t hour, number;
     take_prefix(&text, "T");
-    if (!take_fixed(&text, 2, 0, 24, &hour))
+    if (!take_fixed_number(&text, 2, 24, &hour))
         return false;
     bool is_extended = text.length && text.data[0] == ':';
     for (size_t i = 0; i < 2 && (is_extended ? take_prefix(&text, ":") : starts_with_digit(text));
          i++) {
-        if (!take_fixed(&text, 2, 0, hour == 24 ? 0 : most[i], &number))
+        if (!take_fixed_number(&text, 2, hour == 24 ? 0 : most[i], &number))
             return false;
     }
     uas_string fraction = take_fraction(&text);

@@ -64,6 +64,7 @@ static inline bool take_prefix(uas_string *text, const char *prefix)
 bool take_until(uas_string *text, char separator, uas_string *before);
 uas_string take_digits(uas_string *text);
 bool take_number(uas_string *text, uint32_t largest, uint32_t *number);
+bool take_fixed_number(uas_string *text, size_t digits, uint32_t largest, uint32_t *number);
 
 /* The value of a hexadecimal digit, or -1. */
 int hex_value(char c);
@@ -93,6 +94,9 @@ uas_status parse_real(uas_string text, uas_scalar *value);
 void print_unsigned(uas_encoder *out, uint64_t value);
 void print_signed(uas_encoder *out, int64_t value);
 void print_real(uas_encoder *out, double value, bool is_float);
+
+/* `month` is from 1 to 12. */
+uint32_t days_in_month(int64_t year, uint32_t month);
 
 bool parse_date_time(uas_string text, uas_date_time *time);
 void print_date_time(uas_encoder *out, uas_date_time time);

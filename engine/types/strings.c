@@ -71,6 +71,15 @@ bool take_number(uas_string *text, uint32_t largest, uint32_t *number)
     return true;
 }
 
+bool take_fixed_number(uas_string *text, size_t digits, uint32_t largest, uint32_t *number)
+{
+    uas_string field = {text->data, digits};
+    if (text->length < digits || !take_number(&field, largest, number) || field.length)
+        return false;
+    *text = string_from(*text, digits);
+    return true;
+}
+
 int hex_value(char c)
 {
     if (is_digit(c))

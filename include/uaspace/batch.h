@@ -121,7 +121,8 @@ UAS_API uas_status uas_batch_add_server(uas_batch *batch, uas_string uri, uint32
 
 /** Applies the batch as one commit, and empties it. After a failure the space is unchanged and the
  *  batch keeps its items. Waits for other committers, and for the journal if there is one; commits
- *  that threads make at the same time share both waits, and each succeeds or fails alone.
+ *  that threads make at the same time share both waits, and each succeeds or fails alone. In a
+ *  group of hosts a commit has two more results, which replication.h explains.
  *  @param commit  receives the commit's number, or the latest for an empty batch; may be NULL
  *  @retval UAS_BAD_OUT_OF_MEMORY  the space is full; deletions still work
  *  @retval UAS_BAD_TIMEOUT        a stopped process is in the way; the message names it */

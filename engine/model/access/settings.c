@@ -213,11 +213,7 @@ static uas_status require_role(uas_batch *batch, uas_string name, const uas_role
         return fail_no_memory();
     expected->name = (uas_string){copy, name.length};
     TRY(encode_rules(&rules, &batch->arena, expected->settings));
-    op *pushed = NULL;
-    TRY(batch_push(batch, OP_DEFERRED, NULL, &pushed));
-    pushed->as.custom.run = compare_role;
-    pushed->as.custom.argument = expected;
-    return UAS_GOOD;
+    return batch_push_deferred(batch, NULL, compare_role, expected);
 }
 
 uas_status uas_batch_require_role(uas_batch *batch, uas_string name, const uas_role_rules *rules)

@@ -115,11 +115,7 @@ static uas_status push_rules(uas_batch *batch, const uas_node_id *view, const ua
                     &lists[VIEW_EXCLUDED_NODES]));
     TRY(encode_rule(batch, rules.excluded_references, rules.excluded_reference_count, 3,
                     &lists[VIEW_EXCLUDED_REFERENCES]));
-    op *deferred = NULL;
-    TRY(batch_push(batch, OP_DEFERRED, view, &deferred));
-    deferred->as.custom.run = apply_rules;
-    deferred->as.custom.argument = lists;
-    return UAS_GOOD;
+    return batch_push_deferred(batch, view, apply_rules, lists);
 }
 
 static uas_status push_view_node(uas_batch *batch, uas_new_view *view)

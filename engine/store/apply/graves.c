@@ -266,8 +266,7 @@ static bool reclaim_at_once(shm *segment)
 
 static bool make_room(uas_space *space, bool (*reclaim)(shm *segment))
 {
-    char message[SHM_MESSAGE_SIZE];
-    (void)snprintf(message, sizeof message, "%s", uas_last_error());
+    const saved_error error = error_save();
     /* First, since what fills the space may be the half batch of a committer that died. */
     bool has_had_lock = store_lock(space) == UAS_GOOD;
     if (has_had_lock)
@@ -282,7 +281,7 @@ static bool make_room(uas_space *space, bool (*reclaim)(shm *segment))
     shm_usage usage = shm_heap_usage(&space->segment);
     if (has_had_lock && usage.table > usage.open)
         made_room |= with_lock(space, give_back_pieces);
-    error_set("%s", message);
+    error_restore(&error);
     return made_room;
 }
 
