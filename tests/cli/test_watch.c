@@ -92,6 +92,16 @@ Test(watch, an_object_stands_for_the_values_below_it)
     assert_misused(uaspace("watch", "--values", "/Objects/Line", "--commits"), "one of these");
 }
 
+Test(watch, values_are_recorded_with_the_permissions_of_a_role)
+{
+    output_of("permit", "/Objects/Line/Speed", "Operator=Read", "Observer=Browse");
+    assert_contains(output_of("watch", "/Objects/Line/Speed", "--role", "Operator", "--count", "1"),
+                    "Speed  1\n");
+    assert_contains(
+        assert_exit(uaspace("watch", "/Objects/Line/Speed", "--role", "Observer"), 1).err,
+        "BadUserAccessDenied");
+}
+
 Test(watch, it_ends_with_its_reader_or_its_space)
 {
     assert_contains(assert_exit(run_shell("set -o pipefail\n"

@@ -80,10 +80,10 @@ static int unknown_member(const char *family, const char *word)
 
 /* What people who know other programs type first. */
 static const char *const synonyms[][2] = {
-    {"get", "read"},    {"cat", "read"},        {"put", "write"},    {"ls", "browse"},
-    {"rm", "delete"},   {"remove", "delete"},   {"import", "load"},  {"dump", "export"},
-    {"init", "create"}, {"new", "create"},      {"drop", "destroy"}, {"search", "find"},
-    {"status", "stat"}, {"subscribe", "watch"}, {"lint", "check"},   {"tree", "browse --tree"},
+    {"get", "read"},        {"cat", "read"},      {"put", "write"},          {"ls", "browse"},
+    {"rm", "delete"},       {"remove", "delete"}, {"dump", "export"},        {"init", "create"},
+    {"new", "create"},      {"drop", "destroy"},  {"search", "find"},        {"status", "stat"},
+    {"subscribe", "watch"}, {"lint", "check"},    {"tree", "browse --tree"},
 };
 
 int cli_unknown_command(const char *const *words, size_t count)

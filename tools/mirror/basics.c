@@ -54,15 +54,3 @@ uas_node_info info_of(const uas_snapshot *snapshot, uas_handle node)
     uas_node_info info;
     return node && uas_read_node(snapshot, node, &info) == UAS_GOOD ? info : (uas_node_info){0};
 }
-
-uas_variant attribute_of(const uas_snapshot *snapshot, uas_handle node, uint32_t attribute)
-{
-    uas_data_value read;
-    return uas_read_attribute(snapshot, node, attribute, NULL, &read) == UAS_GOOD ? read.value
-                                                                                  : uas_null();
-}
-
-bool derives_from(const uas_snapshot *snapshot, uas_handle type, uint32_t standard)
-{
-    return type && uas_is_subtype(snapshot, type, uas_standard_node(snapshot, standard));
-}

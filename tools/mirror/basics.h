@@ -46,10 +46,4 @@ uas_handle find_node(const uas_snapshot *snapshot, const uas_node_id *id);
 /* Zeroed if there is no such node. */
 uas_node_info info_of(const uas_snapshot *snapshot, uas_handle node);
 
-/* No value if the node lacks the Attribute, which must not be one that needs an arena. */
-uas_variant attribute_of(const uas_snapshot *snapshot, uas_handle node, uint32_t attribute);
-
-/* Whether `type` is the standard type of that number, or derives from it. */
-bool derives_from(const uas_snapshot *snapshot, uas_handle type, uint32_t standard);
-
 #endif

@@ -94,7 +94,7 @@ uas_status place_find_folder(mirror *self)
 
 bool place_claims(const place *self, const uas_snapshot *snapshot, uas_handle node)
 {
-    const uas_variant present = attribute_of(snapshot, node, UAS_ATTR_VALUE_SOURCE);
+    const uas_variant present = cli_attribute_of(snapshot, node, UAS_ATTR_VALUE_SOURCE);
     return uas_variant_equal(&present, &self->value_source);
 }
 

@@ -33,10 +33,8 @@ void mirror_warn(mirror *self, const char *format, ...)
     va_start(arguments, format);
     (void)vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
-    if (self->warnings.count == MAX_REMEMBERED_WARNINGS) {
+    if (self->warnings.count == MAX_REMEMBERED_WARNINGS)
         cli_node_set_free(&self->warnings);
-        self->warnings = (cli_node_set){0};
-    }
     if (!cli_node_set_add(&self->warnings, digest_bytes(0, uas_str(text))))
         return;
     if (cli_now_ms() - self->warnings_since > MINUTE_MS) {

@@ -61,6 +61,10 @@ int cli_change_find(cli_change *change, const char *text, uint32_t node_classes,
 int cli_change_find_option(cli_args *args, cli_change *change, const char *name,
                            uint32_t node_classes, uas_node_id *id);
 
+/** As cli_change_find() for each value of an option. The ids are in the arena of `args`. */
+int cli_change_find_all(cli_args *args, cli_change *change, const char *option,
+                        uint32_t node_classes, const uas_node_id **ids, size_t *count);
+
 /** Sets the id and BrowseName of `node`, which is to be added under `parent`, from `name` and from
  *  `--id`. A namespace URI in that id is added to the space if it is new. */
 int cli_change_name_node(cli_args *args, cli_change *change, const cli_node *parent,

@@ -29,20 +29,15 @@ static int check_options_fit(const cli_args *args, uint32_t node_class)
 
 /* DataTypes with a definition */
 
-static bool derives_from(const cli_scope *scope, const cli_node *type, uint32_t standard)
-{
-    return uas_is_subtype(scope->snapshot, type->handle,
-                          uas_standard_node(scope->snapshot, standard));
-}
-
 static uint32_t kind_below(const cli_scope *scope, const cli_node *supertype)
 {
-    if (derives_from(scope, supertype, UAS_ID_Enumeration))
+    if (cli_derives_from(scope->snapshot, supertype->handle, UAS_ID_Enumeration))
         return UAS_ENUMERATION;
-    if (derives_from(scope, supertype, UAS_ID_OptionSet) ||
-        derives_from(scope, supertype, UAS_ID_UInteger))
+    if (cli_derives_from(scope->snapshot, supertype->handle, UAS_ID_OptionSet) ||
+        cli_derives_from(scope->snapshot, supertype->handle, UAS_ID_UInteger))
         return UAS_OPTION_SET;
-    return derives_from(scope, supertype, UAS_ID_Union) ? UAS_UNION : UAS_STRUCTURE;
+    return cli_derives_from(scope->snapshot, supertype->handle, UAS_ID_Union) ? UAS_UNION
+                                                                              : UAS_STRUCTURE;
 }
 
 /* "NAME=NUMBER", or "NAME" for the number after the one before. */
@@ -203,7 +198,8 @@ static int stage_define(cli_args *args, cli_change *change)
     CLI_TRY(check_options_fit(args, supertype->node_class));
     cli_node node = {.node_class = supertype->node_class, .type = supertype->id};
     CLI_TRY(cli_change_name_node(args, change, supertype, args->operands[2], &node));
-    if (cli_flag(args, "field") || derives_from(&change->scope, supertype, UAS_ID_Structure))
+    if (cli_flag(args, "field") ||
+        cli_derives_from(change->scope.snapshot, supertype->handle, UAS_ID_Structure))
         CLI_TRY(stage_data_type(args, change, supertype, &node));
     else
         CLI_TRY(stage_plain_type(args, change, supertype, &node));

@@ -3,7 +3,7 @@
 #include <uaspace/di_ids.h>
 #include <uaspace/text.h>
 
-#include "tools/cli/change/lists.h"
+#include "tools/cli/change/change.h"
 #include "tools/frame/input.h"
 
 static int find_in_di(cli_change *change, uint32_t number, const cli_node **node)

@@ -165,14 +165,11 @@ int cli_change_parse_value(cli_change *change, const cli_node *node, const char 
 
 int cli_find_attribute(const char *name, const uas_attribute_info **info)
 {
-    enum {
-        ATTRIBUTE_IDS = 64
-    };
     *info = uas_attribute_by_name(name);
     if (*info)
         return CLI_OK;
     cli_suggestion suggestion = {.typed = uas_str(name)};
-    for (uint32_t id = 0; id < ATTRIBUTE_IDS; id++)
+    for (uint32_t id = 0; id < CLI_ATTRIBUTE_IDS; id++)
         if (uas_attribute_by_id(id))
             cli_consider(&suggestion, uas_str(uas_attribute_by_id(id)->name));
     cli_fail(UAS_BAD_ATTRIBUTE_ID_INVALID, "there is no Attribute \"%s\"%s", name,
@@ -213,7 +210,7 @@ int cli_change_parse_attribute(cli_change *change, cli_node *node, const uas_att
                                const char *text, uas_variant *value)
 {
     cli_scope *scope = &change->scope;
-    if (info->is_derived || info->id == UAS_ATTR_NODE_ID || info->id == UAS_ATTR_NODE_CLASS)
+    if (info->is_derived)
         return cli_fail(UAS_BAD_NOT_WRITABLE, "the Attribute %s cannot be set", info->name);
     if (info->id == UAS_ATTR_VALUE)
         return cli_change_parse_value(change, node, text, value);

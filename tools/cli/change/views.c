@@ -2,7 +2,6 @@
 #include <uaspace/views.h>
 
 #include "tools/cli/change/change.h"
-#include "tools/cli/change/lists.h"
 
 static int parse_reference(cli_args *args, cli_change *change, const char *text,
                            uas_view_reference *reference)

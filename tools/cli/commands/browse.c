@@ -1,7 +1,5 @@
 /* `browse`: the References of a node, as a list or a tree. All of it shows one commit, and it is
  * printed as it is found, so a folder of any size takes little memory. */
-#include <langinfo.h>
-
 #include <uaspace/node_ids.h>
 
 #include "tools/frame/show/show.h"
@@ -137,9 +135,7 @@ static void print_tree_node(browsing *walk, uas_handle node, const char *remark)
 
 static int print_branches(browsing *walk, uas_handle node, uint64_t level)
 {
-    static const char *const plain[] = {"|-- ", "`-- ", "|   ", "    "};
-    static const char *const drawn[] = {"├── ", "└── ", "│   ", "    "};
-    const char *const *lines = strcmp(nl_langinfo(CODESET), "UTF-8") == 0 ? drawn : plain;
+    const char *const *lines = cli_tree_lines();
     char *end = walk->indent + strlen(walk->indent);
 
     cli_browser browser;

@@ -9,8 +9,7 @@
 #include "tools/frame/show/show.h"
 
 enum {
-    MOST_OFFERED = 2000,
-    ATTRIBUTE_IDS = 64
+    MOST_OFFERED = 2000
 };
 
 /* `complete` prints whole words, after a line that says whether file names would do as well. Bash
@@ -186,7 +185,7 @@ static void offer_values(completion *word, const char *kind)
         kind = "to|from";
     if (strcmp(kind, "COMMAND") == 0)
         offer_commands(word, NULL);
-    for (uint32_t id = 0; strcmp(kind, "ATTRIBUTE") == 0 && id < ATTRIBUTE_IDS; id++)
+    for (uint32_t id = 0; strcmp(kind, "ATTRIBUTE") == 0 && id < CLI_ATTRIBUTE_IDS; id++)
         if (uas_attribute_by_id(id))
             offer(word, uas_attribute_by_id(id)->name);
     for (uint32_t bit = 1; strcmp(kind, "NODECLASS") == 0 && bit <= UAS_CLASS_VIEW; bit <<= 1)

@@ -21,11 +21,6 @@ typedef struct drawing {
     uas_json *json; /* NULL for DOT */
 } drawing;
 
-static bool is_a(const drawing *graph, uas_handle type, uint32_t standard)
-{
-    return uas_is_subtype(graph->snapshot, type, uas_standard_node(graph->snapshot, standard));
-}
-
 /* Choosing the nodes */
 
 static void include(drawing *graph, uas_handle node)
@@ -44,7 +39,8 @@ static void include_children(drawing *graph, uas_handle node, bool with_subtypes
     cli_browser_start(&browser, graph->snapshot, node,
                       cli_references(graph->snapshot, UAS_ID_HierarchicalReferences, UAS_FORWARD));
     for (const uas_reference *next; !graph->is_cut_short && (next = cli_browser_next(&browser));)
-        if (with_subtypes || !is_a(graph, next->reference_type, UAS_ID_HasSubtype))
+        if (with_subtypes ||
+            !cli_derives_from(graph->snapshot, next->reference_type, UAS_ID_HasSubtype))
             include(graph, next->target);
 }
 
@@ -168,10 +164,7 @@ static void print_node(const drawing *graph, size_t position, const uas_node_inf
 
 static bool is_symmetric(const drawing *graph, uas_handle type)
 {
-    uas_data_value value;
-    return uas_read_attribute(graph->snapshot, type, UAS_ATTR_SYMMETRIC, NULL, &value) ==
-               UAS_GOOD &&
-           value.value.as.boolean;
+    return cli_attribute_of(graph->snapshot, type, UAS_ATTR_SYMMETRIC).as.boolean;
 }
 
 static void print_reference(const drawing *graph, size_t source, size_t target, uas_handle type)
@@ -196,7 +189,9 @@ static void print_reference(const drawing *graph, size_t source, size_t target, 
     if (is_symmetric(graph, type))
         fputs("dir=both, arrowhead=normal, arrowtail=normal", stdout);
     else
-        printf("arrowhead=%s", is_a(graph, type, UAS_ID_HierarchicalReferences) ? "vee" : "normal");
+        printf("arrowhead=%s",
+               cli_derives_from(graph->snapshot, type, UAS_ID_HierarchicalReferences) ? "vee"
+                                                                                      : "normal");
     uas_node_info info = {0};
     uas_read_node(graph->snapshot, type, &info);
     print_label_line(", label=<", cli_show_text(graph->arena, info.browse_name.name), ">];\n");
@@ -207,7 +202,7 @@ static void show_reference(const drawing *graph, size_t source, const uas_refere
     size_t target = cli_node_set_find(&graph->nodes, reference->target);
     uas_handle type = reference->reference_type;
     if (target == SIZE_MAX || (target < source && is_symmetric(graph, type)) ||
-        (!graph->draws_types && is_a(graph, type, UAS_ID_HasTypeDefinition)))
+        (!graph->draws_types && cli_derives_from(graph->snapshot, type, UAS_ID_HasTypeDefinition)))
         return;
     if (!graph->json) {
         print_reference(graph, source, target, type);

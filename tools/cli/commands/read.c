@@ -7,7 +7,6 @@
 #include "tools/frame/show/show.h"
 
 enum {
-    ATTRIBUTE_IDS = 64,
     LONGEST_LISTED_VALUE = 200
 };
 
@@ -49,7 +48,7 @@ static int list_attributes(const uas_snapshot *snapshot, uas_handle node, const 
 {
     cli_table table = {0};
     uas_arena *arena = &table.arena;
-    for (uint32_t id = 0; id < ATTRIBUTE_IDS; id++) {
+    for (uint32_t id = 0; id < CLI_ATTRIBUTE_IDS; id++) {
         uas_data_value value;
         uas_status status = uas_read_attribute(snapshot, node, id, arena, &value);
         if (status == UAS_BAD_ATTRIBUTE_ID_INVALID || id == UAS_ATTR_NODESET_DETAILS)
@@ -74,7 +73,7 @@ static int list_attributes_as_json(cli_args *args, const uas_snapshot *snapshot,
 {
     uas_json json = {.snapshot = snapshot};
     uas_json_begin_object(&json);
-    for (uint32_t id = 0; id < ATTRIBUTE_IDS; id++) {
+    for (uint32_t id = 0; id < CLI_ATTRIBUTE_IDS; id++) {
         uas_data_value value;
         if (uas_read_attribute(snapshot, node, id, &args->arena, &value) != UAS_GOOD ||
             id == UAS_ATTR_NODESET_DETAILS)

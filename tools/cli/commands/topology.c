@@ -1,7 +1,5 @@
 /* `topology`: the Networks and devices of a space as a tree (Part 100, 6.6). ConnectsTo is not
  * hierarchical in DI 1.05, so browsing down from DeviceTopology does not show this. */
-#include <langinfo.h>
-
 #include <uaspace/di_ids.h>
 #include <uaspace/node_ids.h>
 
@@ -159,9 +157,7 @@ static void begin_json_branch(const topology *all, const branch *it)
 /* What is below a node is shown once, which ends loops. */
 static int show_tree(topology *all, const branch *top, unsigned depth)
 {
-    static const char *const plain[] = {"|-- ", "`-- ", "|   ", "    "};
-    static const char *const drawn[] = {"├── ", "└── ", "│   ", "    "};
-    const char *const *lines = strcmp(nl_langinfo(CODESET), "UTF-8") == 0 ? drawn : plain;
+    const char *const *lines = cli_tree_lines();
     const bool is_new = depth < MAX_DEPTH && cli_node_set_add(&all->shown, top->node);
     if (all->json)
         begin_json_branch(all, top);

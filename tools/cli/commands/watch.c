@@ -7,6 +7,7 @@
 #include <uaspace/recording.h>
 #include <uaspace/stats.h>
 
+#include "tools/frame/frame.h"
 #include "tools/frame/show/show.h"
 
 enum {
@@ -330,18 +331,19 @@ static int show_next_writes(watching *watch, followed *all, uas_recorder *record
     return code != CLI_OK || all->alive > 0 ? code : check_anything_is_left(watch, all);
 }
 
-/* A recorder needs an attachment that may write, which takes the place of the command's own. */
+/* A recorder needs an attachment that may write, which takes the place of the command's own. The
+ * caller belongs to its attachment, and so is made anew. */
+static int change_attachment(watching *watch, uas_space *space)
+{
+    cli_detach(watch->args);
+    watch->space = watch->args->space = space;
+    return cli_caller(watch->args, &watch->caller);
+}
+
 static uas_status start_recorder(watching *watch, const followed *all, uas_recorder **recorder)
 {
-    cli_args *args = watch->args;
-    uas_space *space = NULL;
-    uas_status status = uas_attach(args->operands[0],
-                                   &UAS_INIT(uas_attach_options, .label = "uaspace watch"), &space);
+    uas_status status = uas_recorder_open(watch->space, recorder);
     if (status != UAS_GOOD)
-        return status;
-    uas_detach(args->space);
-    watch->space = args->space = space;
-    if ((status = uas_recorder_open(space, recorder)) != UAS_GOOD)
         return status;
     uas_recorder_set_caller(*recorder, watch->caller);
     for (size_t i = 0; i < watch->values.count && status == UAS_GOOD; i++)
@@ -351,8 +353,12 @@ static uas_status start_recorder(watching *watch, const followed *all, uas_recor
 
 static int record_values(watching *watch, followed *all)
 {
+    uas_space *space = NULL;
     uas_recorder *recorder = NULL;
-    if (start_recorder(watch, all, &recorder) != UAS_GOOD) {
+    if (uas_attach(watch->args->operands[0],
+                   &UAS_INIT(uas_attach_options, .label = "uaspace watch"), &space) == UAS_GOOD)
+        CLI_TRY(change_attachment(watch, space));
+    if (!space || start_recorder(watch, all, &recorder) != UAS_GOOD) {
         cli_warn("cannot follow every write, and samples every %d ms instead: %s", SAMPLE_MS,
                  uas_last_error());
         uas_recorder_close(recorder);

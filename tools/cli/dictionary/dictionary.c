@@ -40,41 +40,23 @@ static void note(update *work, uas_status status)
 
 /* Looking */
 
-typedef struct neighbours {
-    const uas_snapshot *snapshot;
-    uas_handle node;
-    uas_browse_options options;
-    uas_cursor cursor;
-    uas_reference found;
-} neighbours;
-
-static neighbours neighbours_of(const uas_snapshot *snapshot, uas_handle node,
-                                uint32_t reference_type, uas_direction direction)
+static cli_browser neighbours_of(const uas_snapshot *snapshot, uas_handle node,
+                                 uint32_t reference_type, uas_direction direction)
 {
-    return (neighbours){.snapshot = snapshot,
-                        .node = node,
-                        .options = {.struct_size = sizeof(uas_browse_options),
-                                    .reference_type = uas_standard_node(snapshot, reference_type),
-                                    .direction = direction}};
-}
-
-static bool next_neighbour(neighbours *walk)
-{
-    size_t count = 0;
-    return walk->cursor != UAS_CURSOR_END &&
-           uas_browse(walk->snapshot, walk->node, &walk->options, &walk->cursor, &walk->found, 1,
-                      &count) == UAS_GOOD &&
-           count == 1;
+    cli_browser walk;
+    cli_browser_start(&walk, snapshot, node, cli_references(snapshot, reference_type, direction));
+    return walk;
 }
 
 static uas_handle first_neighbour(const uas_snapshot *snapshot, uas_handle node,
                                   uint32_t reference_type, uas_direction direction)
 {
-    neighbours walk = neighbours_of(snapshot, node, reference_type, direction);
-    return next_neighbour(&walk) ? walk.found.target : 0;
+    cli_browser walk = neighbours_of(snapshot, node, reference_type, direction);
+    const uas_reference *first = cli_browser_next(&walk);
+    return first ? first->target : 0;
 }
 
-static neighbours all_dictionaries(const uas_snapshot *snapshot)
+static cli_browser all_dictionaries(const uas_snapshot *snapshot)
 {
     return neighbours_of(snapshot, uas_standard_node(snapshot, UAS_ID_OPCBinarySchema_TypeSystem),
                          UAS_ID_HasComponent, UAS_FORWARD);
@@ -82,10 +64,10 @@ static neighbours all_dictionaries(const uas_snapshot *snapshot)
 
 static uas_handle binary_encoding_of(const uas_snapshot *snapshot, uas_handle type)
 {
-    neighbours walk = neighbours_of(snapshot, type, UAS_ID_HasEncoding, UAS_FORWARD);
-    while (next_neighbour(&walk))
-        if (uas_string_equal(walk.found.browse_name.name, uas_str("Default Binary")))
-            return walk.found.target;
+    cli_browser walk = neighbours_of(snapshot, type, UAS_ID_HasEncoding, UAS_FORWARD);
+    for (const uas_reference *next; (next = cli_browser_next(&walk));)
+        if (uas_string_equal(next->browse_name.name, uas_str("Default Binary")))
+            return next->target;
     return 0;
 }
 
@@ -94,7 +76,7 @@ static uas_handle encoding_to_describe(const update *work, uas_handle type)
 {
     const uas_snapshot *snapshot = work->snapshot;
     if (uas_node_id_of(snapshot, type).namespace_index != work->id.namespace_index ||
-        data_type_is_abstract(snapshot, type))
+        cli_attribute_of(snapshot, type, UAS_ATTR_IS_ABSTRACT).as.boolean)
         return 0;
     uas_handle encoding = binary_encoding_of(snapshot, type);
     uas_handle description =
@@ -107,44 +89,37 @@ static uas_handle encoding_to_describe(const update *work, uas_handle type)
 /* Walks the subtypes of Structure, level by level. */
 static void gather_structures(update *work)
 {
-    uas_encoder queue = {0};
-    uas_handle type = uas_standard_node(work->snapshot, UAS_ID_Structure);
-    uas_encode_bytes(&queue, &type, sizeof type);
-    for (size_t next = 0; next < queue.size && queue.status == UAS_GOOD; next += sizeof type) {
-        memcpy(&type, queue.data + next, sizeof type);
+    cli_node_set types = {0};
+    cli_node_set_add(&types, uas_standard_node(work->snapshot, UAS_ID_Structure));
+    for (size_t i = 0; i < types.count; i++) {
+        const uas_handle type = types.nodes[i];
         if (encoding_to_describe(work, type))
             schema_add(&work->types, type);
-        neighbours walk = neighbours_of(work->snapshot, type, UAS_ID_HasSubtype, UAS_FORWARD);
-        while (next_neighbour(&walk)) {
-            /* A loaded model may give a type two supertypes, and so make a loop. */
+        cli_browser walk = neighbours_of(work->snapshot, type, UAS_ID_HasSubtype, UAS_FORWARD);
+        for (const uas_reference *next; (next = cli_browser_next(&walk));) {
+            /* A loaded model may give a type two supertypes, of which one counts. */
             uas_node_info info;
-            if (uas_read_node(work->snapshot, walk.found.target, &info) == UAS_GOOD &&
+            if (uas_read_node(work->snapshot, next->target, &info) == UAS_GOOD &&
                 info.supertype == type)
-                uas_encode_bytes(&queue, &walk.found.target, sizeof type);
+                cli_node_set_add(&types, next->target);
         }
     }
-    note(work, queue.status);
-    uas_encoder_free(&queue);
+    cli_node_set_free(&types);
 }
 
 /* Clients tell dictionaries apart by this, and a loaded model's own has the namespace's URI. */
 static uas_string target_namespace(update *work)
 {
     uas_string uri = uas_namespace_uri(work->snapshot, work->id.namespace_index);
-    for (neighbours walk = all_dictionaries(work->snapshot); next_neighbour(&walk);)
-        if (walk.found.target != work->dictionary &&
-            walk.found.target_id.id.namespace_index == work->id.namespace_index)
+    cli_browser walk = all_dictionaries(work->snapshot);
+    for (const uas_reference *next; (next = cli_browser_next(&walk));)
+        if (next->target != work->dictionary &&
+            next->target_id.id.namespace_index == work->id.namespace_index)
             return uas_str(cli_format(&work->arena, "%.*s#Defined", (int)uri.length, uri.data));
     return uri;
 }
 
 /* Changing */
-
-static bool is_same_text(const uas_variant *a, const uas_variant *b)
-{
-    return a->type == b->type && a->rank == b->rank &&
-           uas_string_equal((uas_string){a->as.data, a->size}, (uas_string){b->as.data, b->size});
-}
 
 /* Adds a read-only Variable, or else sets its value if that differs. */
 static void put_variable(update *work, uas_new_node node)
@@ -159,7 +134,7 @@ static void put_variable(update *work, uas_new_node node)
         node.attributes = &read_only;
         node.attribute_count = 1;
         note(work, uas_batch_add_node(work->batch, &node));
-    } else if (!is_same_text(&stored.value, &node.value)) {
+    } else if (!uas_variant_equal(&stored.value, &node.value)) {
         note(work,
              uas_batch_set_value(work->batch, &node.id, &(uas_data_value){.value = node.value}));
     }
@@ -211,17 +186,17 @@ static void add_description(update *work, const schema_type *type, uas_handle en
 static void delete_stale_descriptions(update *work)
 {
     const uas_snapshot *snapshot = work->snapshot;
-    neighbours walk = neighbours_of(snapshot, work->dictionary, UAS_ID_HasComponent, UAS_FORWARD);
-    while (next_neighbour(&walk)) {
+    cli_browser walk = neighbours_of(snapshot, work->dictionary, UAS_ID_HasComponent, UAS_FORWARD);
+    for (const uas_reference *next; (next = cli_browser_next(&walk));) {
         uas_handle encoding =
-            first_neighbour(snapshot, walk.found.target, UAS_ID_HasDescription, UAS_INVERSE);
+            first_neighbour(snapshot, next->target, UAS_ID_HasDescription, UAS_INVERSE);
         uas_handle node = first_neighbour(snapshot, encoding, UAS_ID_HasEncoding, UAS_INVERSE);
         const schema_type *type = node && encoding_to_describe(work, node) == encoding
                                       ? schema_add(&work->types, node)
                                       : NULL;
         if (!type || type->obstacle ||
-            !uas_string_equal(walk.found.browse_name.name, uas_str(type->name)))
-            note(work, uas_batch_delete_node(work->batch, &walk.found.target_id.id));
+            !uas_string_equal(next->browse_name.name, uas_str(type->name)))
+            note(work, uas_batch_delete_node(work->batch, &next->target_id.id));
     }
 }
 
@@ -326,9 +301,10 @@ static bool may_change_data_types(const cli_line *lines)
 
 static void mark_namespaces(const uas_snapshot *snapshot, const cli_line *lines, bool *is_due)
 {
-    for (neighbours walk = all_dictionaries(snapshot); next_neighbour(&walk);) {
-        uas_node_id own = uas_string_id(walk.found.target_id.id.namespace_index, DICTIONARY_ID);
-        is_due[own.namespace_index] |= uas_node_id_equal(&walk.found.target_id.id, &own);
+    cli_browser walk = all_dictionaries(snapshot);
+    for (const uas_reference *next; (next = cli_browser_next(&walk));) {
+        uas_node_id own = uas_string_id(next->target_id.id.namespace_index, DICTIONARY_ID);
+        is_due[own.namespace_index] |= uas_node_id_equal(&next->target_id.id, &own);
     }
     uas_handle structure = uas_standard_node(snapshot, UAS_ID_Structure);
     for (const cli_line *line = lines; line; line = line->next) {

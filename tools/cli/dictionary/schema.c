@@ -10,6 +10,8 @@
 #include <uaspace/node_ids.h>
 #include <uaspace/text.h>
 
+#include "tools/frame/show/show.h"
+
 enum {
     MASK_BITS = 32
 };
@@ -69,22 +71,10 @@ static const char *identifier(uas_arena *arena, uas_string text)
     return name;
 }
 
-static bool derives_from(const schema *types, uas_handle type, uint32_t standard)
-{
-    return uas_is_subtype(types->snapshot, type, uas_standard_node(types->snapshot, standard));
-}
-
-bool data_type_is_abstract(const uas_snapshot *snapshot, uas_handle type)
-{
-    uas_data_value flag;
-    return uas_read_attribute(snapshot, type, UAS_ATTR_IS_ABSTRACT, NULL, &flag) == UAS_GOOD &&
-           flag.value.as.boolean;
-}
-
 /* A subtype of the OptionSet structure names its bits, and has the fields of its supertype. */
 static bool read_definition(const schema *types, uas_handle node, uas_definition *definition)
 {
-    uas_node_id id = derives_from(types, node, UAS_ID_OptionSet)
+    uas_node_id id = cli_derives_from(types->snapshot, node, UAS_ID_OptionSet)
                          ? uas_numeric_id(0, UAS_ID_OptionSet)
                          : uas_node_id_of(types->snapshot, node);
     return uas_read_definition(types->snapshot, &id, types->arena, definition) == UAS_GOOD;
@@ -133,12 +123,12 @@ static bool has_own_layout(const schema *types, const schema_type *owner, const 
 {
     uint32_t kind = owner->definition.kind;
     uas_definition values;
-    if (derives_from(types, node, UAS_ID_Enumeration))
+    if (cli_derives_from(types->snapshot, node, UAS_ID_Enumeration))
         return read_definition(types, node, &values) && values.field_count > 0;
     bool takes_subtypes = field->is_optional && (kind == UAS_STRUCTURE_WITH_SUBTYPED_VALUES ||
                                                  kind == UAS_UNION_WITH_SUBTYPED_VALUES);
-    return derives_from(types, node, UAS_ID_Structure) && !takes_subtypes &&
-           !data_type_is_abstract(types->snapshot, node);
+    return cli_derives_from(types->snapshot, node, UAS_ID_Structure) && !takes_subtypes &&
+           !cli_attribute_of(types->snapshot, node, UAS_ATTR_IS_ABSTRACT).as.boolean;
 }
 
 static field_type type_of_field(schema *types, const schema_type *owner, const uas_field *field)
@@ -247,7 +237,8 @@ static void write_structure(schema *types, const schema_type *type, const char *
 {
     uas_arena *arena = types->arena;
     uas_print(out, "  <opc:StructuredType Name=\"%s\" BaseType=\"ua:%s\">\n", type->name,
-              derives_from(types, type->node, UAS_ID_Union) ? "Union" : "ExtensionObject");
+              cli_derives_from(types->snapshot, type->node, UAS_ID_Union) ? "Union"
+                                                                          : "ExtensionObject");
     const char **conditions = write_conditions(arena, &type->definition, names, taken, out);
     for (size_t i = 0; i < type->definition.field_count; i++) {
         const uas_field *field = &type->definition.fields[i];

@@ -35,6 +35,4 @@ void schema_write(schema *types, uas_string target_namespace, uas_encoder *out);
 
 void schema_free(schema *types);
 
-bool data_type_is_abstract(const uas_snapshot *snapshot, uas_handle type);
-
 #endif

@@ -21,7 +21,8 @@
 
 enum {
     CLI_TYPE_CLASSES = UAS_CLASS_OBJECT_TYPE | UAS_CLASS_VARIABLE_TYPE | UAS_CLASS_REFERENCE_TYPE |
-                       UAS_CLASS_DATA_TYPE
+                       UAS_CLASS_DATA_TYPE,
+    CLI_ATTRIBUTE_IDS = 64 /**< every Attribute has a lower id */
 };
 
 /** The mask of the NodeClasses given with `--class`; 0 if there is none. */
@@ -134,6 +135,18 @@ void cli_table_drop_empty_columns(cli_table *table);
 
 /** Prints the rows and frees them. Rows added later keep to the same columns if they fit. */
 void cli_table_print(cli_table *table);
+
+/** The lines in front of a node of a tree: its own if more follow and if it is the last, and then
+ *  the same two for the rows of its children. */
+const char *const *cli_tree_lines(void);
+
+/* Asking about a node */
+
+/** Whether `type` is the standard type of that number, or derives from it. */
+bool cli_derives_from(const uas_snapshot *snapshot, uas_handle type, uint32_t standard);
+
+/** No value if the node lacks the Attribute, which must not be one that needs an arena. */
+uas_variant cli_attribute_of(const uas_snapshot *snapshot, uas_handle node, uint32_t attribute);
 
 /* Walking */
 

@@ -1,4 +1,5 @@
 /* Tables, as plain text or Markdown. A cell is text, whatever characters it holds. */
+#include <langinfo.h>
 #include <wchar.h>
 
 #include "tools/frame/show/show.h"
@@ -115,4 +116,11 @@ void cli_table_print(cli_table *table)
     uas_arena_free(&table->arena);
     table->first = table->last = NULL;
     table->row_count = 0;
+}
+
+const char *const *cli_tree_lines(void)
+{
+    static const char *const plain[] = {"|-- ", "`-- ", "|   ", "    "};
+    static const char *const drawn[] = {"├── ", "└── ", "│   ", "    "};
+    return strcmp(nl_langinfo(CODESET), "UTF-8") == 0 ? drawn : plain;
 }

@@ -1,7 +1,20 @@
-/* Walking References a page at a time, and sets of nodes, with which a walk survives loops. */
+/* Asking about nodes, walking References a page at a time, and sets of nodes, with which a walk
+ * survives loops. */
 #include <uaspace/node_ids.h>
 
 #include "tools/frame/show/show.h"
+
+bool cli_derives_from(const uas_snapshot *snapshot, uas_handle type, uint32_t standard)
+{
+    return type && uas_is_subtype(snapshot, type, uas_standard_node(snapshot, standard));
+}
+
+uas_variant cli_attribute_of(const uas_snapshot *snapshot, uas_handle node, uint32_t attribute)
+{
+    uas_data_value read;
+    return uas_read_attribute(snapshot, node, attribute, NULL, &read) == UAS_GOOD ? read.value
+                                                                                  : uas_null();
+}
 
 uas_browse_options cli_references(const uas_snapshot *snapshot, uint32_t reference_type,
                                   uas_direction direction)

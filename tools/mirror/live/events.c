@@ -116,7 +116,7 @@ static bool is_passed_on(const uas_snapshot *snapshot, uas_handle type)
         UAS_ID_SemanticChangeEventType, UAS_ID_RefreshStartEventType,
         UAS_ID_RefreshEndEventType,     UAS_ID_EventQueueOverflowEventType};
     for (size_t i = 0; i < COUNT_OF(kept_back); i++) {
-        if (derives_from(snapshot, type, kept_back[i]))
+        if (cli_derives_from(snapshot, type, kept_back[i]))
             return false;
     }
     return true;
@@ -271,7 +271,7 @@ static bool takes_field(const uas_snapshot *snapshot, uas_handle type, const sel
                         const uas_variant *value)
 {
     if (field->length == 0)
-        return derives_from(snapshot, type, UAS_ID_ConditionType);
+        return cli_derives_from(snapshot, type, UAS_ID_ConditionType);
     for (unsigned depth = 0; type && depth < MAX_DEPTH; depth++) {
         uas_handle declared = uas_child(snapshot, type, field->path[0]);
         if (!declared) {
@@ -351,14 +351,14 @@ static void take_event(mirror *self, const mapping *map, const ua_event_field_li
 {
     const uas_snapshot *snapshot = map->snapshot;
     uas_handle type = node_in(map, &given->event_fields[FIELD_TYPE]);
-    const bool is_semantic = derives_from(snapshot, type, UAS_ID_SemanticChangeEventType);
-    if (is_semantic || derives_from(snapshot, type, UAS_ID_BaseModelChangeEventType))
+    const bool is_semantic = cli_derives_from(snapshot, type, UAS_ID_SemanticChangeEventType);
+    if (is_semantic || cli_derives_from(snapshot, type, UAS_ID_BaseModelChangeEventType))
         follow_changes(self, &given->event_fields[FIELD_CHANGES], is_semantic);
-    if (derives_from(snapshot, type, UAS_ID_EventQueueOverflowEventType)) {
+    if (cli_derives_from(snapshot, type, UAS_ID_EventQueueOverflowEventType)) {
         mirror_warn(self, "the source has lost Events, since its queue was full");
         look_again(self);
     }
-    if (!derives_from(snapshot, type, UAS_ID_BaseEventType))
+    if (!cli_derives_from(snapshot, type, UAS_ID_BaseEventType))
         type = uas_standard_node(snapshot, UAS_ID_BaseEventType);
     if (is_passed_on(snapshot, type))
         raise_event(self, map, type, given);

@@ -188,7 +188,8 @@ static uas_status post_write(errand *job, const mapping *map)
     if (!values_id_of(self, map->snapshot, write->node, write->arena, &job->id))
         return UAS_BAD_NODE_ID_UNKNOWN;
     ua_write_value operation = {.node_id = job->id, .attribute_id = UAS_ATTR_VALUE};
-    const uint8_t level = attribute_of(map->snapshot, write->node, UAS_ATTR_ACCESS_LEVEL).as.byte;
+    const uint8_t level =
+        cli_attribute_of(map->snapshot, write->node, UAS_ATTR_ACCESS_LEVEL).as.byte;
     operation.value = (uas_data_value){
         .value = write->value.value,
         .source_time = level & UAS_ACCESS_TIMESTAMP_WRITE ? write->value.source_time : 0,

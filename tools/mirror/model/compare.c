@@ -228,7 +228,7 @@ static bool is_listed_by_other_end(const edit *work, const source_node *node,
                                    const uas_reference *reference)
 {
     uas_node_id id = reference->target_id.id;
-    if (!attribute_of(work->map.snapshot, reference->reference_type, UAS_ATTR_SYMMETRIC)
+    if (!cli_attribute_of(work->map.snapshot, reference->reference_type, UAS_ATTR_SYMMETRIC)
              .as.boolean ||
         !map_index_out(work->map.tables, &id.namespace_index))
         return false;
@@ -361,7 +361,8 @@ void edit_add_node(edit *work, const source_node *node)
 static void compare_attribute(edit *work, const source_node *node, uas_attribute_value wanted)
 {
     const uas_node_id id = edit_id_of(work, node);
-    const uas_variant present = attribute_of(work->map.snapshot, node->handle, wanted.attribute);
+    const uas_variant present =
+        cli_attribute_of(work->map.snapshot, node->handle, wanted.attribute);
     /* The space marks the Properties whose change it reports. */
     if (wanted.attribute == UAS_ATTR_ACCESS_LEVEL || wanted.attribute == UAS_ATTR_ACCESS_LEVEL_EX)
         wanted.value.as.byte |= present.as.byte & UAS_ACCESS_SEMANTIC_CHANGE;

@@ -93,7 +93,6 @@ static uas_status run(edit *work, edit_plan *plan)
         status = commit(work);
     cli_node_set_free(&work->doomed);
     cli_node_set_free(&work->refused);
-    work->doomed = work->refused = (cli_node_set){0};
     return status;
 }
 
@@ -152,7 +151,7 @@ static bool is_redefined(edit *work, const source_node *node)
         return false;
     uas_arena_reset(&work->scratch);
     const uas_variant present =
-        attribute_of(work->map.snapshot, node->handle, UAS_ATTR_DATA_TYPE_DEFINITION);
+        cli_attribute_of(work->map.snapshot, node->handle, UAS_ATTR_DATA_TYPE_DEFINITION);
     const uas_variant wanted = definition_in_space(&work->map, node, &work->scratch);
     return !uas_variant_equal(&present, &wanted) && (wanted.type || !work->all->is_partial);
 }

@@ -100,7 +100,7 @@ static uint8_t find_kind(walk *work, source_node *type)
     for (unsigned depth = 0; type && depth < MAX_DEPTH; depth++, type = type->above) {
         need_type(work, type);
         if (type->role == ROLE_SHARED)
-            return derives_from(work->snapshot, type->handle, UAS_ID_HierarchicalReferences)
+            return cli_derives_from(work->snapshot, type->handle, UAS_ID_HierarchicalReferences)
                        ? KIND_HIERARCHICAL
                        : KIND_OTHER;
         if (type->role != ROLE_TYPE || type->node_class != UAS_CLASS_REFERENCE_TYPE ||
