@@ -144,17 +144,22 @@ static bool gather_tray(tray *from, uint32_t most, size_t room, notifications *a
     return sent > 0;
 }
 
-/* Moves notifications out of trays and queues, for as long as they fit in `room` bytes. */
+/* Moves notifications out of trays and queues, for as long as they fit in `room` bytes. An item
+ * that is cut short goes last, since its queue may fill as fast as it is sent. */
 static void gather(subscription *owner, size_t room, notifications *all)
 {
     uint32_t most = owner->max_notifications ? owner->max_notifications : UINT32_MAX;
+    reporter *served = NULL;
     while (!TAILQ_EMPTY(&owner->reporting) && all->change_count + all->event_count < most &&
            size_of(all) < USUAL_MESSAGE_SIZE) {
         reporter *first = TAILQ_FIRST(&owner->reporting);
         if (first->is_tray ? !gather_tray((tray *)first, most, room, all)
                            : !gather_item((monitored_item *)first, room, all))
-            return;
+            break;
+        served = first;
     }
+    if (served && served == TAILQ_FIRST(&owner->reporting) && !served->is_tray)
+        subscription_report_last(owner, served);
 }
 
 static size_t begin_body(uas_encoder *out, const codec_type *type)

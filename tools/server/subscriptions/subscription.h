@@ -72,6 +72,13 @@ struct subscription {
     ledger ledger;               /* not held once it has only a farewell to say */
 };
 
+/* Moves one that is in `reporting` behind all others. */
+static inline void subscription_report_last(subscription *owner, reporter *listed)
+{
+    TAILQ_REMOVE(&owner->reporting, listed, link);
+    TAILQ_INSERT_TAIL(&owner->reporting, listed, link);
+}
+
 /* Whether anything has been queued that the next commit would keep. */
 static inline bool subscription_has_unsaved(const subscription *owner)
 {

@@ -218,10 +218,8 @@ uint32_t tray_send(tray *from, uint32_t most, size_t room, bool must_send, uas_e
     out->size = size + (size_t)(next - start);
     from->next_to_send = left ? (unsigned)__builtin_ctzll(left) : 0;
     let_go(from, due & ~left);
-    if (from->held && !left) {
-        TAILQ_REMOVE(&from->owner->reporting, &from->listing, link);
-        TAILQ_INSERT_TAIL(&from->owner->reporting, &from->listing, link);
-    }
+    if (from->held && !left)
+        subscription_report_last(from->owner, &from->listing);
     return count;
 }
 
