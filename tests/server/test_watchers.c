@@ -81,6 +81,13 @@ static void assert_silent(client *self)
     }
 }
 
+static void set_publishing(uint32_t id, bool is_enabled)
+{
+    assert_good(CLIENT_CALL(&user, set_publishing_mode,
+                            (&(ua_set_publishing_mode_request){is_enabled, &id, 1}),
+                            &(ua_set_publishing_mode_response){0}));
+}
+
 static void write_stamped(const char *name, uas_data_value value)
 {
     uas_node_id id = ID(name);
@@ -223,7 +230,8 @@ Test(watchers, write_is_read_once_for_all_subscriptions)
     cr_assert_lt(reads, (uint64_t)2 * MANY, "%u reads", (unsigned)reads);
 }
 
-Test(watchers, meaning_that_changes_with_the_value_is_told_to_each)
+/* Gives A the Property ns=1;s=Unit, which is a part of its meaning. */
+static void add_unit(void)
 {
     const uas_new_node unit = {.struct_size = sizeof unit,
                                .node_class = UAS_CLASS_VARIABLE,
@@ -241,6 +249,13 @@ Test(watchers, meaning_that_changes_with_the_value_is_told_to_each)
     must(uas_batch_set_attribute(batch, &unit.id, UAS_ATTR_ACCESS_LEVEL, &level));
     must(uas_batch_commit(batch, NULL));
     uas_batch_free(batch);
+}
+
+Test(watchers, meaning_that_changes_with_the_value_is_told_to_each)
+{
+    const uas_node_id unit = ID("Unit"), variable = ID("A");
+    uas_batch *batch = NULL;
+    add_unit();
     start_usual_server();
     for (int i = 0; i < 2; i++) {
         monitor(&user, subscribe(&user, 0, true), "A", NULL, UA_TIMESTAMPS_TO_RETURN_BOTH,
@@ -249,10 +264,9 @@ Test(watchers, meaning_that_changes_with_the_value_is_told_to_each)
     }
     for (int step = 2; step <= 5; step++) {
         must(uas_batch_new(fixture.space, &batch));
-        must(uas_batch_set_value(batch, &unit.id,
+        must(uas_batch_set_value(batch, &unit,
                                  &(uas_data_value){.value = uas_double(step < 4 ? 1 : 2)}));
-        must(
-            uas_batch_set_value(batch, &unit.parent, &(uas_data_value){.value = uas_double(step)}));
+        must(uas_batch_set_value(batch, &variable, &(uas_data_value){.value = uas_double(step)}));
         must(uas_batch_commit(batch, NULL));
         uas_batch_free(batch);
         for (int i = 0; i < 2; i++) {
@@ -261,6 +275,62 @@ Test(watchers, meaning_that_changes_with_the_value_is_told_to_each)
             cr_assert_eq(value.status, step == 4 ? UAS_STATUS_SEMANTICS_CHANGED : UAS_GOOD);
         }
     }
+}
+
+Test(watchers, resent_value_tells_of_a_meaning_that_was_not_sampled_yet)
+{
+    add_unit();
+    start_usual_server();
+    uas_variant id = uas_uint32(create_subscription());
+    create_item(id.as.uint32, ID("A"), UAS_ATTR_VALUE,
+                (ua_monitoring_parameters){.sampling_interval = HOUR_MS});
+    assert_good(next_value(&user).status);
+    set_value("Unit", uas_double(2));
+    assert_good(call_with(STANDARD(Server), STANDARD(Server_ResendData), &id, 1).status_code);
+    cr_assert_eq(next_value(&user).status, UAS_STATUS_SEMANTICS_CHANGED);
+}
+
+Test(watchers, next_worker_knows_which_meaning_the_client_has)
+{
+    add_unit();
+    start_server("--workers", "1", "--shutdown-delay", "0s");
+    monitor(&user, create_subscription(), "A", NULL, UA_TIMESTAMPS_TO_RETURN_BOTH,
+            (ua_monitoring_parameters){0});
+    next_value(&user);
+    set_value("Unit", uas_double(2));
+    cr_assert_eq(next_value(&user).status, UAS_STATUS_SEMANTICS_CHANGED);
+
+    /* Back to what it was when the item was made, and then no change. */
+    for (int i = 0; i < 2; i++) {
+        end_server(SIGKILL);
+        set_value("Unit", uas_double(1));
+        restart_server("--workers", "1", "--shutdown-delay", "0s");
+        resume_away_from(0);
+        cr_assert_eq(next_value(&user).status, i == 0 ? UAS_STATUS_SEMANTICS_CHANGED : UAS_GOOD);
+    }
+}
+
+Test(watchers, new_meaning_that_waits_to_be_sent_outlasts_its_worker)
+{
+    add_unit();
+    start_server("--workers", "1", "--shutdown-delay", "0s");
+    uint32_t id = create_subscription();
+    uint32_t item =
+        monitor(&user, id, "A", NULL, UA_TIMESTAMPS_TO_RETURN_BOTH, (ua_monitoring_parameters){0});
+    next_value(&user);
+    set_publishing(id, false);
+    set_value("Unit", uas_double(2));
+    assert_silent(&user);
+    set_value("A", uas_double(5));
+    assert_silent(&user);
+    ua_set_monitoring_mode_request body = {id, UA_MONITORING_MODE_REPORTING, &item, 1};
+    assert_good(
+        CLIENT_CALL(&user, set_monitoring_mode, &body, &(ua_set_monitoring_mode_response){0}));
+    kill_and_resume();
+    set_publishing(id, true);
+    const uas_data_value value = next_value(&user);
+    cr_assert_eq(value.value.as.float64, 5);
+    cr_assert_eq(value.status, UAS_STATUS_SEMANTICS_CHANGED);
 }
 
 Test(watchers, busy_items_do_not_keep_the_others_waiting)
@@ -281,6 +351,21 @@ Test(watchers, busy_items_do_not_keep_the_others_waiting)
         set_many(1000.0 * round);
         test_await(reads_so_far() >= before + MANY);
     }
+}
+
+Test(watchers, queue_that_never_empties_does_not_keep_the_others_waiting)
+{
+    start_usual_server();
+    uint32_t id = subscribe(&user, 1, true);
+    ua_monitoring_parameters every_write = {.client_handle = 1, .queue_size = 1000};
+    assert_good(create_item(id, ID("A"), UAS_ATTR_VALUE, every_write).status_code);
+    next_value(&user);
+    for (int i = 0; i < 100; i++)
+        set_value("A", uas_double(10 + i));
+    next_value(&user);
+    monitor(&user, id, "B", NULL, UA_TIMESTAMPS_TO_RETURN_BOTH, (ua_monitoring_parameters){2});
+    for (int i = 0; next_changes(&user).monitored_items->client_handle != 2; i++)
+        cr_assert_lt(i, 1, "the long queue has had the turn of the other item");
 }
 
 Test(watchers, messages_keep_to_the_size_that_the_client_takes)
@@ -319,13 +404,6 @@ static void assert_each_once(const bool *is_gone, double offset)
         }
     }
     assert_silent(&user);
-}
-
-static void set_publishing(uint32_t id, bool is_enabled)
-{
-    assert_good(CLIENT_CALL(&user, set_publishing_mode,
-                            (&(ua_set_publishing_mode_request){is_enabled, &id, 1}),
-                            &(ua_set_publishing_mode_response){0}));
 }
 
 Test(watchers, deleting_items_leaves_the_others_their_values)

@@ -10,6 +10,7 @@
 #include "tools/server/subscriptions/item.h"
 #include "tools/server/subscriptions/recording.h"
 #include "tools/server/subscriptions/sampler.h"
+#include "tools/server/subscriptions/saved.h"
 #include "tools/server/subscriptions/tray.h"
 
 /* High less Low of a Variable's EURange, or false if it has none. */
@@ -106,12 +107,16 @@ static bool semantics_have_changed(monitored_item *item, const uas_snapshot *sna
     uint64_t commit = uas_snapshot_commit(snapshot);
     if (commit == item->semantics_commit || item->target.attribute_id != UAS_ATTR_VALUE)
         return false;
-    uint64_t former = item->semantics;
+    const uint64_t semantics = uas_semantics_of(snapshot, item->node);
+    const bool knew = item->knows_semantics;
     item->semantics_commit = commit;
-    item->semantics = uas_semantics_of(snapshot, item->node);
-    bool knew = item->last || item->tray || item->knows_semantics;
-    item->knows_semantics = false;
-    return knew && item->semantics != former;
+    if (knew && semantics == item->semantics)
+        return false;
+    item->semantics = semantics;
+    item->knows_semantics = true;
+    if (item->saved)
+        (void)item_save(item); /* in one commit with the sample that tells of it */
+    return knew;
 }
 
 bool item_keeps_its_meaning(const monitored_item *item, const uas_snapshot *snapshot)

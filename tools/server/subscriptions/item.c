@@ -163,12 +163,13 @@ void item_requeue(monitored_item *item, sample *newest, bool is_overflow)
 
 void item_push(monitored_item *item, sample *newest)
 {
-    if (item->queue.capacity > 1) {
-        newest->info_bits |= item->has_gap ? OVERFLOW_BITS : 0;
-        note_unsaved(item);
-    }
+    const bool is_lasting = item->queue.capacity > 1;
+    if (is_lasting && item->has_gap)
+        newest->info_bits |= OVERFLOW_BITS;
     item->has_gap = false;
     enqueue(item, newest);
+    if (is_lasting || TAILQ_FIRST(&item->queue.samples)->info_bits)
+        note_unsaved(item);
     for (uint32_t i = 0; i < item->triggered_count; i++) {
         monitored_item *other = id_table_get(&item->owner->items, item->triggered[i]);
         if (other)

@@ -55,7 +55,7 @@ struct monitored_item {
     bool is_listed;           /* in its owner's `reporting` */
     bool has_unsaved : 1;     /* it is in its owner's `unsaved_items` */
     bool has_gap : 1;         /* writes may be missing before its next value */
-    bool knows_semantics : 1; /* from its former worker */
+    bool knows_semantics : 1; /* `semantics` has been worked out, here or in a former worker */
     ledger_entry saved;
     sample_queue queue;
 

@@ -1,8 +1,9 @@
 /* How a Subscription outlives its worker. Its ledger has its items, its queues, its place among the
  * Events and its unacknowledged messages, and a message leaves only once it is committed there.
  *
- * A value that an item with a queue of one holds is not saved, for the next worker samples it anew.
- * So the usual notification costs nothing but its bytes in a message. */
+ * A value that an item with a queue of one holds is not saved, unless it has the SemanticsChanged
+ * bit, for the next worker samples it anew. So the usual notification costs nothing but its bytes
+ * in a message. */
 #ifndef UASPACE_SERVER_SAVED_H
 #define UASPACE_SERVER_SAVED_H
 

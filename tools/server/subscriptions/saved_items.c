@@ -22,7 +22,7 @@ uas_status item_save(monitored_item *item)
         uas_encode_extension_object(out, &item->events->encoded_filter);
     } else {
         codec_encode(out, &ua_data_change_filter_type, &item->filter);
-        uas_encode_boolean(out, item->semantics_commit != 0);
+        uas_encode_boolean(out, item->knows_semantics);
         uas_encode_uint64(out, item->semantics);
     }
     uas_encode_uint32(out, item->triggered_count);
