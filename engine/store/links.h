@@ -138,8 +138,12 @@ HOT void tree_prefetch(const uas_snapshot *snapshot, const struct record *record
     if (links_are_inline(record))
         return;
     const char *line = block_of(snapshot, (shm_ref)record->links);
-    for (uint64_t left = record->links >> LINKS_LINES_SHIFT; left > 0; left--, line += SHM_LINE)
-        __builtin_prefetch(line);
+    const char *end = line + (record->links >> LINKS_LINES_SHIFT) * SHM_LINE;
+    for (; line < end; line += (size_t)4 * SHM_LINE) {
+#pragma GCC unroll 4
+        for (size_t i = 0; i < 4; i++)
+            __builtin_prefetch(line + i * SHM_LINE);
+    }
 }
 
 /* Moves to the first entry that is not less than `from`; false if there is none. */
