@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <nats/nats.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 
 #include "tools/frame/command.h"
@@ -24,6 +25,18 @@ enum {
 
 struct bus {
     natsConnection *connection;
+    pthread_mutex_t lock;
+    _Atomic(inbox *) retired;
+};
+
+/* libnats 3.4 delivers a message to its subscription without holding a reference to that, so
+ * destroying one while messages come can crash it. A closed inbox is therefore kept until the
+ * connection's reader has gone on to later messages. */
+struct inbox {
+    bus *on;
+    natsSubscription *subscription;
+    uint64_t closed_at; /* the count of messages that had come */
+    inbox *next;
 };
 
 /* libnats may call back after a connection was destroyed, so this outlives every bus. */
@@ -116,6 +129,7 @@ bus_result bus_open(const bus_config *config, const char *label, bus **self,
         status = natsConnection_Connect(&made->connection, options);
     natsOptions_Destroy(options);
     if (!status && !unusable) {
+        pthread_mutex_init(&made->lock, NULL);
         *self = made;
         return BUS_DONE;
     }
@@ -126,10 +140,44 @@ bus_result bus_open(const bus_config *config, const char *label, bus **self,
     return BUS_DENIED;
 }
 
+static uint64_t count_messages(bus *self)
+{
+    natsStatistics *statistics = NULL;
+    uint64_t count = 0;
+    if (!natsStatistics_Create(&statistics) &&
+        !natsConnection_GetStats(self->connection, statistics))
+        natsStatistics_GetCounts(statistics, &count, NULL, NULL, NULL, NULL);
+    natsStatistics_Destroy(statistics);
+    return count;
+}
+
+/* Frees the inboxes that were closed well before `count` messages had come. */
+static void free_retired(bus *self, uint64_t count)
+{
+    pthread_mutex_lock(&self->lock);
+    inbox *kept = NULL;
+    for (inbox *each = self->retired, *next; each; each = next) {
+        next = each->next;
+        if (each->closed_at + 1 < count) {
+            natsSubscription_Destroy(each->subscription);
+            free(each);
+        } else {
+            each->next = kept;
+            kept = each;
+        }
+    }
+    self->retired = kept;
+    pthread_mutex_unlock(&self->lock);
+}
+
 void bus_close(bus *self)
 {
-    if (self)
-        natsConnection_Destroy(self->connection);
+    if (!self)
+        return;
+    natsConnection_Close(self->connection); /* waits for its reader */
+    free_retired(self, UINT64_MAX);
+    natsConnection_Destroy(self->connection);
+    pthread_mutex_destroy(&self->lock);
     free(self);
 }
 
@@ -187,16 +235,27 @@ bus_result bus_send(bus *self, const envelope *to, const void *bytes, size_t siz
 
 inbox *inbox_open(bus *on, const char *subject, int most_bytes)
 {
-    natsSubscription *subscription = NULL;
-    if (natsConnection_SubscribeSync(&subscription, on->connection, subject))
+    inbox *made = calloc(1, sizeof *made);
+    if (!made || natsConnection_SubscribeSync(&made->subscription, on->connection, subject)) {
+        free(made);
         return NULL;
-    natsSubscription_SetPendingLimits(subscription, MOST_UNREAD_MESSAGES, most_bytes);
-    return (inbox *)subscription;
+    }
+    made->on = on;
+    natsSubscription_SetPendingLimits(made->subscription, MOST_UNREAD_MESSAGES, most_bytes);
+    return made;
 }
 
 void inbox_close(inbox *self)
 {
-    natsSubscription_Destroy((natsSubscription *)self);
+    if (!self)
+        return;
+    bus *on = self->on;
+    natsSubscription_Unsubscribe(self->subscription);
+    self->closed_at = count_messages(on);
+    pthread_mutex_lock(&on->lock);
+    self->next = on->retired;
+    on->retired = self;
+    pthread_mutex_unlock(&on->lock);
 }
 
 bus_result inbox_next(inbox *self, uint64_t timeout_ms, letter *next)
@@ -204,8 +263,10 @@ bus_result inbox_next(inbox *self, uint64_t timeout_ms, letter *next)
     natsMsg *found = NULL;
     natsStatus status;
     *next = (letter){0};
+    if (self->on->retired)
+        free_retired(self->on, count_messages(self->on));
     do /* whoever reads finds the gap by the messages' numbers */
-        status = natsSubscription_NextMsg(&found, (natsSubscription *)self, (int64_t)timeout_ms);
+        status = natsSubscription_NextMsg(&found, self->subscription, (int64_t)timeout_ms);
     while (status == NATS_SLOW_CONSUMER);
     if (status == NATS_NO_RESPONDERS)
         return BUS_UNSENT;
