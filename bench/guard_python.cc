@@ -11,11 +11,11 @@ COUNTED(python)
 {
     const Layout layout(1, PER_CALL);
     const Plant plant(layout);
+    const char *script = BENCH_SOURCE_DIR "/bench/python_steps.py";
     std::vector<std::string> words = under_callgrind();
     words.insert(words.begin(),
                  {"env", "PYTHONHASHSEED=0", "PYTHONPATH=" BENCH_BUILD_DIR "/python"});
-    words.insert(words.end(), {"/usr/bin/python3", "-B", "-S",
-                               BENCH_SOURCE_DIR "/bench/python_steps.py", plant.space.path});
+    words.insert(words.end(), {"/usr/bin/python3", "-B", "-S", script, plant.space.path});
     Conversation python(words);
     auto ask = [&](const char *step) { return uint64_t(python.ask(step)); };
     ask("python_one"); /* by its answer, callgrind takes commands */
