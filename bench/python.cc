@@ -22,10 +22,12 @@ std::string requests_file(const Plant &plant)
 
 void measure_in_python(State &state, const char *measurement)
 {
-    static const Conversation python(
-        {"env", "PYTHONPATH=" BENCH_BUILD_DIR "/python", "OPENBLAS_NUM_THREADS=1",
-         BENCH_BUILD_DIR "/pytest/bin/python", "-B", BENCH_SOURCE_DIR "/bench/python_rows.py",
-         standard_plant().space.path, requests_file(standard_plant())});
+    const char *package = "PYTHONPATH=" BENCH_BUILD_DIR "/python";
+    const char *interpreter = BENCH_BUILD_DIR "/pytest/bin/python";
+    const char *script = BENCH_SOURCE_DIR "/bench/python_rows.py";
+    static const Conversation python({"env", package, "OPENBLAS_NUM_THREADS=1", interpreter, "-B",
+                                      script, standard_plant().space.path,
+                                      requests_file(standard_plant())});
     constexpr uint64_t ITEMS = 1000000; /* the time of one would be lost to rounding */
     report_time(state, python.ask(measurement) * ITEMS, ITEMS);
 }
