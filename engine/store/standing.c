@@ -84,6 +84,19 @@ static void mark_all(const uas_snapshot *snapshot, bool is_replica)
     }
 }
 
+/* A writer that has passed its checks, and is stopped before its swap, must find the cell moved. */
+static void fence_writers(const uas_snapshot *snapshot)
+{
+    FOR_SLOTS(slot, snapshot)
+    {
+        _Atomic uint64_t *control = &node_at(snapshot, slot)->cell.control;
+        uint64_t seen = *control;
+        while (!(seen & CELL_WRITER) &&
+               !atomic_compare_exchange_weak(control, &seen, seen + CELL_SEQUENCE))
+            continue;
+    }
+}
+
 static void change(const uas_snapshot *snapshot, uas_replica_role role)
 {
     struct group_standing *standing = standing_of(snapshot->space);
@@ -92,8 +105,11 @@ static void change(const uas_snapshot *snapshot, uas_replica_role role)
         CRASH_ORDER("standing.marking");
         mark_all(snapshot, true);
     }
+    const bool is_demoted = role == UAS_REPLICA && standing->role == UAS_PRIMARY;
     standing->changes += standing->role != role;
     standing->role = role;
+    if (is_demoted)
+        fence_writers(snapshot);
     if (role != UAS_REPLICA && standing->has_marks) {
         FAULT_POINT("standing.unmarking");
         mark_all(snapshot, false);

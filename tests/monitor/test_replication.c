@@ -78,6 +78,7 @@ Test(replication, the_metrics_show_it_and_outlast_the_remaking_of_the_replica)
     become_lagging_replica();
     assert_metric("replication_info", ",group=\"plant\",host=\"here\"", "1");
     assert_metric("replication_primary", "", "0");
+    assert_lacks(page_at("/metrics"), "uaspace_driver_up");
     assert_metric("replication_lag_commits", "", "3");
     assert_metric("replication_peer_in_touch", ",peer=\"there\"", "1");
     assert_exit(test_run(page_at("/metrics"), TEST_ARGV("promtool", "check", "metrics")), 0);

@@ -22,7 +22,7 @@ RECORD = HERE / "abi.txt"
 # Besides those that begin with their own size, the structs that only the library makes can grow.
 LIBRARY_MADE = re.compile(r"uas_(attribute_info|concern|declaration|event|feed_entry|finding"
                           r"|batch_failure|invocation|load_step|nodeset_info|parameter|tag_step"
-                          r"|\w*stats)")
+                          r"|records|\w*stats)")
 
 Abi = dict[str, str]
 

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "engine/store/space.h"
+#include "shm/fault.h"
 #include "shm/lock.h"
 #include "tests/replica/pair.h"
 
@@ -59,6 +60,26 @@ Test(roles, a_write_that_waited_through_a_failover_is_refused, .init = pair_setu
     group_carry();
     assert_hosts_equal();
 }
+
+#ifdef UASPACE_FAULT_POINTS
+static int write_and_stop(void *unused)
+{
+    shm_fault_arm("value.buffered", 1, SIGSTOP);
+    return !unused && named_write(SPEED, uas_double(9), NULL) == UAS_BAD_NOT_WRITABLE ? 0 : 1;
+}
+
+Test(roles, a_writer_that_is_stopped_before_its_swap_does_not_write_on_a_replica,
+     .init = pair_setup)
+{
+    pid_t child = test_fork(write_and_stop, NULL);
+    cr_assert_eq(waitpid(child, NULL, WUNTRACED), child);
+    group_fail_over();
+    group_carry();
+    kill(child, SIGCONT);
+    cr_assert_eq(test_wait(child), 0);
+    assert_hosts_equal();
+}
+#endif
 
 static uas_status claim(uas_space *space, int32_t wait_ms, uas_driver **driver)
 {

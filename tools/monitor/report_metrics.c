@@ -246,7 +246,8 @@ void report_metrics(uas_encoder *out, const char *space_name, const uas_stats *s
     if (stats->replication)
         write_replication(&to, stats->replication);
     write_attachments(&to);
-    write_drivers(&to);
+    if (!stats->replication || stats->replication->self.role != UAS_REPLICA)
+        write_drivers(&to); /* a replica's values come from the primary's */
     write_concerns(&to);
     uas_arena_free(&to.arena);
 }
