@@ -1,6 +1,8 @@
 /* Seeded walks through all that can befall a data item, against a model of its queue. Publishing is
  * off while values change, and each change is sampled before the next, so the model is exact. */
+#include <signal.h>
 #include <stdlib.h>
+#include <sys/resource.h>
 
 #include "tests/server/mishaps.h"
 #include "tests/support/random.h"
@@ -43,6 +45,7 @@ typedef struct item {
 
 static test_random chance;
 static int serial;
+static bool lacks_room; /* in /dev/shm */
 static variable variables[VARIABLES];
 static item items[ITEMS];
 static uint32_t subscriptions[SUBSCRIPTIONS];
@@ -198,7 +201,7 @@ static void create(uint32_t index)
     made->id = create_item(subscriptions[index % SUBSCRIPTIONS], ID(name_of(made->variable)),
                            UAS_ATTR_VALUE, choose_parameters(index))
                    .monitored_item_id;
-    cr_assert_eq(made->id == 0, variables[made->variable].is_deleted);
+    cr_assert(variables[made->variable].is_deleted ? !made->id : made->id || lacks_room);
 }
 
 static void modify(uint32_t index)
@@ -289,7 +292,7 @@ static void lose_worker(void)
     settle();
 }
 
-static void walk(uint64_t seed, uint32_t steps_per_mishap)
+static void set_out(uint64_t seed)
 {
     uas_batch *batch = NULL;
     chance = test_random_seeded(seed);
@@ -307,6 +310,10 @@ static void walk(uint64_t seed, uint32_t steps_per_mishap)
     }
     for (uint32_t i = 0; i < ITEMS; i++)
         change_item(i);
+}
+
+static void walk(uint32_t steps_per_mishap)
+{
     for (uint32_t step = 1; step <= STEPS; step++) {
         change_variables();
         settle();
@@ -322,10 +329,24 @@ static void walk(uint64_t seed, uint32_t steps_per_mishap)
 
 Test(queues, no_change_is_lost_or_repeated)
 {
-    walk(1, UINT32_MAX);
+    set_out(1);
+    walk(UINT32_MAX);
 }
 
 Test(queues, no_queued_change_is_lost_with_a_worker)
 {
-    walk(2, 7);
+    set_out(2);
+    walk(7);
+}
+
+/* A limit on the size of files stands in for a /dev/shm that is full. */
+Test(queues, no_change_is_lost_for_want_of_shared_memory)
+{
+    (void)signal(SIGXFSZ, SIG_IGN);
+    set_out(3);
+    const struct rlimit small = {(rlim_t)4 * KIB, (rlim_t)4 * KIB};
+    cr_assert_eq(prlimit(worker_of(&user), RLIMIT_FSIZE, &small, NULL), 0);
+    lacks_room = true;
+    walk(UINT32_MAX);
+    test_await_output(&served.process, "will not outlive this worker");
 }

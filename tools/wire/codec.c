@@ -135,6 +135,19 @@ void codec_encode_type_id(uas_encoder *out, const codec_type *type)
     uas_encode_node_id(out, &id);
 }
 
+size_t codec_begin_object(uas_encoder *out, const codec_type *type)
+{
+    uas_node_id encoding = uas_numeric_id(0, type->encoding);
+    return uas_encode_body_begin(out, &encoding);
+}
+
+void codec_encode_object(uas_encoder *out, const codec_type *type, const void *value)
+{
+    size_t begun = codec_begin_object(out, type);
+    codec_encode(out, type, value);
+    uas_encode_body_end(out, begun);
+}
+
 bool codec_holds(const uas_extension_object *object, const codec_type *type)
 {
     return object->encoding == UAS_BODY_BINARY && uas_node_id_is(&object->type_id, type->encoding);

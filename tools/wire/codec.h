@@ -5,6 +5,14 @@
 
 #include <uaspace/binary.h>
 
+/* The encoding mask of a DataValue (Part 6, 5.2.2.17), for those who write one by hand. */
+enum {
+    HAS_VALUE = 1,
+    HAS_STATUS = 2,
+    HAS_SOURCE_TIME = 4,
+    HAS_SERVER_TIME = 8
+};
+
 typedef struct codec_type codec_type;
 
 typedef struct codec_field {
@@ -33,6 +41,12 @@ void codec_encode(uas_encoder *out, const codec_type *type, const void *value);
 
 /* Writes the NodeId with which a message of that type starts. */
 void codec_encode_type_id(uas_encoder *out, const codec_type *type);
+
+/* Writes `value` as an ExtensionObject. */
+void codec_encode_object(uas_encoder *out, const codec_type *type, const void *value);
+
+/* Starts one whose body you write. Give the result to uas_encode_body_end(). */
+size_t codec_begin_object(uas_encoder *out, const codec_type *type);
 
 /* Whether `object` has a binary body of that type. */
 bool codec_holds(const uas_extension_object *object, const codec_type *type);

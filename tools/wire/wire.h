@@ -8,6 +8,8 @@
 #define PRODUCT_NAME "uaspace"
 #define PRODUCT_URI  "urn:uaspace"
 
+#define TRANSPORT_URI "http://opcfoundation.org/UA-Profile/Transport/uatcp-uasc-uabinary"
+
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 
 /* Returns the status of `call` from the calling function if it is Bad. */

@@ -8,9 +8,7 @@
 
 static int find_anonymous_roles(cli_args *args, uas_space *space, server_config *config)
 {
-    size_t count = 0;
-    while (cli_nth_option(args, "anonymous-role", count))
-        count++;
+    size_t count = cli_option_count(args, "anonymous-role");
     uas_node_id *roles = uas_arena_alloc(&args->arena, (count + 1) * sizeof *roles);
     if (!roles)
         return cli_fail(UAS_BAD_OUT_OF_MEMORY, "no memory for the Roles");

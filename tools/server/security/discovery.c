@@ -7,8 +7,6 @@
 #include "tools/server/services/services.h"
 #include "tools/wire/url.h"
 
-#define TRANSPORT_URI "http://opcfoundation.org/UA-Profile/Transport/uatcp-uasc-uabinary"
-
 /* Whether a filter lets `wanted` through; an empty one lets everything through. */
 static bool passes(const uas_string *filter, uint32_t count, uas_string wanted)
 {

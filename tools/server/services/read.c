@@ -254,9 +254,6 @@ static uint32_t encode_usual(uas_encoder *out, const uas_data_value *values, uin
                              uint32_t timestamps, uas_date_time now)
 {
     enum {
-        HAS_VALUE = 1,
-        HAS_SOURCE_TIME = 4,
-        HAS_SERVER_TIME = 8,
         LONGEST = 1 + 1 + 8 + 8 + 8
     };
     if (out->room - out->size < (size_t)most * LONGEST)

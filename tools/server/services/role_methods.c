@@ -14,8 +14,6 @@
 #include "tools/server/sessions/registered.h"
 #include "tools/wire/keys/certificate.h"
 
-#define TRANSPORT_PROFILE "http://opcfoundation.org/UA-Profile/Transport/uatcp-uasc-uabinary"
-
 typedef enum subject {
     ROLES,
     IDENTITIES,
@@ -194,7 +192,7 @@ static uas_status read_endpoint(const uas_variant *input, role_call *call)
     call->rules.endpoint_count = 1;
     /* A rule keeps no transport, so one for another would come to hold for this. */
     return rule.transport_profile_uri.length == 0 ||
-                   uas_string_equal(rule.transport_profile_uri, uas_str(TRANSPORT_PROFILE))
+                   uas_string_equal(rule.transport_profile_uri, uas_str(TRANSPORT_URI))
                ? UAS_GOOD
                : UAS_BAD_INVALID_ARGUMENT;
 }

@@ -91,14 +91,6 @@ void diagnostics_count_request(const request *answered, uas_status result)
 
 /* Reading */
 
-static void encode_structure(uas_encoder *out, const codec_type *type, const void *value)
-{
-    uas_node_id encoding = uas_numeric_id(0, type->encoding);
-    size_t begun = uas_encode_body_begin(out, &encoding);
-    codec_encode(out, type, value);
-    uas_encode_body_end(out, begun);
-}
-
 static void encode_session(uas_encoder *out, const session *user)
 {
     ua_session_diagnostics_data_type now = user->diagnostics.known;
@@ -114,7 +106,7 @@ static void encode_session(uas_encoder *out, const session *user)
         now.current_subscriptions_count += owner->farewell == UAS_GOOD;
         now.current_monitored_items_count += owner->item_count;
     }
-    encode_structure(out, &ua_session_diagnostics_data_type_type, &now);
+    codec_encode_object(out, &ua_session_diagnostics_data_type_type, &now);
 }
 
 static void encode_security(uas_encoder *out, const session *user)
@@ -137,7 +129,7 @@ static void encode_security(uas_encoder *out, const session *user)
         .security_policy_uri = who->security_policy_uri,
         .client_certificate = user->diagnostics.certificate,
     };
-    encode_structure(out, &ua_session_security_diagnostics_data_type_type, &now);
+    codec_encode_object(out, &ua_session_security_diagnostics_data_type_type, &now);
 }
 
 static void encode_subscription(uas_encoder *out, const subscription *owner)
@@ -159,7 +151,7 @@ static void encode_subscription(uas_encoder *out, const subscription *owner)
     now.monitored_item_count = owner->item_count;
     now.disabled_monitored_item_count = owner->item_count - owner->sampled_count;
     now.next_sequence_number = owner->next_sequence_number;
-    encode_structure(out, &ua_subscription_diagnostics_data_type_type, &now);
+    codec_encode_object(out, &ua_subscription_diagnostics_data_type_type, &now);
 }
 
 /* The structure in the head of another worker's ledger. */

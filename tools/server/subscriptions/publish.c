@@ -162,18 +162,12 @@ static void gather(subscription *owner, size_t room, notifications *all)
         subscription_report_last(owner, served);
 }
 
-static size_t begin_body(uas_encoder *out, const codec_type *type)
-{
-    uas_node_id encoding = uas_numeric_id(0, type->encoding);
-    return uas_encode_body_begin(out, &encoding);
-}
-
 /* Writes the NotificationData, and gives whether there is any. */
 static bool encode_notifications(subscription *owner, size_t room, uas_encoder *out)
 {
     const size_t kinds_at = out->size;
     uas_encode_uint32(out, 0);
-    size_t begun = begin_body(out, &ua_data_change_notification_type);
+    size_t begun = codec_begin_object(out, &ua_data_change_notification_type);
     uas_encode_uint32(out, 0);
     notifications all = {.changes = out, .start = out->size};
     if (out->status != UAS_GOOD)
@@ -188,7 +182,7 @@ static bool encode_notifications(subscription *owner, size_t room, uas_encoder *
         uas_encoder_rewind(out, kinds_at + sizeof(uint32_t));
     }
     if (all.event_count > 0) {
-        begun = begin_body(out, &ua_event_notification_list_type);
+        begun = codec_begin_object(out, &ua_event_notification_list_type);
         uas_encode_uint32(out, all.event_count);
         uas_encode_bytes(out, all.events.data, all.events.size);
         uas_encode_body_end(out, begun);
@@ -220,10 +214,8 @@ static void encode_message(subscription *owner, size_t room, uas_encoder *out)
     uas_encode_int64(out, uas_now());
     if (owner->farewell != UAS_GOOD) {
         uas_encode_uint32(out, 1);
-        size_t begun = begin_body(out, &ua_status_change_notification_type);
-        codec_encode(out, &ua_status_change_notification_type,
-                     &(ua_status_change_notification){.status = owner->farewell});
-        uas_encode_body_end(out, begun);
+        codec_encode_object(out, &ua_status_change_notification_type,
+                            &(ua_status_change_notification){.status = owner->farewell});
         return;
     }
     if (!encode_notifications(owner, room, out))

@@ -9,7 +9,8 @@
 
 /* Saving */
 
-void subscription_post(const subscription *owner)
+/* Tells the board whose the Subscription is, and until when. */
+static void subscription_post(const subscription *owner)
 {
     const session *user = owner->session;
     const uint64_t notes[SLOT_NOTES] = {[NOTE_KEY] = owner->id,

@@ -21,9 +21,6 @@ enum {
 
 /* saved.c */
 
-/* Tells the board whose the Subscription is, and until when. */
-void subscription_post(const subscription *owner);
-
 /* Commits the Subscription as it is. False if another worker has it. */
 bool subscription_save(subscription *owner);
 

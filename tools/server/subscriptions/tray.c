@@ -4,6 +4,7 @@
 
 #include <stdlib.h>
 
+#include "tools/server/services/read.h"
 #include "tools/server/sessions/takeover.h"
 #include "tools/server/subscriptions/sampler.h"
 #include "tools/server/subscriptions/saved.h"
@@ -86,8 +87,7 @@ static void let_go(tray *from, uint64_t places)
 
 /* Coming and going */
 
-/* The server lays values of its own over namespace 0, and a recorded item has its from elsewhere.
- */
+/* The server lays its own values over namespace 0, and a recorder gives those of interval 0. */
 static bool suits_a_tray(const monitored_item *item)
 {
     return item->queue.count == 0 && item->mode == UA_MONITORING_MODE_REPORTING &&
@@ -111,7 +111,6 @@ bool item_enter_tray(monitored_item *item, const uas_data_value *value)
         return false;
     item_set_last(item, NULL);
     item->tray = into;
-    const bool wants_both = item->timestamps == UA_TIMESTAMPS_TO_RETURN_BOTH;
     const uint64_t bit = tray_bit(item->position);
     into->places[item->position % TRAY_SIZE] =
         (tray_place){pack_value(value), item->id, item->client_handle};
@@ -120,10 +119,8 @@ bool item_enter_tray(monitored_item *item, const uas_data_value *value)
     set_bit(&into->filtered, bit,
             item->filter.trigger != UA_DATA_CHANGE_TRIGGER_STATUS_VALUE ||
                 item->filter.deadband_type != UA_DEADBAND_TYPE_NONE);
-    set_bit(&into->with_source_time, bit,
-            wants_both || item->timestamps == UA_TIMESTAMPS_TO_RETURN_SOURCE);
-    set_bit(&into->with_server_time, bit,
-            wants_both || item->timestamps == UA_TIMESTAMPS_TO_RETURN_SERVER);
+    set_bit(&into->with_source_time, bit, wants_source_time(item->timestamps));
+    set_bit(&into->with_server_time, bit, wants_server_time(item->timestamps));
     tray_hold(into, bit);
     return true;
 }

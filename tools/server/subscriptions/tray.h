@@ -11,13 +11,7 @@
 #include "tools/server/subscriptions/item.h"
 
 enum {
-    TRAY_SIZE = 64,
-
-    /* The encoding mask of a DataValue (Part 6, 5.2.2.17). */
-    HAS_VALUE = 1,
-    HAS_STATUS = 2,
-    HAS_SOURCE_TIME = 4,
-    HAS_SERVER_TIME = 8
+    TRAY_SIZE = 64
 };
 
 /* A DataValue as it goes on the wire, with the timestamps apart since clients differ in those. */
@@ -97,8 +91,7 @@ void tray_hold(tray *into, uint64_t places);
 /* Makes `value` the item's last and has it sent, or gives false if it must go through the queue. */
 bool item_enter_tray(monitored_item *item, const uas_data_value *value);
 
-/* If the item is in a tray, gives it back its last value, in its queue if that was yet to be sent.
- */
+/* Gives an item that is in a tray its last value back, and queues that if it was held. */
 void item_leave_tray(monitored_item *item);
 
 /* The same, but the value is forgotten. */
