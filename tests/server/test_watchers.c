@@ -333,6 +333,40 @@ Test(watchers, new_meaning_that_waits_to_be_sent_outlasts_its_worker)
     cr_assert_eq(value.status, UAS_STATUS_SEMANTICS_CHANGED);
 }
 
+static void assert_both_get(uas_status status)
+{
+    for (int i = 0; i < 2; i++)
+        assert_status(next_value(&user).status, status);
+}
+
+Test(watchers, state_of_a_driver_is_told_to_each_without_a_write)
+{
+    const uas_node_id id = ID("A");
+    const uas_claim_options options = {sizeof options, "plc", .nodes = &id, .node_count = 1};
+    uas_driver *driver = NULL;
+    uas_snapshot *snapshot = NULL;
+    uas_handle node = 0;
+    must(uas_snapshot_begin(fixture.space, &snapshot));
+    must(uas_find(snapshot, &id, &node));
+    uas_snapshot_end(snapshot);
+    must(uas_driver_claim(fixture.space, &options, &driver));
+    must(uas_driver_publish(driver, node, &(uas_data_value){.value = uas_double(7)}));
+    start_usual_server();
+    for (int i = 0; i < 2; i++)
+        monitor(&user, subscribe(&user, 0, true), "A", NULL, UA_TIMESTAMPS_TO_RETURN_BOTH,
+                (ua_monitoring_parameters){0});
+    assert_both_get(UAS_GOOD);
+    const uas_status states[] = {UAS_UNCERTAIN_LAST_USABLE_VALUE, UAS_GOOD, UAS_BAD_DEVICE_FAILURE,
+                                 UAS_GOOD};
+    for (size_t i = 0; i < COUNT_OF(states); i++) {
+        uas_driver_set_status(driver, states[i]);
+        assert_both_get(states[i]);
+    }
+    uas_driver_stop(driver);
+    assert_both_get(UAS_BAD_NOT_CONNECTED);
+    assert_silent(&user);
+}
+
 Test(watchers, busy_items_do_not_keep_the_others_waiting)
 {
     add_many(MANY);
