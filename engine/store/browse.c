@@ -159,6 +159,20 @@ static uas_cursor give_references(browser *browser, const struct record *record,
     return UAS_CURSOR_END;
 }
 
+/* The search may pass all of the node's parents, so it is not repeated for each page. */
+static uas_status require_in_view(const uas_snapshot *snapshot, uas_handle view, uas_handle node,
+                                  uas_cursor cursor)
+{
+    struct viewed *last = &snapshot->reader->viewed;
+    if (cursor != UAS_CURSOR_START && last->commit == snapshot->commit &&
+        last->caller == snapshot->caller && last->view == view && last->node == node)
+        return UAS_GOOD;
+    *last = (struct viewed){0};
+    TRY(snapshot->space->hooks->view_has_node(snapshot, view, node));
+    *last = (struct viewed){snapshot->commit, snapshot->caller, view, node};
+    return UAS_GOOD;
+}
+
 uas_status uas_browse(const uas_snapshot *snapshot, uas_handle node,
                       const uas_browse_options *options, uas_cursor *cursor,
                       uas_reference *references, size_t capacity, size_t *count)
@@ -179,7 +193,7 @@ uas_status uas_browse(const uas_snapshot *snapshot, uas_handle node,
         return fail(UAS_BAD_REFERENCE_TYPE_ID_INVALID,
                     "the type to browse by is not a ReferenceType");
     if (options->view)
-        TRY(snapshot->space->hooks->view_has_node(snapshot, options->view, node));
+        TRY(require_in_view(snapshot, options->view, node, *cursor));
 
     browser.is_filtered = options->node_classes || options->view || snapshot->caller;
     browser.judges_by_shape =

@@ -18,6 +18,11 @@ struct reader {
     uas_snapshot snapshots[READER_SNAPSHOTS];
     uint32_t standard_slots[STANDARD_HINTS]; /* where a node of namespace 0 was last found */
     const struct source_table *sources;      /* once a read has found it */
+    struct viewed {
+        uint64_t commit;
+        const uas_caller *caller;
+        uas_handle view, node;
+    } viewed; /* what the last browse in a View found it to hold */
 };
 
 HOT shm_local *local_of(const uas_snapshot *snapshot)

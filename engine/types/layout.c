@@ -261,7 +261,13 @@ uas_status in_element(size_t index, uas_status status)
 
 uas_status layout_find_field(const type_layout *layout, uas_string name, size_t *index)
 {
-    for (*index = 0; *index < layout->field_count; ++*index) {
+    /* The index says where to start, unless the body has other fields than the definition. */
+    const uas_field *indexed =
+        layout->index.by_name && body_definition(layout) == &layout->definition
+            ? layout_field_named(layout, name)
+            : NULL;
+    *index = indexed ? (size_t)(indexed - layout->definition.fields) : 0;
+    for (; *index < layout->field_count; ++*index) {
         if (uas_string_equal(layout->fields[*index].field->name, name))
             return UAS_GOOD;
     }

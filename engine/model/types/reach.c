@@ -35,9 +35,10 @@ typedef struct search {
     const uas_snapshot *before;
     const uas_snapshot *after;
     const standard_nodes *standard;
-    table foci;  /* by node */
-    table steps; /* by focus and name */
-    table seen;  /* by node, and the focus that it was visited with or 0 if it is listed whole */
+    table foci;   /* by node */
+    table steps;  /* by focus and name */
+    table seen;   /* by node, and the focus that it was visited with or 0 if it is listed whole */
+    table linked; /* the nodes whose owners have been compared */
     focus_list changed;
     focus_list pending; /* for resolve() */
     affected_list *affected;
@@ -313,13 +314,15 @@ static void visit_users(search *search, focus *focus, uas_handle reference_type)
 
 /* Nodes that stand for something else than they did */
 
-/* Whether a Reference that came or went has given a node that stays another owner. */
+/* Whether a Reference that came or went has given a node that stays another owner. Only the
+ * first to each node is asked, as finding an owner may pass all the node's ReferenceTypes. */
 static bool moves_target(search *search, const link_change *link)
 {
     const commit *commit = search->work->commit;
     if (!node_class_of(link->added ? commit->before : commit->after, link->target) ||
         !(node_class_of(link->added ? commit->after : commit->before, link->target) &
-          INSTANCE_CLASSES))
+          INSTANCE_CLASSES) ||
+        !table_mark(search->memory, &search->linked, key_of(link->target, 0)))
         return false;
     const hierarchy before = {commit->before, search->standard, .memory = NULL};
     return owner_of(&before, link->target) != owner_of(&search->work->types, link->target);

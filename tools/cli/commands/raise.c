@@ -1,16 +1,33 @@
 /* `raise`: an Event of any type. */
+#include <search.h>
+
 #include <uaspace/events.h>
 #include <uaspace/model.h>
 #include <uaspace/text.h>
 
 #include "tools/frame/show/show.h"
 
-typedef struct field_search {
+typedef struct declared_field {
+    const char *text;
+    const uas_qualified_name *path;
+    size_t path_length;
+    uas_handle node;
+} declared_field;
+
+typedef struct declared_fields {
     uas_arena *arena;
-    const char *path;
-    uas_event_field *field;
-    uas_handle declaration;
-} field_search;
+    void *by_text; /* for tsearch() */
+} declared_fields;
+
+static int compare_fields(const void *a, const void *b)
+{
+    return strcmp(((const declared_field *)a)->text, ((const declared_field *)b)->text);
+}
+
+static void leave_to_arena(void *field)
+{
+    (void)field;
+}
 
 static const char *path_text(uas_arena *arena, const uas_declaration *declaration)
 {
@@ -20,37 +37,37 @@ static const char *path_text(uas_arena *arena, const uas_declaration *declaratio
                       declaration->parent ? "/" : "", (int)name.length, name.data);
 }
 
-static uas_status match_field(void *context, const uas_declaration *declaration)
+static uas_status note_field(void *context, const uas_declaration *declaration)
 {
-    field_search *search = context;
-    if (search->declaration || strcmp(path_text(search->arena, declaration), search->path) != 0)
-        return UAS_GOOD;
-    uas_qualified_name *path = cli_allocate(search->arena, declaration->depth, sizeof *path);
-    search->declaration = declaration->node;
-    search->field->path = path;
-    search->field->path_length = declaration->depth;
+    declared_fields *all = context;
+    declared_field *field = cli_allocate(all->arena, 1, sizeof *field);
+    uas_qualified_name *path = cli_allocate(all->arena, declaration->depth, sizeof *path);
+    *field = (declared_field){path_text(all->arena, declaration), path, declaration->depth,
+                              declaration->node};
     for (const uas_declaration *step = declaration; step; step = step->parent) {
         path[step->depth - 1] = step->browse_name;
-        if (uas_arena_keep_string(search->arena, &path[step->depth - 1].name) != UAS_GOOD)
+        if (uas_arena_keep_string(all->arena, &path[step->depth - 1].name) != UAS_GOOD)
             return UAS_BAD_OUT_OF_MEMORY;
     }
-    return UAS_GOOD;
+    return tsearch(field, &all->by_text, compare_fields) ? UAS_GOOD : UAS_BAD_OUT_OF_MEMORY;
 }
 
-static int parse_field(cli_args *args, const uas_snapshot *snapshot, uas_handle type,
+static int parse_field(cli_args *args, const uas_snapshot *snapshot, const declared_fields *all,
                        const char *text, uas_event_field *field)
 {
     char *value = cli_format(&args->arena, "%s", text);
-    field_search search = {&args->arena, strsep(&value, "="), field, 0};
+    const declared_field wanted = {.text = strsep(&value, "=")};
     if (!value)
         return cli_usage_error(args, "--field takes PATH=VALUE, not \"%s\"", text);
-    CLI_TRY(cli_check(uas_describe_type(snapshot, type, match_field, &search)));
+    const declared_field *const *found = tfind(&wanted, &all->by_text, compare_fields);
     uas_node_info info;
-    if (uas_read_node(snapshot, search.declaration, &info) != UAS_GOOD)
+    if (!found || uas_read_node(snapshot, (*found)->node, &info) != UAS_GOOD)
         return cli_fail(
             UAS_BAD_NO_MATCH,
             "the EventType has no field \"%s\"; \"uaspace describe\" lists those it has",
-            search.path);
+            wanted.text);
+    field->path = (*found)->path;
+    field->path_length = (*found)->path_length;
     return cli_check(uas_parse_value(snapshot, &info.data_type, info.value_rank, uas_str(value),
                                      &args->arena, &field->value));
 }
@@ -71,9 +88,14 @@ static int parse_event(cli_args *args, const uas_snapshot *snapshot, uas_new_eve
     event->field_count = cli_option_count(args, "field");
     uas_event_field *fields = cli_allocate(&args->arena, event->field_count, sizeof *fields);
     event->fields = fields;
-    for (size_t i = 0; i < event->field_count; i++)
-        CLI_TRY(parse_field(args, snapshot, type, cli_nth_option(args, "field", i), &fields[i]));
-    return CLI_OK;
+    if (event->field_count == 0)
+        return CLI_OK;
+    declared_fields all = {.arena = &args->arena};
+    int code = cli_check(uas_describe_type(snapshot, type, note_field, &all));
+    for (size_t i = 0; i < event->field_count && code == CLI_OK; i++)
+        code = parse_field(args, snapshot, &all, cli_nth_option(args, "field", i), &fields[i]);
+    tdestroy(all.by_text, leave_to_arena);
+    return code;
 }
 
 static int run_raise(cli_args *args)
