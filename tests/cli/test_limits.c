@@ -1,5 +1,10 @@
 /* The numbers of docs/reference/command-line.md. */
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/stat.h>
 #include <unistd.h>
+
+#include <uaspace/stats.h>
 
 #include "tests/cli/shell.h"
 #include "tests/support/named.h"
@@ -51,4 +56,33 @@ Test(limits, batch_file_has_a_largest_size)
     assert_contains(assert_exit(uaspace("batch", path), 1).err, "256.0 MiB");
     cr_assert_eq(truncate(path, 256 << 20), 0);
     assert_lacks(uaspace("batch", path).err, "larger than the limit");
+}
+
+/* Whether `read` has a snapshot while so many bytes wait for a reader that takes none. */
+static bool holds_snapshot_for(int bytes)
+{
+    must(named_write("V", uas_text(test_format("%0*d", bytes, 0)), NULL));
+    const char *path = test_format("%s/pager", test_temp_dir());
+    cr_assert_eq(mkfifo(path, 0600), 0);
+    struct pollfd pager = {open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC), POLLIN, 0};
+    const test_process reader =
+        test_start(NULL, TEST_ARGV("/bin/sh", "-c", "exec \"$1\" read \"$2\" /Objects/V >\"$0\"",
+                                   path, TEST_PROGRAM, fixture.name));
+    cr_assert_eq(poll(&pager, 1, TEST_PATIENCE_SECONDS * 1000), 1);
+    uas_stats *stats = NULL;
+    bool is_held = false;
+    must(uas_stats_update(fixture.space, &stats));
+    for (size_t i = 0; i < stats->attachment_count; i++)
+        is_held |= stats->attachments[i]->pid == reader.pid && stats->attachments[i]->has_pin;
+    uas_stats_free(stats);
+    close(pager.fd);
+    test_finish(&reader, 0);
+    return is_held;
+}
+
+Test(limits, output_that_waits_for_a_pager)
+{
+    apply("add /Objects V --type String\n");
+    cr_assert_not(holds_snapshot_for((16 << 20) - 8));
+    cr_assert(holds_snapshot_for((16 << 20) + 8));
 }

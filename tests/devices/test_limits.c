@@ -195,3 +195,72 @@ Test(limits, size_of_a_result_set)
     cr_assert(whole.is_last && whole.size > 250 << 10, "%zu bytes", whole.size);
     cr_assert(!cut.is_last && cut.size < 257 << 10, "%zu bytes", cut.size);
 }
+
+#ifndef UASPACE_SANITIZED /* there it takes too long */
+
+static uas_status hang_up(void *context, uas_parameter *parameter)
+{
+    (void)context, (void)parameter;
+    return UAS_BAD_NOT_CONNECTED;
+}
+
+static uas_node_id add_part(uas_node_id parent, uas_qualified_name name, uint32_t node_class)
+{
+    static uint32_t number;
+    const uint32_t type =
+        node_class == UAS_CLASS_OBJECT ? UAS_ID_BaseObjectType : UAS_ID_BaseDataVariableType;
+    const uas_node_id id = uas_numeric_id(1, ++number);
+    must(
+        uas_batch_add_node(named_batch(), &UAS_INIT(uas_new_node, .node_class = node_class,
+                                                    .id = id, .browse_name = name, .parent = parent,
+                                                    .reference_type = named("i=47"),
+                                                    .type_definition = uas_numeric_id(0, type))));
+    return id;
+}
+
+/* Adds a part to D with the first `count` of its parameters. All parts share their online side. */
+static void add_parameters(const char *name, const uas_new_parameter *parameters, size_t count)
+{
+    const uas_node_id online = add_part(named("D.Online"), uas_name(1, name), UAS_CLASS_OBJECT),
+                      offline = add_part(named("D"), uas_name(1, name), UAS_CLASS_OBJECT),
+                      set = add_part(offline, uas_name(2, "ParameterSet"), UAS_CLASS_OBJECT),
+                      shared = named("D.Online.ParameterSet"), has_component = named("i=47");
+    must(uas_batch_add_reference(named_batch(), &online, &has_component, &shared));
+    for (size_t i = 0; i < count; i++)
+        add_part(set, parameters[i].browse_name, UAS_CLASS_VARIABLE);
+}
+
+static uas_status start_transfer(void)
+{
+    uas_driver *driver = NULL;
+    must(uas_driver_start(fixture.space,
+                          &UAS_INIT(uas_driver_options, .device = named("D"), .write = hang_up),
+                          &driver));
+    const uas_status status =
+        call_di("D", "Transfer", UAS_DI_TransferServicesType_TransferToDevice, NULL, 0, ann).status;
+    uas_driver_stop(driver);
+    return status;
+}
+
+Test(limits, parameters_of_a_transfer)
+{
+    uas_new_parameter *parameters = test_keep(calloc(1024, sizeof *parameters));
+    for (size_t i = 0; i < 1024; i++)
+        parameters[i] = UAS_INIT(uas_new_parameter, .browse_name = uas_name(1, numbered(i)),
+                                 .value = uas_double(1));
+    must(add_device(
+        "D",
+        (uas_new_device){.has_online = true, .parameters = parameters, .parameter_count = 1024}));
+    for (size_t i = 1; i < 1024; i++)
+        add_parameters(numbered(i), parameters, 1024);
+    named_commit();
+    cr_assert_eq(init_lock("D", ann), 0);
+    assert_good(start_transfer());
+    add_parameters("More", parameters, 1);
+    cr_assert_eq(exit_lock("D", ann), 0);
+    named_commit();
+    cr_assert_eq(init_lock("D", ann), 0);
+    assert_status(start_transfer(), UAS_BAD_TOO_MANY_OPERATIONS);
+}
+
+#endif

@@ -150,3 +150,40 @@ Test(nodesets, load_keeps_what_a_commit_would_refuse)
     assert_good(identifier_bytes(100000));
     assert_limit(name_bytes, 16384);
 }
+
+#ifndef UASPACE_SANITIZED /* there it takes too long */
+
+static const char *structure(const char *name, const char *definition)
+{
+    return test_format(
+        "<UADataType NodeId='ns=1;s=%s' BrowseName='1:%s'><References><Reference "
+        "ReferenceType='i=45' IsForward='false'>i=22</Reference><Reference ReferenceType='i=38'>"
+        "ns=1;s=%s.B</Reference></References><Definition>%s</Definition></UADataType>"
+        "<UAObject NodeId='ns=1;s=%s.B' BrowseName='Default Binary'/>",
+        name, name, name, definition, name);
+}
+
+static const char *empty_value_of(const char *type)
+{
+    return test_format("<ExtensionObject><TypeId><Identifier>ns=1;s=%s</Identifier></TypeId>"
+                       "<Body><%s/></Body></ExtensionObject>",
+                       type, type);
+}
+
+static uas_status fields_in_all(size_t count)
+{
+    return load_node(
+        "UAVariable",
+        test_format("<Value><ListOfExtensionObject>%s%s</ListOfExtensionObject></Value>",
+                    repeated(empty_value_of("Wide"), count / 4096),
+                    repeated(empty_value_of("One"), count % 4096)));
+}
+
+Test(nodesets, fields_in_a_value)
+{
+    must(load_nodes(structure("Wide", numbered("<Field Name='F#' DataType='i=1'/>", 4096))));
+    must(load_nodes(structure("One", "<Field Name='F' DataType='i=1'/>")));
+    assert_limit(fields_in_all, 1 << 24);
+}
+
+#endif

@@ -29,7 +29,16 @@ Test(space, size_and_feed)
     assert_good(create_with(0, 4 << 10));
     assert_status(create_with(0, (4 << 10) - 1), UAS_BAD_INVALID_ARGUMENT);
     assert_status(create_with(UINT64_C(8) << 30, (1 << 30) + 1), UAS_BAD_INVALID_ARGUMENT);
+    assert_good(create_with(16 << 20, 4 << 20));
+    assert_status(create_with(16 << 20, (4 << 20) + 1), UAS_BAD_INVALID_ARGUMENT);
 }
+
+#ifndef UASPACE_SANITIZED
+Test(space, largest_feed)
+{
+    assert_good(create_with(UINT64_C(4) << 30, 1 << 30));
+}
+#endif
 
 static uas_status snapshots(size_t count)
 {

@@ -80,3 +80,36 @@ Test(values, fields_of_a_new_data_type)
     assert_limit(fields, 4096);
     assert_limit(optional_fields, 32);
 }
+
+/* The value has four bytes, which say how many structures without fields it holds. */
+static uas_status embedded_structures(size_t count)
+{
+    const uint32_t length = (uint32_t)count - 1;
+    uas_arena arena = {0};
+    uas_snapshot *snapshot;
+    uas_definition definition;
+    uas_variant value;
+    const uas_node_id type = named("Holder");
+    must(uas_snapshot_begin(fixture.space, &snapshot));
+    must(uas_read_definition(snapshot, &type, &arena, &definition));
+    const uas_extension_object object = {
+        definition.default_encoding, UAS_BODY_BINARY, {(const char *)&length, sizeof length}};
+    must(uas_variant_from_scalar(
+        &(uas_scalar){.type = UAS_TYPE_EXTENSION_OBJECT, .as.extension_object = object}, &arena,
+        &value));
+    const uas_status status = uas_structure_validate(snapshot, &type, &value);
+    uas_snapshot_end(snapshot);
+    uas_arena_free(&arena);
+    return status;
+}
+
+Test(values, structures_embedded_in_one)
+{
+    must(define("Empty", 0, false));
+    const uas_field items = {uas_str("Items"), .data_type = named("Empty"), .value_rank = 1};
+    const uas_new_data_type holder = {sizeof holder,    named("Holder"),  uas_name(1, "Holder"),
+                                      .fields = &items, .field_count = 1, .kind = UAS_STRUCTURE};
+    must(uas_batch_add_data_type(named_batch(), &holder));
+    named_commit();
+    assert_limit(embedded_structures, 4096 + 16 * 4);
+}

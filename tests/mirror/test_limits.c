@@ -1,4 +1,6 @@
 /* The numbers that the manual states for mirrors, each from both sides. */
+#include <stdatomic.h>
+
 #include "tests/mirror/sources.h"
 
 TestSuite(limits, .init = sources_setup, .fini = sources_teardown);
@@ -97,4 +99,131 @@ Test(limits, other_servers)
     const char *servers = shown_in(fixture.space, "/Objects/Server/ServerArray");
     assert_contains(servers, "urn:server31");
     cr_assert_null(strstr(servers, "urn:server32"));
+}
+
+Test(limits, size_of_a_value)
+{
+    const char *serial = "/Objects/A/Line/Serial", *fitting = test_format("%0*d", 63 << 10, 0);
+    change_plc(test_format("write /Objects/Line/Serial %0*d\n", 64 << 10, 0));
+    serve_open_plc();
+    test_process mirror = start_mirror("A", "--max-message-size", "64K");
+    test_await(shows("/Objects/A/Line/Speed", "1.5"));
+    cr_assert(strncmp(shown_in(fixture.space, serial), "Bad", 3) == 0);
+    change_plc(test_format("write /Objects/Line/Serial %s\n", fitting));
+    test_await(strstr(shown_in(fixture.space, serial), fitting));
+    stop_mirror(&mirror);
+}
+
+/* Eight of the 400 are those that the mirror asks of every Event. */
+Test(limits, fields_of_event_types)
+{
+    enum {
+        OWN = 393
+    };
+    uas_qualified_name names[OWN];
+    uas_event_field fields[OWN];
+    uas_encoder lines = {0};
+    uas_print(&lines, "define BaseEventType JamType\n");
+    for (size_t i = 0; i < OWN; i++) {
+        names[i] = uas_name(1, test_format("F%zu", i));
+        fields[i] = (uas_event_field){&names[i], 1, uas_int32(1)};
+        uas_print(&lines,
+                  "add JamType F%zu --type PropertyType --data-type Int32 --rule Optional\n", i);
+    }
+    change_plc(uas_encoder_text(&lines));
+    uas_encoder_free(&lines);
+    serve_open_plc();
+    test_process mirror = start_usual_mirror("A");
+    uas_subscription *events = NULL;
+    const uas_event *event = NULL;
+    must(uas_subscribe(fixture.space, NULL, &events));
+    must(uas_raise_event(plc.space,
+                         &UAS_INIT(uas_new_event, .type = uas_string_id(1, "JamType"),
+                                   .source = uas_string_id(1, "Line"), .fields = fields,
+                                   .field_count = OWN),
+                         NULL));
+    must(uas_subscription_next(events, TEST_PATIENCE_SECONDS * 1000, &event));
+    size_t arrived = 0;
+    for (size_t i = 0; i < OWN; i++)
+        arrived += uas_event_get(event, &names[i], 1).type == UAS_TYPE_INT32;
+    cr_assert_eq(arrived, OWN - 1, "%zu fields arrived", arrived);
+    uas_unsubscribe(events);
+    stop_mirror(&mirror);
+}
+
+/* Writes and calls */
+
+static atomic_size_t held;
+static atomic_bool may_return;
+
+static size_t held_count(void)
+{
+    return held;
+}
+
+static uas_status hold(void)
+{
+    held++;
+    test_await(may_return);
+    return UAS_GOOD;
+}
+
+static uas_status hold_call(void *context, uas_invocation *call)
+{
+    (void)context, (void)call;
+    return hold();
+}
+
+static uas_status hold_write(void *context, uas_parameter *parameter)
+{
+    (void)context, (void)parameter;
+    return hold();
+}
+
+static test_process start_call(void)
+{
+    return start_uaspace("call", fixture.name, "/Objects/A/Line", "Hold", "--timeout", "2m");
+}
+
+Test(limits, calls_under_way_and_the_wait_for_a_turn)
+{
+    uas_handler *handler = NULL;
+    change_plc("add /Objects/Line Hold --method\n");
+    must(uas_handler_add(plc.space,
+                         &UAS_INIT(uas_handler_options, .method = uas_string_id(1, "Line.Hold"),
+                                   .function = hold_call, .concurrent = true),
+                         &handler));
+    serve_open_plc();
+    test_process mirror = start_usual_mirror("A"), callers[8];
+    for (size_t i = 0; i < 8; i++)
+        callers[i] = start_call();
+    assert_settles_at(held_count, 8);
+    const double start = test_seconds();
+    const test_process ninth = start_call();
+    assert_contains(assert_exit(test_finish(&ninth, 0), 1).err, "has not sent it");
+    cr_assert(test_seconds() - start > 4.99);
+    may_return = true;
+    for (size_t i = 0; i < 8; i++)
+        assert_exit(test_finish(&callers[i], 0), 0);
+    cr_assert_eq(held, 8);
+    stop_mirror(&mirror);
+    uas_handler_remove(handler);
+}
+
+Test(limits, wait_for_the_answer_to_a_write)
+{
+    uas_driver *driver = NULL;
+    const uas_node_id speed = uas_string_id(1, "Line.Speed");
+    must(uas_driver_claim(plc.space,
+                          &UAS_INIT(uas_claim_options, .name = "plc", .nodes = &speed,
+                                    .node_count = 1, .write = hold_write),
+                          &driver));
+    serve_open_plc();
+    test_process mirror = start_usual_mirror("A");
+    const double start = test_seconds();
+    assert_status(write_in(fixture.space, "/Objects/A/Line/Speed", uas_double(8)), UAS_BAD_TIMEOUT);
+    cr_assert(test_seconds() - start > 8.99);
+    may_return = true;
+    stop_mirror(&mirror);
+    uas_driver_stop(driver);
 }

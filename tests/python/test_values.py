@@ -221,6 +221,16 @@ def test_the_structures_and_bits_of_the_standard(variable):
     assert str((variable(1.0, unit="m3/h") / "EngineeringUnits").value.DisplayName) == "m³/h"
 
 
+def test_a_matrix_has_up_to_32_dimensions(variable):
+    node, matrix = variable(None, "Int32", value_rank=-2), 1
+    for _ in range(32):
+        matrix = [matrix]
+    node.write(matrix)
+    assert node.value == matrix
+    with pytest.raises(errors.BadTypeMismatch, match="32 dimensions"):
+        node.write([matrix])
+
+
 def test_a_part_of_an_array(space, variable):
     node = variable([1, 2, 3, 4])
     space.write(node, [8, 9], index_range="1:2")

@@ -109,6 +109,24 @@ Test(recorder, a_value_too_large_for_the_tape_is_read_from_its_variable)
     assert_recorded("T=1!");
 }
 
+static const char *recorded_twice(size_t size)
+{
+    const uas_variant value =
+        uas_bytes(UAS_TYPE_BYTE_STRING, (uas_string){test_keep(calloc(1, size)), size});
+    assert_good(named_write("T", value, NULL));
+    assert_good(named_write("T", value, NULL));
+    return recorded_by(recorder);
+}
+
+/* The ring has 4 MiB, and a value has a header of 16 bytes. */
+Test(recorder, values_up_to_a_sixteenth_of_the_tape_are_queued)
+{
+    add_text_variable();
+    assert_recorded("T=first");
+    assert_same(recorded_twice((256 << 10) - 16), "T=262128 bytes T=262128 bytes");
+    assert_same(recorded_twice((256 << 10) - 15), "T=262129 bytes!");
+}
+
 Test(recorder, values_that_batches_set_count_but_other_changes_do_not)
 {
     follow(recorder, "A");

@@ -6,7 +6,7 @@
 #include <uaspace/write.h>
 
 enum {
-    MOST_HOSTS = 4,
+    MOST_HOSTS = UAS_MAX_HOSTS + 1,
     MOST_WORDS = 32
 };
 

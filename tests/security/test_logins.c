@@ -1,5 +1,8 @@
 /* Many logins at once: right passwords are cheap, and that makes guessing no quicker. */
+#include <arpa/inet.h>
+#include <poll.h>
 #include <signal.h>
+#include <sys/resource.h>
 #include <time.h>
 
 #include "tests/security/pki.h"
@@ -25,7 +28,8 @@ static void setup(void)
     set_password("add", "joe", "secret");
     process =
         start_uaspace("serve", fixture.name, "--json", "--listen", "127.0.0.1:0", "--certificate",
-                      pki_file("server.pem"), "--private-key", pki_file("client.key"));
+                      pki_file("server.pem"), "--private-key", pki_file("client.key"),
+                      "--max-connections", "1200", "--max-sessions", "1200");
     const char *line = strstr(test_await_output(&process, "]}"), "opc.tcp://");
     url = test_format("%.*s", (int)strcspn(line, "\""), line);
     cr_assert(clock_getcpuclockid((pid_t)strtol(strchr(line, '[') + 1, NULL, 10), &worker_clock) ==
@@ -168,4 +172,73 @@ Test(logins, policy_id_must_be_that_of_the_kind_of_token)
         post_login(self + 1, ids[i], "joe", "secret");
         assert_status(verdict(self + 1), i == 1 ? UAS_GOOD : invalid);
     }
+}
+
+/* How many may wait */
+
+enum {
+    MOST_GUESSERS = 1100
+};
+
+static client *guessers;
+static struct pollfd unanswered[MOST_GUESSERS];
+static size_t guesser_count;
+
+/* Sends a wrong password from the loopback address 127.0.0.`host`. */
+static client *guess_from(uint32_t host)
+{
+    cr_assert_lt(guesser_count, MOST_GUESSERS);
+    client *self = &guessers[guesser_count];
+    *self = (client){.socket = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0), .url = url};
+    const uint16_t port = (uint16_t)strtol(strrchr(url, ':') + 1, NULL, 10);
+    const struct sockaddr_in from = {AF_INET, 0, {htonl(INADDR_LOOPBACK - 1 + host)}, {0}},
+                             to = {AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}, {0}};
+    cr_assert(bind(self->socket, (const struct sockaddr *)&from, sizeof from) == 0 &&
+              connect(self->socket, (const struct sockaddr *)&to, sizeof to) == 0);
+    must(client_begin_session(self, NULL));
+    post_login(self, "username", "joe", "guess");
+    await_arrival(&clients[0]);
+    unanswered[guesser_count++] = (struct pollfd){self->socket, POLLIN, 0};
+    return self;
+}
+
+static size_t waiting(void)
+{
+    await_arrival(&clients[0]);
+    return guesser_count - (size_t)poll(unanswered, guesser_count, 0);
+}
+
+/* Guesses until one is turned away. Some are answered meanwhile, but ever more seldom, so this
+ * waits for a refusal at which the number that wait is certain, and gives that number. */
+static size_t fill_from(uint32_t host)
+{
+    for (;;) {
+        const size_t before = waiting();
+        client *last = guess_from(host);
+        if (poll(&unanswered[guesser_count - 1], 1, 0) == 0)
+            continue;
+        const bool is_certain = waiting() == before;
+        const uas_status status = verdict(last);
+        client_close(last);
+        guesser_count--;
+        if (status == UAS_BAD_SERVER_TOO_BUSY && is_certain)
+            return before;
+    }
+}
+
+Test(logins, that_wait_from_one_address_and_in_a_worker)
+{
+    struct rlimit files;
+    cr_assert(getrlimit(RLIMIT_NOFILE, &files) == 0);
+    files.rlim_cur = files.rlim_max;
+    cr_assert(setrlimit(RLIMIT_NOFILE, &files) == 0);
+    guessers = test_keep(calloc(MOST_GUESSERS, sizeof *guessers));
+    cr_assert_eq(fill_from(2), 256);
+#ifndef UASPACE_SANITIZED /* there it takes too long */
+    for (uint32_t host = 3; host < 6; host++)
+        fill_from(host);
+    cr_assert_eq(fill_from(6), 1024);
+#endif
+    for (size_t i = 0; i < guesser_count; i++)
+        client_close(&guessers[i]);
 }

@@ -532,3 +532,32 @@ Test(limits, memory_of_a_session)
     set_value("Any", some_bytes(MIB));
     cr_assert_eq(await_message().available_sequence_numbers_count, 1);
 }
+
+#ifndef UASPACE_SANITIZED /* there it takes too long */
+Test(limits, memory_of_all_sessions)
+{
+    start_usual_server();
+    const ua_monitoring_parameters parameters = {.filter =
+                                                     filter_with(1, 1, 2, some_bytes(63 * KIB))};
+    client earlier[4];
+    uint32_t made = 0;
+    for (int session = 0; session < 5; session++) {
+        if (session > 0) {
+            earlier[session - 1] = user;
+            assert_good(client_start(&user, served.url, NULL));
+        }
+        const uint32_t id = create_subscription();
+        for (int i = 0; i < 4; i++) {
+            const ua_monitored_item_create_result *items =
+                create_items(id, STANDARD(Server), UAS_ATTR_EVENT_NOTIFIER, parameters, 248)
+                    .results;
+            for (int j = 0; j < 248; j++)
+                made += items[j].status_code == UAS_GOOD;
+        }
+    }
+    /* An item counts as 504 KiB and a little. */
+    cr_assert(made > 2048 * KIB / 520 && made <= 2048 * KIB / 504, "%u items", made);
+    for (int i = 0; i < 4; i++)
+        client_close(&earlier[i]);
+}
+#endif
