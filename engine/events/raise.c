@@ -2,6 +2,7 @@
  * one snapshot, so that every subscriber sees the same Event however late it reads the feed. */
 #include <errno.h>
 #include <sys/random.h>
+#include <xxhash.h>
 
 #include <uaspace/events.h>
 #include <uaspace/node_ids.h>
@@ -12,9 +13,11 @@
 #include "engine/store/feed/feed.h"
 #include "engine/store/standing.h"
 #include "engine/types/options.h"
+#include "engine/types/word_map.h"
 
 enum {
-    MAX_SEVERITY = 1000
+    MAX_SEVERITY = 1000,
+    FEW_FIELDS = 16 /* which are sooner scanned than looked up */
 };
 
 typedef struct raising {
@@ -93,17 +96,40 @@ static uas_status check_value(const raising *raising, const uas_event_field *fie
                       &field->value);
 }
 
-static uas_status check_field(const raising *raising, size_t index)
+static uint64_t path_key(const uas_event_field *field)
+{
+    uint64_t key = hash_secret();
+    for (size_t i = 0; i < field->path_length; i++) {
+        const uas_qualified_name *step = &field->path[i];
+        key = XXH3_64bits_withSeed(step->name.data, step->name.length, key + step->namespace_index);
+    }
+    return key | 1;
+}
+
+/* `seen` has the keys of the earlier fields, if there are many in all. */
+static uas_status refuse_repetition(const uas_new_event *event, size_t index, word_map *seen)
+{
+    const uas_event_field *field = &event->fields[index];
+    if (event->field_count > FEW_FIELDS) {
+        const uint64_t key = path_key(field);
+        if (!map_first(seen, key))
+            return map_put(seen, key, 0);
+    }
+    for (size_t i = 0; i < index; i++) {
+        if (has_path(&event->fields[i], field->path, field->path_length))
+            return fail(UAS_BAD_INVALID_ARGUMENT, "it is given twice");
+    }
+    return UAS_GOOD;
+}
+
+static uas_status check_field(const raising *raising, size_t index, word_map *seen)
 {
     const uas_event_field *field = &raising->event.fields[index];
     for (size_t i = 0; i < BASE_FIELDS; i++) {
         if (i != FIELD_SOURCE_NAME && has_path(field, &field_names[i], 1))
             return fail(UAS_BAD_INVALID_ARGUMENT, "every Event has it, so it cannot be added");
     }
-    for (size_t i = 0; i < index; i++) {
-        if (has_path(&raising->event.fields[i], field->path, field->path_length))
-            return fail(UAS_BAD_INVALID_ARGUMENT, "it is given twice");
-    }
+    TRY(refuse_repetition(&raising->event, index, seen));
     return check_value(raising, field);
 }
 
@@ -113,9 +139,10 @@ static uas_status check_fields(const raising *raising)
     if (event->field_count > UAS_MAX_EVENT_FIELDS)
         return fail(UAS_BAD_ENCODING_LIMITS_EXCEEDED, "an Event has %zu fields; the limit is %d",
                     event->field_count, UAS_MAX_EVENT_FIELDS);
+    word_map seen = {.arena = raising->arena};
     for (size_t i = 0; i < event->field_count; i++) {
         const uas_event_field *field = &event->fields[i];
-        uas_status status = check_field(raising, i);
+        uas_status status = check_field(raising, i, &seen);
         if (status == UAS_GOOD)
             continue;
         uas_qualified_name name =

@@ -58,6 +58,21 @@ Test(limits, batch_file_has_a_largest_size)
     assert_lacks(uaspace("batch", path).err, "larger than the limit");
 }
 
+Test(limits, field_given_twice_is_found_among_few_and_among_many)
+{
+    const char *fields = "";
+    apply("define BaseEventType E\n");
+    for (int i = 1; i <= 20; i++) {
+        apply(test_format("add E F%d --type PropertyType --data-type Byte --rule Optional\n", i));
+        fields = test_format("%s --field F%d=1", fields, i);
+        if (i != 2 && i != 20)
+            continue;
+        const char *command = test_format("uaspace raise $SPACE --type E %s", fields);
+        assert_exit(run_shell(command), 0);
+        assert_contains(run_shell(test_format("%s --field F2=1", command)).err, "given twice");
+    }
+}
+
 /* Whether `read` has a snapshot while so many bytes wait for a reader that takes none. */
 static bool holds_snapshot_for(int bytes)
 {

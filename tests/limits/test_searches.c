@@ -15,7 +15,8 @@ static uas_status names_in_a_path(size_t count)
         named_link(name, named("i=37"), "i=80");
         parent = name;
     }
-    const uas_new_child child = {sizeof child, test_format("N%s", repeated("/N", count - 1))};
+    const uas_new_child child = {sizeof child,
+                                 .path = test_format("N%s", repeated("/N", count - 1))};
     uas_batch_add_instance(named_batch(),
                            &UAS_INIT(uas_new_instance, .browse_name = uas_name(1, "I"),
                                      .parent = named("i=85"), .type_definition = named("T"),
