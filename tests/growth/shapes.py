@@ -181,6 +181,33 @@ def reference_types(n: int) -> Iterator[Step]:
 
 
 @shape(100)
+def parents(n: int) -> Iterator[Step]:
+    shared = "ns=1;s=Shared"
+    yield batch("define", (f"define Organizes K{i} --inverse-name IK{i}" for i in range(n)))
+    links = (f"link {node(i)} Organizes {shared}" for i in range(n))
+    folders = (add(ROOT, i, "--type FolderType") for i in range(n))
+    yield batch("build", [f"add {ROOT} Shared --id {shared} --type FolderType"], folders, links)
+    yield command(f"view add Last {node(n - 1)}", "view add")
+    yield command(f"browse {shared} --view Last --direction both")
+    yield command(f"view add First {node(0)}", "view add")
+    yield command(f"browse {shared} --view First --direction both")
+    yield batch("link by each type", (f"link {ROOT} K{i} i=86" for i in range(n)))
+
+
+@shape(100)
+def fields(n: int) -> Iterator[Step]:
+    yield batch(
+        "define", ["define Structure S " + " ".join(f"--field F{i}:Byte" for i in range(n))]
+    )
+    value = "{" + ",".join(f'"F{i}":1' for i in range(n)) + "}"
+    yield batch("build", [f"add {ROOT} Wide --type S --value {value}"])
+    options = "--type PropertyType --data-type Byte --rule Optional"
+    yield batch("declare", ["define BaseEventType E"], (add("E", i, options) for i in range(n)))
+    given = " ".join(f"--field N{i}=1" for i in range(n))
+    yield command(f"raise --type E {given}", "raise with each field")
+
+
+@shape(100)
 def tag_list(n: int) -> Iterator[Step]:
     def imported(label: str, rows: Iterable[str], *options: str, exit_code: int = 0) -> Step:
         header = "Name;Folder;Type;Unit;Low;High;Description;NodeId"
