@@ -397,7 +397,8 @@ Test(watchers, queue_that_never_empties_does_not_keep_the_others_waiting)
     for (int i = 0; i < 100; i++)
         set_value("A", uas_double(10 + i));
     next_value(&user);
-    monitor(&user, id, "B", NULL, UA_TIMESTAMPS_TO_RETURN_BOTH, (ua_monitoring_parameters){2});
+    monitor(&user, id, "B", NULL, UA_TIMESTAMPS_TO_RETURN_BOTH,
+            (ua_monitoring_parameters){.client_handle = 2});
     for (int i = 0; next_changes(&user).monitored_items->client_handle != 2; i++)
         cr_assert_lt(i, 1, "the long queue has had the turn of the other item");
 }
