@@ -106,6 +106,9 @@ static inline void heap_unlock(shm *segment)
     shm_unlock(&segment->control->header.heap_lock);
 }
 
+/* Gives back what shm_expect() has put past the end of the heap. */
+void heap_cut_back(shm *segment);
+
 /* Takes one of the blocks of that size that heap_spare() has kept. There must be one. */
 static inline shm_ref heap_take_spare(shm *segment, uint32_t units)
 {

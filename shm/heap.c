@@ -96,17 +96,29 @@ bool shm_expect(const shm *segment, uint64_t bytes)
     const uint64_t unused = usage.free + usage.table - usage.open;
     const uint64_t end = usage.backed + (bytes > unused ? bytes - unused : 0);
     const uint64_t limit = bytes_of(total_units(segment));
-    uint64_t at = usage.backed;
-    while (at + SHM_HUGE_PAGE <= (end < limit ? end : limit) && shm_back_early(segment, at))
-        at += SHM_HUGE_PAGE;
+    for (uint64_t at = usage.backed; at + SHM_HUGE_PAGE <= (end < limit ? end : limit);
+         at += SHM_HUGE_PAGE) {
+        /* For each page, since another process may have cut the file back after the last. */
+        atomic_store(&segment->state->heap.expecter, shm_self(segment));
+        if (!shm_back_early(segment, at))
+            break;
+    }
     return end - usage.backed >= SHM_HUGE_PAGE;
+}
+
+void heap_cut_back(shm *segment)
+{
+    struct shm_heap *heap = &segment->state->heap;
+    shm_owner last = atomic_load(&heap->expecter);
+    shm_cut_back(segment, bytes_of(heap->end));
+    atomic_compare_exchange_strong(&heap->expecter, &last, 0);
 }
 
 void shm_expect_nothing(shm *segment)
 {
     if (heap_lock(segment))
         return;
-    shm_cut_back(segment, bytes_of(segment->state->heap.end));
+    heap_cut_back(segment);
     heap_unlock(segment);
 }
 

@@ -88,7 +88,7 @@ uint64_t shm_room_beside(uint64_t used, uint64_t unused);
 
 /* With no lock: has the kernel clear the memory that the segment must grow by to take `bytes` more,
  * which is most of what growing costs. If it says true, shm_expect_nothing() must follow, which
- * gives back what was not used. */
+ * gives back what was not used. If the process dies first, the next reclaiming does that. */
 bool shm_expect(const shm *segment, uint64_t bytes);
 void shm_expect_nothing(shm *segment);
 

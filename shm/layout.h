@@ -133,6 +133,7 @@ struct shm_heap {
     shm_ref spares[SHM_SPARE_SIZES]; /* by units; they count as free, but look to be in use */
     uint32_t oldest; /* generations oldest..newest-1 are closed, and `newest` is open */
     uint32_t newest;
+    _Atomic shm_owner expecter; /* the last in shm_expect(), until the file is cut back */
     struct shm_generation generations[SHM_GENERATIONS];
     struct shm_generation dated[2]; /* the open one, and the closed one */
     uint32_t recent_units;          /* retired since the last reclaiming */

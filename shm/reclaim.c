@@ -228,6 +228,9 @@ static shm_result reclaim(shm *segment, bool frees_all)
     uint64_t budget = LEAST_FREED + (uint64_t)FREED_PER_RETIRED * heap->recent_units;
     if (frees_all || heap->spare_count > MOST_SPARES / 2) /* most are of no size that is wanted */
         heap_give_spares(segment);
+    const shm_owner expecter = atomic_load_explicit(&heap->expecter, memory_order_relaxed);
+    if (__builtin_expect(expecter != 0, 0) && !shm_is_alive(segment, expecter))
+        heap_cut_back(segment);
     heap_set(segment, &heap->recent_units, 0);
     segment->taken_units = 0;
     close_generation(segment);

@@ -1,11 +1,15 @@
 /* What a deletion takes along is found before the commit lock is taken, and found again if another
  * commit changes what that rests on. */
+#include <signal.h>
 #include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include "engine/model/hooks.h"
 #include "engine/model/rehearsal.h"
 #include "engine/store/space.h"
 #include "shm/heap.h"
+#include "shm/thread.h"
 #include "tests/model/modelling.h"
 
 static const store_hooks *real_hooks;
@@ -189,6 +193,21 @@ Test(rehearsal, large_batch_that_is_refused_gives_back_the_memory_that_it_expect
         add_variable(test_format("New.V%d", i), NULL, NULL);
     assert_status(commit_pending(), UAS_BAD_NODE_ID_EXISTS);
     assert_that(file_size() == shm_heap_usage(&fixture.space->segment).backed);
+}
+
+Test(rehearsal, memory_that_a_dead_process_expected_to_need_is_given_back)
+{
+    shm *segment = &fixture.space->segment;
+    const pid_t child = fork();
+    if (child == 0) {
+        if (shm_reenter(segment) == SHM_OK)
+            shm_expect(segment, UINT64_C(8) * SHM_HUGE_PAGE);
+        (void)raise(SIGKILL);
+    }
+    assert_that(waitpid(child, NULL, 0) == child);
+    assert_that(file_size() > shm_heap_usage(segment).backed);
+    assert_that(shm_reclaim_some(segment) == SHM_OK);
+    assert_that(file_size() == shm_heap_usage(segment).backed);
 }
 
 static size_t count_variables(void)
