@@ -52,6 +52,25 @@ Test(leaves, a_plant_comes_back_the_same_and_every_node_is_found)
     }
 }
 
+Test(leaves, a_parent_may_be_the_type_of_its_child)
+{
+    uas_batch *batch;
+    must(uas_batch_new(fixture.space, &batch));
+    const uas_node_id type = uas_string_id(1, "ChainType");
+    must(uas_batch_add_node(batch, &UAS_INIT(uas_new_node, .id = type,
+                                             .browse_name = uas_name(1, "ChainType"),
+                                             .parent = uas_numeric_id(0, UAS_ID_BaseObjectType),
+                                             .node_class = UAS_CLASS_OBJECT_TYPE)));
+    must(uas_batch_add_node(batch,
+                            &UAS_INIT(uas_new_node, .id = uas_string_id(1, "Next"),
+                                      .browse_name = uas_name(1, "Next"), .parent = type,
+                                      .type_definition = type, .node_class = UAS_CLASS_OBJECT)));
+    must(uas_batch_commit(batch, NULL));
+    uas_batch_free(batch);
+    must(uas_checkpoint(fixture.space, NULL));
+    assert_restores_the_same();
+}
+
 Test(leaves, a_node_that_is_there_twice_is_damage_however_far_apart)
 {
     named_object("i=85", "D0", false);
