@@ -7,9 +7,7 @@
 #include "engine/types/lexical.h"
 
 enum {
-    MAX_CHOICES = 4,
-    TYPE_CLASSES = UAS_CLASS_OBJECT_TYPE | UAS_CLASS_VARIABLE_TYPE | UAS_CLASS_REFERENCE_TYPE |
-                   UAS_CLASS_DATA_TYPE
+    MAX_CHOICES = 4
 };
 
 typedef struct matches {

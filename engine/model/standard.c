@@ -80,6 +80,20 @@ namesakes children_named(const uas_snapshot *snapshot, uas_handle parent, uas_ha
     return found;
 }
 
+uas_handle standard_property(const uas_snapshot *snapshot, uas_handle node, const char *name)
+{
+    return node_child(snapshot, node, uas_standard_node(snapshot, UAS_ID_HasProperty),
+                      uas_name(0, name));
+}
+
+uas_variant standard_property_value(const uas_snapshot *snapshot, uas_handle node, const char *name)
+{
+    uas_handle property = standard_property(snapshot, node, name);
+    uas_data_value value;
+    return property && node_value(snapshot, property, &value) == UAS_GOOD ? value.value
+                                                                          : uas_null();
+}
+
 bool node_flag(const uas_snapshot *snapshot, uas_handle node, uint32_t attribute)
 {
     const shape *shape = node_shape(snapshot, node);

@@ -7,14 +7,6 @@
 
 #include "engine/store/query.h"
 
-enum {
-    INSTANCE_CLASSES = UAS_CLASS_OBJECT | UAS_CLASS_VARIABLE | UAS_CLASS_METHOD,
-    DEFINITION_CLASSES = UAS_CLASS_OBJECT_TYPE | UAS_CLASS_VARIABLE_TYPE,
-    TYPE_CLASSES = DEFINITION_CLASSES | UAS_CLASS_REFERENCE_TYPE | UAS_CLASS_DATA_TYPE,
-    VALUE_CLASSES = UAS_CLASS_VARIABLE | UAS_CLASS_VARIABLE_TYPE,
-    ALL_CLASSES = 0xFF
-};
-
 typedef struct standard_nodes {
     uas_handle references, hierarchical, non_hierarchical, has_child, aggregates, organizes;
     uas_handle has_component, has_property, has_subtype, has_add_in, has_interface;
@@ -69,6 +61,13 @@ typedef struct namesakes {
 /* The distinct targets of Reference `type` from `parent` that have that name. */
 namesakes children_named(const uas_snapshot *snapshot, uas_handle parent, uas_handle type,
                          uas_qualified_name name);
+
+/* The Property of `node` with that name in namespace 0, or 0. */
+uas_handle standard_property(const uas_snapshot *snapshot, uas_handle node, const char *name);
+
+/* The value of that Property, or no value. */
+uas_variant standard_property_value(const uas_snapshot *snapshot, uas_handle node,
+                                    const char *name);
 
 /* A Boolean Attribute of a node; false if it has none. */
 bool node_flag(const uas_snapshot *snapshot, uas_handle node, uint32_t attribute);

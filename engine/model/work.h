@@ -46,7 +46,7 @@ typedef struct kept_catalog {
 
 typedef struct model_layer {
     standard_nodes standard;
-    struct cached_plan *plans[CACHED_PLANS]; /* RCU-protected; see plan_cache.c */
+    struct cached_plan *plans[CACHED_PLANS]; /* see plan_cache.c */
     kept_catalog kept;
     struct model_work *work; /* of the commit that is being prepared, under the commit lock */
 } model_layer;

@@ -31,16 +31,16 @@ static const struct {
     uint8_t node_classes;
     bool repeats;
 } parts[PART_COUNT] = {
-    {LITERAL("DisplayName"), ANY_CLASS, true},
-    {LITERAL("References"), ANY_CLASS, true},
+    {LITERAL("DisplayName"), ALL_CLASSES, true},
+    {LITERAL("References"), ALL_CLASSES, true},
     {LITERAL("Value"), VALUE_CLASSES, false},
-    {LITERAL("Description"), ANY_CLASS, true},
-    {LITERAL("Documentation"), ANY_CLASS, false},
-    {LITERAL("Category"), ANY_CLASS, true},
-    {LITERAL("RolePermissions"), ANY_CLASS, false},
+    {LITERAL("Description"), ALL_CLASSES, true},
+    {LITERAL("Documentation"), ALL_CLASSES, false},
+    {LITERAL("Category"), ALL_CLASSES, true},
+    {LITERAL("RolePermissions"), ALL_CLASSES, false},
     {LITERAL("Definition"), UAS_CLASS_DATA_TYPE, false},
     {LITERAL("InverseName"), UAS_CLASS_REFERENCE_TYPE, true},
-    {LITERAL("Extensions"), ANY_CLASS, false},
+    {LITERAL("Extensions"), ALL_CLASSES, false},
     {LITERAL("Translation"), UAS_CLASS_VARIABLE, true},
     {LITERAL("ArgumentDescription"), UAS_CLASS_METHOD, true},
 };

@@ -2,7 +2,7 @@
 #ifndef ENGINE_NODESET_SCHEMA_H
 #define ENGINE_NODESET_SCHEMA_H
 
-#include <uaspace/attributes.h>
+#include "engine/store/classes.h"
 
 #define STANDARD_URI       "http://opcfoundation.org/UA/"
 #define NODESET_SCHEMA_URI STANDARD_URI "2011/03/UANodeSet.xsd"
@@ -17,13 +17,6 @@
     {                                                                                              \
         text, sizeof(text) - 1                                                                     \
     }
-
-enum {
-    ANY_CLASS = 0xFF,
-    VALUE_CLASSES = UAS_CLASS_VARIABLE | UAS_CLASS_VARIABLE_TYPE,
-    INSTANCE_CLASSES = UAS_CLASS_OBJECT | UAS_CLASS_VARIABLE | UAS_CLASS_METHOD | UAS_CLASS_VIEW,
-    TYPE_CLASSES = ANY_CLASS & ~INSTANCE_CLASSES
-};
 
 /* The XML attributes of a node, in the order in which they are written. */
 typedef enum node_key {

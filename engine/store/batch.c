@@ -421,8 +421,7 @@ static uas_status add_node(uas_batch *batch, const uas_new_node *node)
     TRY(parent_for(batch, &node->parent, &add->as.node.parent));
     if (node->value.type != UAS_TYPE_NULL) {
         if (!(node->node_class & VALUE_CLASSES))
-            return fail(UAS_BAD_ATTRIBUTE_ID_INVALID, "%s is not a Variable, so it has no Value",
-                        id_text(&node->id).text);
+            return fail_not_a_variable(&node->id);
         uas_data_value *value = uas_arena_alloc(&batch->arena, sizeof *value);
         if (!value)
             return fail_no_memory();

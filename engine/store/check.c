@@ -98,7 +98,7 @@ static uas_status check_links(census *census, uint32_t slot, const struct record
         return node_damaged(view, slot, "has a name for a child that it lacks");
     if (!reaches_parent)
         return node_damaged(view, slot, "has no Reference to its ModelParent");
-    if ((class_of(view, record) & INSTANCE_CLASSES) &&
+    if ((class_of(view, record) & NON_TYPE_CLASSES) &&
         record->type != links_first(view, record, CODE_TYPE_DEFINITION, false))
         return node_damaged(view, slot, "has the wrong type definition");
     return UAS_GOOD;

@@ -217,7 +217,7 @@ static birth find_birth(const dump *dump, found node)
 {
     const uas_snapshot *snapshot = dump->snapshot;
     const struct record *record = node.record;
-    if (!is_of(dump, record, INSTANCE_CLASSES) || record->parent - 1 >= slot_of(node.handle))
+    if (!is_of(dump, record, NON_TYPE_CLASSES) || record->parent - 1 >= slot_of(node.handle))
         return (birth){0};
     const struct record *parent = find_slot(snapshot, record->parent).record;
     uint64_t key = parent ? links_find(snapshot, parent, 0, slot_of(node.handle)) : 0;

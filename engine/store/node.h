@@ -5,16 +5,10 @@
 #ifndef ENGINE_STORE_NODE_H
 #define ENGINE_STORE_NODE_H
 
+#include "engine/store/classes.h"
 #include "engine/store/index.h"
 #include "engine/store/key.h"
 #include "shm/table.h"
-
-enum {
-    INSTANCE_CLASSES = UAS_CLASS_OBJECT | UAS_CLASS_VARIABLE | UAS_CLASS_METHOD | UAS_CLASS_VIEW,
-    TYPE_CLASSES = UAS_CLASS_OBJECT_TYPE | UAS_CLASS_VARIABLE_TYPE | UAS_CLASS_REFERENCE_TYPE |
-                   UAS_CLASS_DATA_TYPE,
-    VALUE_CLASSES = UAS_CLASS_VARIABLE | UAS_CLASS_VARIABLE_TYPE,
-};
 
 /* A node or ghost as of a snapshot; `record` is NULL if there is neither. */
 typedef struct found {
@@ -176,7 +170,7 @@ HOT uas_qualified_name name_of(const uas_snapshot *snapshot, const struct record
 /* The lineage of a type, or of a ghost that is used as a ReferenceType; else NULL. */
 HOT const struct lineage *lineage_of(const uas_snapshot *snapshot, const struct record *record)
 {
-    if (!record || !record->type || (class_of(snapshot, record) & INSTANCE_CLASSES))
+    if (!record || !record->type || (class_of(snapshot, record) & NON_TYPE_CLASSES))
         return NULL;
     return block_of(snapshot, record->type);
 }
@@ -190,7 +184,7 @@ HOT bool descends_from(const struct lineage *type, const struct lineage *ancesto
 /* The slot of a record's type definition, or 0. */
 HOT uint32_t type_definition_of(const uas_snapshot *snapshot, const struct record *record)
 {
-    return class_of(snapshot, record) & INSTANCE_CLASSES ? record->type : 0;
+    return class_of(snapshot, record) & NON_TYPE_CLASSES ? record->type : 0;
 }
 
 /* The ReferenceType with a code that some link of the snapshot has. */
@@ -228,5 +222,8 @@ HOT const struct record *visible_record_of(const uas_snapshot *snapshot, uas_han
 #define fail_unknown_id(id) fail(UAS_BAD_NODE_ID_UNKNOWN, "there is no node %s", id_text(id).text)
 #define fail_unknown_handle()                                                                      \
     fail(UAS_BAD_NODE_ID_UNKNOWN, "the handle names no node; the node may have been deleted")
+
+#define fail_not_a_variable(id)                                                                    \
+    fail(UAS_BAD_ATTRIBUTE_ID_INVALID, "%s is not a Variable, so it has no Value", id_text(id).text)
 
 #endif

@@ -45,8 +45,6 @@ enum {
     URI_SERVERS
 };
 
-struct commit;
-
 /* An operation owns nothing: what it points to must outlive the commit. */
 typedef struct op {
     uint8_t kind;   /* an op_kind */

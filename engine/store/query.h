@@ -5,6 +5,7 @@
 
 #include <uaspace/browse.h>
 
+#include "engine/store/classes.h"
 #include "engine/store/shape.h"
 
 /* The shape of a node, or NULL if the snapshot has no such node. Equal shapes have one address. */

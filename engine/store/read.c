@@ -166,7 +166,7 @@ static uas_status explain(uas_status status, const uas_node_id *id)
     if (status == UAS_BAD_NODE_ID_UNKNOWN)
         return uas_node_id_is_null(id) ? fail_unknown_handle() : fail_unknown_id(id);
     if (status == UAS_BAD_ATTRIBUTE_ID_INVALID)
-        return fail(status, "%s is not a Variable, so it has no Value", id_text(id).text);
+        return fail_not_a_variable(id);
     return status ? fail(status, "the caller may not read %s", id_text(id).text) : UAS_GOOD;
 }
 

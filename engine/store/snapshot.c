@@ -5,6 +5,7 @@
 #include "engine/store/query.h"
 #include "engine/store/sources.h"
 #include "engine/types/error.h"
+#include "engine/types/hash.h"
 #include "shm/table.h"
 #include "shm/txn.h"
 
@@ -113,7 +114,7 @@ static uint64_t last_writes(const shm *segment)
         uint64_t control = shm_table_has(segment, (uint64_t)slot * sizeof(struct node))
                                ? cell_control(&node_in(segment, slot)->cell)
                                : 0;
-        mix += (control / CELL_SEQUENCE << 32 | slot) * UINT64_C(0x9E3779B97F4A7C15);
+        mix += spread_word(control / CELL_SEQUENCE << 32 | slot);
     }
     return mix;
 }

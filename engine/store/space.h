@@ -82,7 +82,7 @@ enum {
     LATENCY_BUCKETS = 24
 };
 
-/* Written under the commit lock; monitors read it without. */
+/* Committers add to it after they have let go of the lock. */
 typedef struct commit_latency {
     _Atomic uint64_t buckets[LATENCY_BUCKETS]; /* bucket n: under 2^n microseconds; the last: all */
     _Atomic uint64_t total_nanoseconds;

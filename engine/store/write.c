@@ -187,8 +187,7 @@ static uas_status check_target(uas_snapshot *snapshot, request *request,
         return request->id ? fail_unknown_id(request->id) : fail_unknown_handle();
     uas_node_id id = id_at(snapshot, slot_of(request->node));
     if (!(class_of(snapshot, *record) & VALUE_CLASSES))
-        return fail(UAS_BAD_ATTRIBUTE_ID_INVALID, "%s is not a Variable, so it has no Value",
-                    id_text(&id).text);
+        return fail_not_a_variable(&id);
     if (UNLIKELY(store_role(snapshot->space) == UAS_REPLICA) && !request->is_copy)
         return snapshot->space->hooks->refuse_change(snapshot->space);
     if (!request->is_raw && value_is_kept(snapshot, slot_of(request->node), *record))
@@ -271,7 +270,7 @@ static uas_status write_unless_commit(uas_space *space, request *request)
 {
     TRY(value_validate(&request->value->value));
     uas_status status = WRITE_AGAIN;
-    for (int tries_for_room = 3; status == WRITE_AGAIN;) {
+    for (int tries_for_room = TRIES_FOR_ROOM; status == WRITE_AGAIN;) {
         uas_snapshot *snapshot;
         if ((status = uas_snapshot_begin(space, &snapshot)))
             break;

@@ -8,6 +8,7 @@
 #include "engine/layers.h"
 #include "engine/model/access/permissions.h"
 #include "engine/model/access/roles.h"
+#include "engine/model/standard.h"
 #include "engine/store/query.h"
 #include "engine/types/error.h"
 

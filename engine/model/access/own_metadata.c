@@ -3,7 +3,7 @@
 #include <uaspace/node_ids.h>
 #include <uaspace/variant.h>
 
-#include "engine/model/access/roles.h"
+#include "engine/model/standard.h"
 #include "engine/store/batch.h"
 #include "engine/store/query.h"
 #include "engine/types/error.h"

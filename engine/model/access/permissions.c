@@ -9,6 +9,7 @@
 #include "engine/model/access/roles.h"
 #include "engine/model/access/structures.h"
 #include "engine/model/hooks.h"
+#include "engine/model/standard.h"
 #include "engine/store/query.h"
 #include "engine/types/builtin.h"
 #include "engine/types/error.h"

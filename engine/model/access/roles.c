@@ -6,24 +6,10 @@
 #include <uaspace/text.h>
 
 #include "engine/model/access/structures.h"
+#include "engine/model/standard.h"
 #include "engine/store/query.h"
 #include "engine/store/space.h"
 #include "engine/types/options.h"
-
-uas_handle standard_property(const uas_snapshot *snapshot, uas_handle node, const char *name)
-{
-    uas_snapshot unbound = snapshot_without_caller(snapshot);
-    return node_child(snapshot, node, uas_standard_node(&unbound, UAS_ID_HasProperty),
-                      uas_name(0, name));
-}
-
-uas_variant standard_property_value(const uas_snapshot *snapshot, uas_handle node, const char *name)
-{
-    uas_handle property = standard_property(snapshot, node, name);
-    uas_data_value value;
-    return property && node_value(snapshot, property, &value) == UAS_GOOD ? value.value
-                                                                          : uas_null();
-}
 
 static reference_walk walk_standard(const uas_snapshot *unbound, uas_handle node, uint32_t type,
                                     uas_direction direction)
@@ -49,7 +35,7 @@ static bool is_listed_in(const uas_snapshot *unbound, uas_handle node, uint32_t 
     return false;
 }
 
-bool is_role(const uas_snapshot *snapshot, uas_handle node)
+static bool is_role(const uas_snapshot *snapshot, uas_handle node)
 {
     uas_snapshot unbound = snapshot_without_caller(snapshot);
     return is_instance(&unbound, node, UAS_ID_RoleType) &&
@@ -85,7 +71,7 @@ static reference_walk walk_list(const uas_snapshot *unbound, uint32_t list)
                          UAS_FORWARD);
 }
 
-uas_string metadata_uri(const uas_snapshot *snapshot, uas_handle metadata)
+static uas_string metadata_uri(const uas_snapshot *snapshot, uas_handle metadata)
 {
     uas_variant stated = standard_property_value(snapshot, metadata, "NamespaceUri");
     return stated.type == UAS_TYPE_STRING && stated.rank == 0 && stated.size

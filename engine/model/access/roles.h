@@ -5,16 +5,6 @@
 
 #include <uaspace/access.h>
 
-/* The Property of `node` with that name in namespace 0, or 0. */
-uas_handle standard_property(const uas_snapshot *snapshot, uas_handle node, const char *name);
-
-/* The value of that Property, or no value. */
-uas_variant standard_property_value(const uas_snapshot *snapshot, uas_handle node,
-                                    const char *name);
-
-/* Whether `node` is a Role: an instance of RoleType in the RoleSet. */
-bool is_role(const uas_snapshot *snapshot, uas_handle node);
-
 /* The Role with that name, or 0. */
 uas_handle role_by_name(const uas_snapshot *snapshot, uas_string name);
 
@@ -32,9 +22,7 @@ uas_handle namespace_metadata(const uas_snapshot *snapshot, uas_string uri);
 /* The one that is named as Part 5 asks, by its namespace's index and URI, or 0. No scan. */
 uas_handle metadata_by_name(const uas_snapshot *snapshot, uint16_t index, uas_string uri);
 
-/* The URI that a NamespaceMetadata Object is for, and whether either of its defaults has a value.
- */
-uas_string metadata_uri(const uas_snapshot *snapshot, uas_handle metadata);
+/* Whether either of the defaults of a NamespaceMetadata Object has a value. */
 bool metadata_has_defaults(const uas_snapshot *snapshot, uas_handle metadata);
 
 /* Whether changing `node` could change who may do what: it is a Role or a NamespaceMetadata Object,

@@ -5,6 +5,7 @@
 
 #include "engine/model/access/roles.h"
 #include "engine/model/access/structures.h"
+#include "engine/model/standard.h"
 #include "engine/store/commit.h"
 #include "engine/types/builtin.h"
 #include "engine/types/options.h"

@@ -2,9 +2,9 @@
  */
 #include <uaspace/node_ids.h>
 
-#include "engine/model/access/roles.h"
 #include "engine/model/access/structures.h"
 #include "engine/model/methods/target.h"
+#include "engine/model/standard.h"
 #include "engine/store/batch.h"
 #include "engine/store/query.h"
 #include "engine/types/builtin.h"

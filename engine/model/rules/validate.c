@@ -5,10 +5,6 @@
 #include "engine/model/rules/alike.h"
 #include "engine/model/types/reach.h"
 
-enum {
-    MAX_SUPERTYPE_STEPS = 256
-};
-
 typedef struct validator {
     checker check; /* first, so that it stands for the validator */
     model_work *work;
@@ -422,7 +418,7 @@ static const affected_node *changed_above(const checker *check, const table *cha
                                           uas_handle type)
 {
     const affected_node *found = NULL;
-    for (unsigned depth = 0; type && !found && depth < MAX_SUPERTYPE_STEPS; depth++) {
+    for (unsigned depth = 0; type && !found && depth < MAX_TYPE_DEPTH; depth++) {
         found = table_get(changed, key_of(type, 0));
         type = node_supertype(check->snapshot, type);
     }

@@ -6,14 +6,9 @@
 #include <uaspace/variant.h>
 
 #include "engine/layers.h"
-#include "engine/model/access/roles.h"
 #include "engine/model/access/structures.h"
 #include "engine/model/standard.h"
 #include "engine/store/names.h"
-
-enum {
-    MAX_SUPERTYPE_STEPS = 256
-};
 
 /* Gives the LocalizedText that `in` stands at, if it has a text. */
 static bool take_text(uas_decoder *in, const uas_string *whole, uas_variant *text)
@@ -106,7 +101,7 @@ static bool find_text(const uas_snapshot *snapshot, uas_handle variable, const u
     uas_handle type = value_form_of(snapshot, node_shape(snapshot, variable)).data_type;
     if (!uas_is_subtype(snapshot, type, uas_standard_node(snapshot, UAS_ID_Enumeration)))
         return false;
-    for (unsigned steps = 0; type && steps < MAX_SUPERTYPE_STEPS; steps++) {
+    for (unsigned steps = 0; type && steps < MAX_TYPE_DEPTH; steps++) {
         if (find_in_properties(snapshot, type, number, text) ||
             find_in_definition(shape_get(node_shape(snapshot, type), UAS_ATTR_DATA_TYPE_DEFINITION),
                                number, text))

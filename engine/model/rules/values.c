@@ -43,12 +43,7 @@ static size_t length_of(const uas_variant *value, const length_limit *limit)
 static bool read_property(const uas_snapshot *snapshot, uas_handle variable, const char *name,
                           uas_type type, uas_variant *value)
 {
-    uas_handle property = node_child(
-        snapshot, variable, uas_standard_node(snapshot, UAS_ID_HasProperty), uas_name(0, name));
-    uas_data_value set;
-    if (!property || node_value(snapshot, property, &set) != UAS_GOOD)
-        return false;
-    *value = set.value;
+    *value = standard_property_value(snapshot, variable, name);
     return value->type == type && value->rank == 0;
 }
 

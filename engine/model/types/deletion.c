@@ -137,7 +137,7 @@ static bool owns(const ruling *ruling, uas_handle source, uas_handle type, uas_h
 {
     uas_handle owner = node_model_parent(ruling->before, target);
     return (owner ? owner == source : makes_part(ruling, type)) &&
-           node_class_of(ruling->before, target) & (INSTANCE_CLASSES | UAS_CLASS_VIEW) &&
+           node_class_of(ruling->before, target) & NON_TYPE_CLASSES &&
            !is_cut(ruling, source, type, target);
 }
 

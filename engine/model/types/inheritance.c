@@ -10,10 +10,6 @@
      ATTRIBUTE_BIT(UAS_ATTR_ROLE_PERMISSIONS) | ATTRIBUTE_BIT(UAS_ATTR_ACCESS_RESTRICTIONS) |      \
      ON_VALUE_FORM)
 
-enum {
-    MOST_SUPERTYPES = 256 /* the store refuses more */
-};
-
 /* A new type, or the supertype of one. */
 typedef struct estate {
     op *added;      /* NULL if the type is in the space */
@@ -138,7 +134,7 @@ static uas_status settle(probate *all, const uas_node_id *id, int depth, const e
 {
     estate *type = table_get(&all->estates, key_of_id(id));
     *settled = type;
-    if (type->is_settled || depth > MOST_SUPERTYPES)
+    if (type->is_settled || depth > MAX_TYPE_DEPTH)
         return UAS_GOOD;
     type->is_settled = true;
     if (!type->added)

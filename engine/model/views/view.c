@@ -42,7 +42,7 @@ static bool allows_type(const view *view, uas_handle type)
 {
     if (view->rules[VIEW_REFERENCE_TYPES].ids.count == 0)
         return true;
-    for (unsigned depth = 0; type && depth < MAX_DEPTH; depth++) {
+    for (unsigned depth = 0; type && depth < MAX_TYPE_DEPTH; depth++) {
         if (rule_lists(view, VIEW_REFERENCE_TYPES, &type))
             return true;
         type = node_supertype(view->snapshot, type);
@@ -87,8 +87,8 @@ static bool is_on_path(const climb *path, size_t depth, uas_handle node)
 }
 
 /* Depth first and on the stack, since this is part of a browse and so may not allocate. The path
- * breaks loops; `climbed` only saves work, and may forget. */
-uas_status view_search(const view *view, uas_handle node)
+ * breaks loops; `climbed` only saves work, and may forget. Sets no message. */
+static uas_status view_search(const view *view, uas_handle node)
 {
     if (node && node == view->node)
         return UAS_GOOD;
@@ -195,11 +195,6 @@ uint32_t uas_view_version(const uas_snapshot *snapshot, uas_handle view)
 {
     if (node_class_of(snapshot, view) != UAS_CLASS_VIEW || !is_visible(snapshot, view))
         return 0;
-    uas_handle property =
-        node_child(snapshot, view, uas_standard_node(snapshot, UAS_ID_HasProperty),
-                   uas_name(0, "ViewVersion"));
-    uas_data_value value;
-    if (!property || node_value(snapshot, property, &value) != UAS_GOOD)
-        return 0;
-    return value.value.type == UAS_TYPE_UINT32 && !value.value.rank ? value.value.as.uint32 : 0;
+    const uas_variant version = standard_property_value(snapshot, view, "ViewVersion");
+    return version.type == UAS_TYPE_UINT32 && !version.rank ? version.as.uint32 : 0;
 }

@@ -18,9 +18,6 @@ typedef struct view {
 
 view view_open(const uas_snapshot *snapshot, uas_handle node);
 
-/* Gives UAS_GOOD, UAS_BAD_NODE_NOT_IN_VIEW or UAS_BAD_QUERY_TOO_COMPLEX, and sets no message. */
-uas_status view_search(const view *view, uas_handle node);
-
 /* Whether a View that holds `node` reaches `child` by a hierarchical Reference that leads there. */
 bool view_leads_to(const view *view, uas_handle node, uas_handle type, uas_handle child);
 

@@ -146,7 +146,7 @@ uas_status remove_nodes(heir *work)
         doom_parts(work, work->doomed.items[i]);
     for (size_t i = 0; i < work->doomed.count; i++)
         TRY(refuse_dependents(work, work->doomed.items[i]));
-    TRY(delete_doomed(work, INSTANCE_CLASSES | UAS_CLASS_VIEW));
+    TRY(delete_doomed(work, NON_TYPE_CLASSES));
     TRY(refuse_users_of_data_types(work));
     /* After a refusal the work goes on only to find the others, and a type may still be in use. */
     if (work->plan->refusal_count)

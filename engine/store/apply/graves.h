@@ -26,6 +26,11 @@ bool graves_tend(uas_space *space, size_t most);
  * Not under the commit lock, and not pinned. Keeps the thread's message. */
 bool store_make_room(uas_space *space);
 
+/* How often that is worth calling for one change. */
+enum {
+    TRIES_FOR_ROOM = 3
+};
+
 /* The same after a deletion from a full space, but without waiting for readers. Those who allocate
  * without making room, such as the callers of Methods, then have what it freed. */
 void store_tidy_if_full(uas_space *space);

@@ -80,7 +80,7 @@ static uas_status begin_type(work *work, const op *op, uint32_t position, uint32
     if (record->type && node_class != UAS_CLASS_REFERENCE_TYPE)
         return refuse(work, op, UAS_BAD_NODE_CLASS_INVALID,
                       "%s is in use as a ReferenceType, so it must be one", id_text(&op->id).text);
-    if (node_class & INSTANCE_CLASSES) {
+    if (node_class & NON_TYPE_CLASSES) {
         record->type = links_first(&work->after, record, CODE_TYPE_DEFINITION, false);
         return UAS_GOOD;
     }

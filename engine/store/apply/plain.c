@@ -86,7 +86,7 @@ static uas_status resolve_plan(plain_adder *adder, plan *plan)
     work *work = adder->work;
     const node_template *template = plan->template;
     plan->way = WAY_LONG;
-    if (!(template->shape->node_class & INSTANCE_CLASSES) || !resolve_references(adder, plan))
+    if (!(template->shape->node_class & NON_TYPE_CLASSES) || !resolve_references(adder, plan))
         return UAS_GOOD;
     if (!uas_node_id_is_null(&template->type_definition)) {
         found type = find_id(&work->after, &template->type_definition);

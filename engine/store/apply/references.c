@@ -79,7 +79,7 @@ static uas_status flush_one(work *work, uint32_t position)
     }
     touched->first_edit = touched->last_edit = NO_POSITION;
     TRY(tree_edit(&work->after, &work->tree, record, &work->gathered));
-    if (changes_type && (class_of(&work->after, record) & INSTANCE_CLASSES))
+    if (changes_type && (class_of(&work->after, record) & NON_TYPE_CLASSES))
         record->type = links_first(&work->after, record, CODE_TYPE_DEFINITION, false);
     return UAS_GOOD;
 }
@@ -396,7 +396,7 @@ static uas_status link_new_nodes(work *work, const op_pass *pass)
             record->parent = slot_of(family.parent.handle);
             if (LIKELY(!record->links && touched->first_edit == NO_POSITION &&
                        plan->code >= CODE_FIRST_FREE &&
-                       (op->as.node.template->shape->node_class & INSTANCE_CLASSES))) {
+                       (op->as.node.template->shape->node_class & NON_TYPE_CLASSES))) {
                 TRY(link_leaf(work, op, position, plan, &family, definition_type, order));
                 continue;
             }

@@ -115,7 +115,7 @@ static uas_status resolve_kind(loader *loader, const node_template *template, le
         reference_lineage(after, find_id(after, &template->reference_type).handle);
     const struct word_list *types = block_of(after, work->root->reference_types);
     *kind = (leaf_kind){.node_class = template->shape->node_class};
-    if (!(kind->node_class & INSTANCE_CLASSES) || uas_node_id_is_null(&template->reference_type) ||
+    if (!(kind->node_class & NON_TYPE_CLASSES) || uas_node_id_is_null(&template->reference_type) ||
         !reference_type || reference_type->code < CODE_FIRST_FREE ||
         !types->words[CODE_TYPE_DEFINITION])
         return NOT_PLAIN;
@@ -195,26 +195,12 @@ HOT uas_status hold_name(work *work, uas_qualified_name name, sibling *sibling)
     return UAS_GOOD;
 }
 
-HOT uas_status pack_restored(work *work, const uas_data_value *value, cell_value *packed)
-{
-    if (LIKELY(uas_variant_is_inline(&value->value))) {
-        *packed =
-            pack_value(value, (uint64_t)value->value.type << 16, scalar_payload(&value->value), 0);
-        return UAS_GOOD;
-    }
-    shm_ref ref;
-    TRY(status_of(shm_txn_alloc(work->segment, value_block_size(&value->value), &ref)));
-    value_block_fill(shm_at(work->segment, ref), &value->value);
-    *packed = pack_value(value, CELL_IN_BLOCK, ref, 0);
-    return UAS_GOOD;
-}
-
 HOT uas_status fill_cell(work *work, const op *op, uint64_t gate, struct node *node, uint32_t slot)
 {
     cell_value packed = {0};
     if (LIKELY(gate)) {
         if (LIKELY(op->as.node.value))
-            TRY(pack_restored(work, op->as.node.value, &packed));
+            TRY(pack_for_commit(work, op->as.node.value, 0, &packed));
         gate |= make_handle(0, op->as.node.version);
         if (UNLIKELY(name_may_matter(op->as.node.name)))
             gate = gate_by_name(&work->after, slot, &node->first, gate);

@@ -28,8 +28,7 @@ static uas_status want_value(work *work, const op *op)
     if (!node.record || !node.record->shape)
         return commit_decline(&work->commit, op->item, fail_unknown_id(&op->id));
     if (!(class_of(&work->after, node.record) & VALUE_CLASSES))
-        return decline(work, op, UAS_BAD_ATTRIBUTE_ID_INVALID,
-                       "%s is not a Variable, so it has no Value", id_text(&op->id).text);
+        return commit_decline(&work->commit, op->item, fail_not_a_variable(&op->id));
     if (uas_node_id_is(&op->id, UAS_ID_Server_NamespaceArray) ||
         uas_node_id_is(&op->id, UAS_ID_Server_ServerArray))
         return complain(work, op, UAS_BAD_NOT_WRITABLE, "the space keeps the value of %s by itself",
@@ -108,21 +107,6 @@ static uas_status admit(work *work, const touched *touched, const value_rules *r
     return status ? commit_complain(&work->commit, touched->value_item, status) : UAS_GOOD;
 }
 
-HOT uas_status pack(work *work, const uas_data_value *value, cell_value *packed)
-{
-    uas_date_time now = work->mode == WORK_RESTORING ? 0 : work->commit.time;
-    if (LIKELY(uas_variant_is_inline(&value->value))) {
-        *packed = pack_value(value, (uint64_t)value->value.type << 16,
-                             scalar_payload(&value->value), now);
-        return UAS_GOOD;
-    }
-    shm_ref ref;
-    TRY(status_of(shm_txn_alloc(work->segment, value_block_size(&value->value), &ref)));
-    value_block_fill(shm_at(work->segment, ref), &value->value);
-    *packed = pack_value(value, CELL_IN_BLOCK, ref, now);
-    return UAS_GOOD;
-}
-
 static uas_status put(work *work, const touched *touched, const cell_value *value, uint64_t gate)
 {
     struct cell *cell = &node_at(&work->after, touched->slot)->cell;
@@ -161,7 +145,8 @@ static uas_status set_cell(work *work, uint32_t position)
     if (touched->value) {
         value = *touched->value;
         TRY(admit(work, touched, rules, &value.value));
-        TRY(pack(work, &value, &packed));
+        TRY(pack_for_commit(work, &value, work->mode == WORK_RESTORING ? 0 : work->commit.time,
+                            &packed));
     } else if (!(touched->flags & NEEDS_RESET)) {
         cell_read(after, &node_at(after, touched->slot)->cell, &packed);
         unpack_value(after, &packed, &value);
@@ -187,7 +172,7 @@ uas_status set_unchecked_value(work *work, uint32_t position, const uas_data_val
     if (!(touched->flags & IS_FRESH))
         TRY(cell_hold(&work->after, touched->slot));
     cell_value packed;
-    TRY(pack(work, value, &packed));
+    TRY(pack_for_commit(work, value, work->commit.time, &packed));
     return put(work, touched, &packed, LOAD(&node_at(&work->after, touched->slot)->cell.gate));
 }
 

@@ -10,9 +10,11 @@
 
 #include "engine/store/apply/scout.h"
 #include "engine/store/apply/tree.h"
+#include "engine/store/cell.h"
 #include "engine/store/fit.h"
 #include "engine/store/trial.h"
 #include "engine/types/hash.h"
+#include "shm/txn.h"
 
 enum touch_flag {
     IS_FRESH = 1,        /* nobody else can see its slot, so its cell needs no hold */
@@ -331,6 +333,22 @@ uas_status set_values(work *work, const op_pass *pass);
 
 /* Sets the value of a touched Variable between passes, with no check. */
 uas_status set_unchecked_value(work *work, uint32_t position, const uas_data_value *value);
+
+/* A value as a cell holds it, in a block of the transaction if it needs one. */
+HOT uas_status pack_for_commit(work *work, const uas_data_value *value, uas_date_time now,
+                               cell_value *packed)
+{
+    if (LIKELY(uas_variant_is_inline(&value->value))) {
+        *packed = pack_value(value, (uint64_t)value->value.type << 16,
+                             scalar_payload(&value->value), now);
+        return UAS_GOOD;
+    }
+    shm_ref ref;
+    TRY(status_of(shm_txn_alloc(work->segment, value_block_size(&value->value), &ref)));
+    value_block_fill(shm_at(work->segment, ref), &value->value);
+    *packed = pack_value(value, CELL_IN_BLOCK, ref, now);
+    return UAS_GOOD;
+}
 
 /* ../meta.c */
 uas_status add_uris(work *work, const op_pass *pass);

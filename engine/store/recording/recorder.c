@@ -120,8 +120,7 @@ static uas_status add(uas_recorder *recorder, const uas_snapshot *snapshot, uas_
         return fail_unknown_handle();
     if (!(class_of(snapshot, record) & VALUE_CLASSES)) {
         uas_node_id id = id_at(snapshot, slot_of(node));
-        return fail(UAS_BAD_ATTRIBUTE_ID_INVALID, "%s is not a Variable, so it has no Value",
-                    id_text(&id).text);
+        return fail_not_a_variable(&id);
     }
     if (recorder->count == 0) /* the tape may have gone round since anything on it was wanted */
         shm_tape_skip_all(&recorder->reader);
