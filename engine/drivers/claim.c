@@ -117,6 +117,7 @@ static uas_status apply_release(commit *commit, const op *op)
     const uas_snapshot *after = commit->after;
     claim_edit edit = {commit, NULL};
     for (uas_handle node = 0; (node = uas_next_node(after, node));) {
+        store_progress(commit->space);
         if (!uas_string_equal(source_in(after, node), source))
             continue;
         if (source_is_named(source))

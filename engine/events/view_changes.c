@@ -79,6 +79,7 @@ static uas_status add_retyped_links(finder *finder, node_set *types)
     const commit *commit = finder->stage->commit;
     TRY(node_set_close(types, 0, commit->after, finder->stage->standard->has_subtype, UAS_FORWARD));
     for (uas_handle node = 0; (node = uas_next_node(commit->after, node));) {
+        store_progress(commit->space);
         if (node_is_leaf(commit->after, node))
             continue;
         for (reference_walk walk = walk_references(commit->after, node, 0, UAS_FORWARD);

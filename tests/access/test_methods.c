@@ -64,6 +64,26 @@ Test(methods, arguments_are_checked_before_any_handler_is_sought)
     assert_status(result.input_results[1], UAS_BAD_TYPE_MISMATCH);
 }
 
+Test(methods, a_long_name_of_an_argument_is_cut_between_characters_in_a_message)
+{
+    char name[2 + 2 * 200] = "x";
+    for (char *end = name + 1; end < name + sizeof name - 1;)
+        end = stpcpy(end, "ä");
+    const uas_argument flag = {uas_str(name), uas_numeric_id(0, UAS_TYPE_BOOLEAN),
+                               .value_rank = UAS_RANK_SCALAR};
+    const uas_new_method method = {sizeof method,       named("Set"), uas_name(1, "Set"),
+                                   named("Calculator"), &flag,        .input_count = 1};
+    uas_batch *batch = batch_as(NULL);
+    uas_batch_add_method(batch, &method);
+    assert_good(uas_batch_commit(batch, NULL));
+
+    uas_call_request request = add_request();
+    request.method = method.id;
+    request.input_count = 1;
+    assert_status(call(request), UAS_BAD_INVALID_ARGUMENT);
+    assert_error_mentions("ä...) of");
+}
+
 Test(methods, wrong_target_is_refused)
 {
     add_object(NULL, "Other");

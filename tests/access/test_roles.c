@@ -209,6 +209,16 @@ Test(roles, senseless_rules_fail_the_batch)
     assert_error_mentions("Operator, ");
 }
 
+Test(roles, a_long_name_is_cut_between_characters_in_a_message)
+{
+    char name[2 + 2 * 200] = "x";
+    for (char *end = name + 1; end < name + sizeof name - 1;)
+        end = stpcpy(end, "ä");
+    uas_handle role = 0;
+    assert_status(uas_find_role(view_as(NULL), uas_str(name), &role), UAS_BAD_NOT_FOUND);
+    assert_error_mentions("ä...\"; the space has");
+}
+
 static int report_session(void *context)
 {
     uint64_t id = uas_caller_session(anonymous());

@@ -167,3 +167,27 @@ Test(waiting, a_large_commit_shows_progress)
     named_commit();
     cr_assert_geq(lock->progress - before, 50);
 }
+
+static uint32_t progress_of_deleting(const char *name)
+{
+    const struct shm_lock *lock = &fixture.space->segment.control->header.txn_lock;
+    const uint32_t before = lock->progress;
+    named_delete(name);
+    named_commit();
+    return lock->progress - before;
+}
+
+Test(waiting, a_small_commit_that_reads_every_node_shows_progress)
+{
+    enum {
+        NODES = 5000
+    };
+    const uas_new_data_type shade = {sizeof shade, named("Shade"), uas_name(1, "Shade"),
+                                     .kind = UAS_ENUMERATION};
+    scene_add_bulk(named_batch(), "Bulk", NODES);
+    assert_good(uas_batch_add_data_type(named_batch(), &shade));
+    assert_good(uas_batch_set_role(named_batch(), uas_str("Fitter"), NULL));
+    named_commit();
+    cr_expect_geq(progress_of_deleting("Shade"), NODES);
+    cr_expect_geq(progress_of_deleting("Roles.Fitter"), NODES);
+}

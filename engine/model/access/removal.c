@@ -160,7 +160,9 @@ uas_status access_follow_removals(commit *commit)
     removal.list = commit_list(commit);
     if (!removal.list)
         return fail_no_memory();
-    for (uas_handle node = 0; (node = uas_next_node(commit->after, node));)
+    for (uas_handle node = 0; (node = uas_next_node(commit->after, node));) {
+        store_progress(commit->space);
         TRY(clear_node(&removal, node));
+    }
     return store_apply(commit, removal.list, 1);
 }

@@ -9,6 +9,7 @@
 #include "engine/model/standard.h"
 #include "engine/store/query.h"
 #include "engine/store/space.h"
+#include "engine/types/lexical.h"
 #include "engine/types/options.h"
 
 static reference_walk walk_standard(const uas_snapshot *unbound, uas_handle node, uint32_t type,
@@ -143,8 +144,7 @@ uas_status uas_find_role(const uas_snapshot *snapshot, uas_string name, uas_hand
             uas_permissions(snapshot, walk.target) & UAS_PERMIT_BROWSE)
             uas_print(&out, "%s%.*s", out.size ? ", " : "", (int)other.length, other.data);
     }
-    return fail(UAS_BAD_NOT_FOUND, "there is no Role \"%.*s\"; the space has %s",
-                (int)(name.length < 100 ? name.length : 100), name.data ? name.data : "",
+    return fail(UAS_BAD_NOT_FOUND, "there is no Role \"%s\"; the space has %s", excerpt(name).text,
                 uas_encoder_text(&out));
 }
 

@@ -9,6 +9,7 @@
 #include "engine/store/query.h"
 #include "engine/types/builtin.h"
 #include "engine/types/datatype.h"
+#include "engine/types/lexical.h"
 #include "engine/types/options.h"
 
 static const char *property_name(bool outputs)
@@ -93,11 +94,6 @@ static size_t count_optional(const uas_snapshot *snapshot, uas_handle method)
     return count;
 }
 
-static int shown_length(uas_string name)
-{
-    return (int)(name.length < 100 ? name.length : 100);
-}
-
 uas_status arguments_check_inputs(const uas_snapshot *snapshot, uas_handle signature,
                                   const uas_call_request *request, uas_arena *arena,
                                   uas_call_result *result)
@@ -119,10 +115,9 @@ uas_status arguments_check_inputs(const uas_snapshot *snapshot, uas_handle signa
     for (size_t i = given; i-- > 0;) {
         results[i] = check_value(snapshot, &declared[i], &request->inputs[i], true);
         if (results[i] != UAS_GOOD)
-            status = fail(UAS_BAD_INVALID_ARGUMENT, "argument %zu (%.*s) of %s: %s", i + 1,
-                          shown_length(declared[i].name),
-                          declared[i].name.data ? declared[i].name.data : "",
-                          id_text(&request->method).text, uas_last_error());
+            status = fail(UAS_BAD_INVALID_ARGUMENT, "argument %zu (%s) of %s: %s", i + 1,
+                          excerpt(declared[i].name).text, id_text(&request->method).text,
+                          uas_last_error());
     }
     if (status != UAS_GOOD) {
         result->input_results = results;

@@ -371,6 +371,7 @@ static uas_status check_variables(survey *survey)
     const shape *last = NULL;
     const alteration *cause = NULL;
     for (uas_handle node = 0; (node = uas_next_node(survey->after, node));) {
+        store_progress(survey->commit->space);
         const shape *shape = node_shape(survey->after, node);
         if (!(shape->node_class & VALUE_CLASSES) || !node_class_of(survey->before, node))
             continue;

@@ -118,6 +118,7 @@ static uas_status refuse_users_of_data_types(heir *work)
                    data_type_uses(after, &id);
     }
     for (uas_handle node = 0; is_used && (node = uas_next_node(after, node));) {
+        store_progress(work->commit->space);
         const uas_handle type = node_class_of(after, node) & VALUE_CLASSES
                                     ? value_form_of(after, node_shape(after, node)).data_type
                                     : 0;
