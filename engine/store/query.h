@@ -95,6 +95,9 @@ reference_walk walk_references(const uas_snapshot *snapshot, uas_handle node, ua
                                uas_direction direction);
 bool walk_next(reference_walk *walk);
 
+/* Passes over the other References of the type and direction that the walk has just given. */
+void walk_skip_type(reference_walk *walk);
+
 /* As walk_references(), but a symmetric Reference is of both directions at both ends. */
 reference_walk walk_ways(const uas_snapshot *snapshot, uas_handle node, uas_handle type,
                          uas_direction direction);

@@ -99,6 +99,12 @@ bool walk_next(reference_walk *walk)
     return true;
 }
 
+void walk_skip_type(reference_walk *walk)
+{
+    walk->key = after_run(walk->key - 1);
+    walk->at = walk->end = NULL;
+}
+
 bool node_is_linked(const uas_snapshot *snapshot, uas_handle source, uas_handle type,
                     uas_handle target)
 {

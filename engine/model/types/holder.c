@@ -91,8 +91,12 @@ holder *holder_of(hierarchy *types, uas_handle node)
     if (found || !(*slot = found = scratch_copy(memory, &(holder){.node = node}, sizeof *found)))
         return found;
     for (reference_walk walk = walk_references(types->snapshot, node, 0, UAS_FORWARD);
-         walk_next(&walk);)
-        holder_add_reference(types, found, walk.type, walk.target);
+         walk_next(&walk);) {
+        if (walk.type == types->standard->has_subtype)
+            walk_skip_type(&walk); /* or each of many subtypes would pay for all the others */
+        else
+            holder_add_reference(types, found, walk.type, walk.target);
+    }
     return found;
 }
 
