@@ -335,8 +335,9 @@ static const char *heard_exactly(uas_subscription *subscription)
         const uint8_t *id = field_of(event, "EventId").as.data;
         for (size_t i = 0; i < UAS_EVENT_ID_SIZE; i++)
             text = test_format("%s%02x", text, id[i]);
-        for (const uas_change *at = event->changes; at < event->changes + event->change_count; at++)
-            text = test_format("%s %s:%u", text, id_text(&at->node).text, at->verbs);
+        for (size_t i = 0; i < event->change_count; i++)
+            text = test_format("%s %s:%u", text, id_text(&event->changes[i].node).text,
+                               event->changes[i].verbs);
     }
     return text;
 }

@@ -213,7 +213,7 @@ static void move_any_link(editor *edit, const char *node)
         if (node_class_of(walk.snapshot, walk.target) &&
             test_random_below(&edit->random, seen) == 0)
             link = (link_change){walk.is_forward ? handle : walk.target, walk.type,
-                                 walk.is_forward ? walk.target : handle, 0, false};
+                                 walk.is_forward ? walk.target : handle, .added = false};
     }
     if (!link.type)
         return;
