@@ -144,3 +144,23 @@ Test(alike, last_of_a_kind_may_have_another_reference)
     add_link("A.B.C.D", STD(HasComponent), "A.B");
     assert_refused(UAS_BAD_REFERENCE_NOT_ALLOWED, "no-loops");
 }
+
+static void add_number_as_naming_rule(int32_t number)
+{
+    uas_new_node node = new_node("Rule", UAS_CLASS_VARIABLE, STD(BaseDataVariableType));
+    node.data_type = id_of(STD(Int32));
+    node.value = uas_int32(number);
+    must(uas_batch_add_node(pending, &node));
+    set_data_type("Rule", STD(NamingRuleType));
+}
+
+Test(alike, first_value_must_fit_a_data_type_that_a_later_item_sets)
+{
+    add_number_as_naming_rule(99);
+    assert_that(uas_batch_commit(pending, NULL) == UAS_BAD_OUT_OF_RANGE);
+    assert_that(uas_batch_failed_item(pending) == 0);
+    uas_batch_clear(pending);
+    add_number_as_naming_rule(2);
+    assert_commits();
+    assert_that(attribute_of("Rule", UAS_ATTR_VALUE).as.int32 == 2);
+}

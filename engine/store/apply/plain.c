@@ -195,6 +195,9 @@ HOT uas_status fill_cell(work *work, const op *op, const plan *plan, uint32_t po
         touched->flags |= NEEDS_RESET;
         return want_cell(work, position, value, op->item);
     }
+    /* For set_values(), should a later operation change what the value must fit. */
+    touched->value = value;
+    touched->value_item = op->item;
     cell_value packed = {0};
     if (value)
         packed = pack_value(value, (uint64_t)value->value.type << 16, scalar_payload(&value->value),
