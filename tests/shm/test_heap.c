@@ -81,6 +81,43 @@ Test(heap, retired_block_waits_for_older_pins_only)
     cr_assert_eq(shm_heap_usage(&bare).retired, 0);
 }
 
+/* Replaces the root, of 1 KiB, so many times. Gives the most that was retired at once. */
+static uint64_t replace_root(int times)
+{
+    uint64_t most = 0;
+    while (times-- > 0) {
+        shm_ref root;
+        ok(shm_txn_lock(&bare));
+        ok(shm_txn_alloc(&bare, 1024, &root));
+        memset(shm_at(&bare, root), 8, 1024);
+        shm_txn_doom(&bare, shm_root(&bare));
+        shm_txn_publish(&bare, root, 0);
+        shm_txn_unlock(&bare);
+        uint64_t retired = shm_heap_usage(&bare).retired;
+        most = retired > most ? retired : most;
+    }
+    return most;
+}
+
+Test(heap, small_transactions_reclaim_early_unless_a_pin_holds_them_up)
+{
+    shm_local *local;
+    ok(shm_join(&bare, &local));
+    cr_assert_lt(replace_root(300), 16 << 10);
+
+    shm_ref held = shm_root(&bare);
+    memset(shm_at(&bare, held), 7, 1024);
+    const uint64_t epoch = shm_epoch(&bare);
+    shm_pin(local->slot, epoch);
+    cr_assert_geq(replace_root(100), 100 << 10);
+    cr_assert(is_filled(held, 1024, 7));
+    cr_assert_eq(shm_epoch(&bare), epoch + 1, "one try, and no more");
+
+    shm_move_pin(local->slot, 0);
+    replace_root(200);
+    cr_assert_lt(replace_root(300), 16 << 10);
+}
+
 /* Gives how many owners that took. */
 static size_t fill_heap(void)
 {
