@@ -251,7 +251,8 @@ static bool keeps_method_open(const checker *check, const member *member, uint32
 uas_status rule_override_narrows(checker *check, const subject *subject)
 {
     const member *member = member_at(check, subject, true);
-    if (!member || member->declarations.items[0] != subject->target)
+    if (!member || member->declarations.count < 2 ||
+        member->declarations.items[0] != subject->target)
         return UAS_GOOD;
     uint32_t rule = node_modelling_rule(check->snapshot, check->standard, subject->target);
     for (size_t i = 1; i < member->declarations.count; i++) {
