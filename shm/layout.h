@@ -40,7 +40,7 @@ enum {
     SHM_HEAP_UNDO = 48,
     SHM_SPARE_SIZES = 135,
     SHM_LOG_ENTRIES = 134,
-    SHM_USER_BYTES = 40960,
+    SHM_USER_BYTES = 53248,
 };
 
 /* A block of the heap, by its offset in units. Zero is no block. */

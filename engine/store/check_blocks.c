@@ -61,7 +61,8 @@ static uas_status reach_index(walk *walk, const struct index *index, const char 
 {
     if (index->bits >= 32)
         return damaged("%s has an impossible size", what);
-    TRY(reach(walk, index->directory, sizeof(shm_ref) << index->bits, what));
+    if (!index_is_near(&walk->view.space->segment, index))
+        TRY(reach(walk, index->directory, sizeof(shm_ref) << index->bits, what));
     const shm_ref *pages = block_of(&walk->view, index->directory);
     uint64_t live = 0;
     for (uint32_t place = 0, places; place < 1U << index->bits; place += places) {

@@ -115,12 +115,42 @@ static shm_result split(shm *segment, const struct index *index, span whole, uin
     return result ? result : shm_txn_drop(segment, old, SHM_PLAIN);
 }
 
+/* Near directories follow the store's state, in the 64 KiB that the kernel maps at an attachment's
+ * first look. That saves its first read a page fault. Each size has its own place, since readers go
+ * on in the smaller ones. */
+enum {
+    MOST_NEAR_BITS = 11,
+    NEAR_BYTES = (2 * sizeof(shm_ref) << MOST_NEAR_BITS) + (size_t)(MOST_NEAR_BITS + 1) * SHM_UNIT
+};
+static_assert(sizeof(struct store_state) + NEAR_BYTES <= SHM_USER_BYTES, "layout");
+static_assert(sizeof(struct shm_state) <= 64 << 10, "one fault maps it");
+
+static shm_ref near_directory(const shm *segment, uint32_t bits)
+{
+    const size_t first = (size_t)((const char *)(store_state_of(segment) + 1) - segment->base);
+    return (shm_ref)((first + (sizeof(shm_ref) << bits)) / SHM_UNIT) + bits;
+}
+
+bool index_is_near(const shm *segment, const struct index *index)
+{
+    return index->bits <= MOST_NEAR_BITS &&
+           index->directory == near_directory(segment, index->bits);
+}
+
+uas_status index_begin_near(shm *segment, struct index *index)
+{
+    *index = (struct index){.directory = near_directory(segment, 0)};
+    return status_of(make_page(segment, index, (span){0}, 0, 0));
+}
+
+/* A directory never narrows, so no root that was shown has had the near place that this takes. */
 static shm_result widen(shm *segment, struct index *index, uint32_t bits)
 {
     if (bits > MOST_BITS)
         return shm_fail(SHM_FULL, "the index of %s cannot grow further", segment->path);
-    shm_ref ref;
-    shm_result result = shm_txn_alloc(segment, sizeof ref << bits, &ref);
+    const bool is_near = index_is_near(segment, index);
+    shm_ref ref = is_near && bits <= MOST_NEAR_BITS ? near_directory(segment, bits) : 0;
+    shm_result result = ref ? SHM_OK : shm_txn_alloc(segment, sizeof ref << bits, &ref);
     if (result)
         return result;
     shm_ref *pages = shm_at(segment, ref);
@@ -128,7 +158,8 @@ static shm_result widen(shm *segment, struct index *index, uint32_t bits)
         span old = {i >> (bits - index->bits), index->bits};
         pages[i] = index->directory ? first_page(segment, index, old) : 0;
     }
-    shm_txn_doom(segment, index->directory);
+    if (!is_near)
+        shm_txn_doom(segment, index->directory);
     index->directory = ref;
     index->bits = bits;
     return SHM_OK;

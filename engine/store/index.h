@@ -61,7 +61,13 @@ HOT uint32_t probe_next(probe *probe)
     }
 }
 
+/* Whether the directory lies beside the store's state, and is no block of the heap. */
+bool index_is_near(const shm *segment, const struct index *index);
+
 /* The rest is for the running transaction; `index` is in its root. */
+
+/* Makes an empty index whose directory is near for as long as it fits. A space can have one. */
+uas_status index_begin_near(shm *segment, struct index *index);
 
 /* Spares `count` more entries the splitting of page after page. A zeroed index is an empty one. */
 uas_status index_reserve(shm *segment, struct index *index, uint64_t count);

@@ -112,7 +112,7 @@ static uas_status format(shm *segment, uint64_t feed_size)
     TRY(root_copy(segment, 0, &ref));
     struct root *root = shm_at(segment, ref);
     root->next_order = 1;
-    TRY(index_reserve(segment, &root->nodes, 0));
+    TRY(index_begin_near(segment, &root->nodes));
     TRY(index_reserve(segment, &root->atoms, 0));
     TRY(new_empty_list(segment, &root->reference_types));
     TRY(new_empty_list(segment, &root->meta));
