@@ -36,10 +36,12 @@ struct handover {
     uint8_t piece[PIECE_BYTES];
 };
 
+/* A replicator has made it, before the space could take a commit. */
 static struct handover *handover_of(const uas_space *space)
 {
     shm_region region;
-    return shm_region_find(&space->segment, REGION_HANDOVER, &region) ? region.bytes : NULL;
+    (void)shm_region_find(&space->segment, REGION_HANDOVER, &region);
+    return region.bytes;
 }
 
 static uint32_t in_phase(uint32_t word, enum phase phase)

@@ -384,6 +384,8 @@ uas_status uas_batch_commit(uas_batch *batch, uint64_t *commit)
 
 size_t store_commit_together(uas_batch *const *batches, size_t count)
 {
+    if (count == 0)
+        return 0;
     uas_space *space = batches[0]->space;
     request requests[MOST_TOGETHER];
     for (size_t i = 0; i < count; i++)
