@@ -63,8 +63,10 @@ def read_dumps(folder: Path) -> dict[str, Counts]:
     """
     counts = {}
     dumps = folder.glob("[0-9]*.*")
-    total, is_cut_out = Counts(), False
+    total, is_cut_out, process = Counts(), False, ""
     for path in sorted(dumps, key=lambda dump: (dump.stem, int(dump.suffix[1:]))):
+        if path.stem != process:  # the last may have ended in or after a function that is cut out
+            total, is_cut_out, process = Counts(), False, path.stem
         text = path.read_text("utf-8")
         trigger = text.partition("\ndesc: Trigger: ")[2].partition("\n")[0]
         if not is_cut_out:
