@@ -185,7 +185,11 @@ const char *check_transcripts(const char *name, const char *page, size_t *comman
         script = test_format("%s{ %s\n} >'%s' 2>&1; echo $? >'%s'\n%s", script, commands[i].text,
                              output, code, await_job(&commands[i], output));
     }
-    const char *faults = run_shell(script).err;
+    /* A page that hangs is ended with all its jobs, which would otherwise keep their ports. */
+    const char *faults =
+        run_shell(test_format("exec timeout --kill-after=3 %d bash '%s'", TEST_PATIENCE_SECONDS - 5,
+                              test_write_file(results, "script", script)))
+            .err;
     for (size_t i = 0; i < count; i++)
         faults = test_format("%s%s", faults, judge(name, &commands[i], results));
     return *faults ? faults : NULL;
