@@ -100,11 +100,7 @@ class Group
 
     uint64_t values_copied() const
     {
-        uas_stats *stats = nullptr;
-        must(uas_stats_update(copy, &stats));
-        const uint64_t total = stats->writes.total;
-        uas_stats_free(stats);
-        return total;
+        return writes_to(copy);
     }
 
     const Plant &plant;

@@ -169,6 +169,15 @@ uas_space *attach(const Space &space, bool read_only)
     return attachment;
 }
 
+uint64_t writes_to(uas_space *space)
+{
+    uas_stats *stats = nullptr;
+    must(uas_stats_update(space, &stats));
+    const uint64_t total = stats->writes.total;
+    uas_stats_free(stats);
+    return total;
+}
+
 Batch::Batch(uas_space *space)
 {
     must(uas_batch_new(space, &batch));

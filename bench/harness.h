@@ -110,6 +110,9 @@ class Space
 /* Another attachment to `space`, as a separate program would make. */
 uas_space *attach(const Space &space, bool read_only);
 
+/* How many values all processes have written to `space`. */
+uint64_t writes_to(uas_space *space);
+
 class Snapshot
 {
   public:

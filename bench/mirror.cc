@@ -14,7 +14,7 @@ void mirror_value(State &state)
     constexpr int ROUNDS = 20;
     const Mirrored pair(plant);
     std::vector<uas_data_value> values(layout.variables);
-    const uint64_t first = pair.values_published();
+    const uint64_t first = writes_to(pair.copy);
     const double before = cpu_seconds_of(pair.mirror.pid());
     for (int round = 0; round < ROUNDS; round++) {
         const double due = now() + 0.1;
@@ -26,7 +26,7 @@ void mirror_value(State &state)
     }
     pair.await_agreement();
     const double seconds = cpu_seconds_of(pair.mirror.pid()) - before;
-    const uint64_t taken = pair.values_published() - first;
+    const uint64_t taken = writes_to(pair.copy) - first;
     check(taken >= layout.variables && taken <= uint64_t{ROUNDS} * layout.variables,
           "only values of the source are counted");
     report_time(state, seconds, taken);

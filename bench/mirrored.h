@@ -46,15 +46,6 @@ struct Mirrored {
             check(now() < deadline, "the copy gets every value");
     }
 
-    uint64_t values_published() const
-    {
-        uas_stats *stats = nullptr;
-        must(uas_stats_update(copy, &stats));
-        const uint64_t total = stats->writes.total;
-        uas_stats_free(stats);
-        return total;
-    }
-
     const Plant &plant;
     const Space copy;
     const Program server;
