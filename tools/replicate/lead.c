@@ -14,6 +14,15 @@ static bool is_in_touch(member *self)
     return is;
 }
 
+/* This host's programs learn of it at once; the other hosts do so only if it is ready. */
+static void report_ready(member *self, bool is_ready)
+{
+    member_lock(self);
+    self->view.is_ready = is_ready;
+    member_unlock(self);
+    pulse_report(self, is_ready);
+}
+
 static bool has_lately_answered(member *self, uint64_t span)
 {
     member_lock(self);
@@ -105,10 +114,7 @@ static bool pass_on_commits(member *self)
         return true;
     }
     /* Out of touch first, so that no other commit is offered after this answer. */
-    member_lock(self);
-    self->view.is_ready = false;
-    member_unlock(self);
-    pulse_report(self, false);
+    report_ready(self, false);
     if (status == UAS_UNCERTAIN)
         uas_replicator_answer(self->replicator, status, "the log has not said that it has it");
     else
@@ -190,10 +196,7 @@ static bool begin(member *self)
     }
     member_relieve(self, CONCERN_SPACE);
     member_relieve(self, CONCERN_LIVE);
-    member_lock(self);
-    self->view.is_ready = true;
-    member_unlock(self);
-    pulse_report(self, true);
+    report_ready(self, true);
     task_start(&self->sender, self, live_send_run);
     task_start(&self->keeper, self, keeper_run);
     if (self->config.is_relaxed)
@@ -213,10 +216,7 @@ static void refuse_last_commits(member *self)
 /* Returns whether another host will take over from one that is stopped. */
 static bool end(member *self, bool has_term, uas_encoder *sending, uas_log_place *sending_end)
 {
-    member_lock(self);
-    self->view.is_ready = false;
-    member_unlock(self);
-    pulse_report(self, false);
+    report_ready(self, false);
     task_ask_to_stop(&self->keeper);
     task_stop(&self->taker);
     refuse_last_commits(self);
