@@ -296,6 +296,19 @@ static bool assert_events(int round, const char *notifier, const char *got, cons
     return *got;
 }
 
+/* Leaves the pictures of both sides of the commit in `before` and `after`. */
+static void commit_random_edits(void)
+{
+    before = after;
+    memset(is_touched, 0, sizeof is_touched);
+    for (int edits = 1 + below(4); edits > 0; edits--)
+        edit();
+    if (named_try(NULL) != UAS_GOOD)
+        memcpy(after.rules, before.rules, sizeof after.rules);
+    uas_arena_free(&arena);
+    take_picture(&after);
+}
+
 Test(random_edits, views_versions_and_events_agree_with_a_plain_model, .init = setup,
      .fini = listening_teardown)
 {
@@ -305,14 +318,7 @@ Test(random_edits, views_versions_and_events_agree_with_a_plain_model, .init = s
         views[view] = listen_to(node_names[view_node(view)], NULL);
     int server_events = 0, view_events = 0;
     for (int round = 0; round < ROUNDS; round++) {
-        before = after;
-        memset(is_touched, 0, sizeof is_touched);
-        for (int edits = 1 + below(4); edits > 0; edits--)
-            edit();
-        if (named_try(NULL) != UAS_GOOD)
-            memcpy(after.rules, before.rules, sizeof after.rules);
-        uas_arena_free(&arena);
-        take_picture(&after);
+        commit_random_edits();
 
         server_events +=
             assert_events(round, "Server", heard(server), expected_of_server(&before, &after));
@@ -360,14 +366,7 @@ Test(random_edits, a_replica_raises_the_same_events, .init = setup, .fini = tear
     }
     int events = 0;
     for (int round = 0; round < TEST_ROUNDS(ROUNDS); round++) {
-        before = after;
-        memset(is_touched, 0, sizeof is_touched);
-        for (int edits = 1 + below(4); edits > 0; edits--)
-            edit();
-        if (named_try(NULL) != UAS_GOOD)
-            memcpy(after.rules, before.rules, sizeof after.rules);
-        uas_arena_free(&arena);
-        take_picture(&after);
+        commit_random_edits();
         group_carry();
         for (int i = 0; i <= VIEWS; i++)
             events +=

@@ -21,18 +21,29 @@ static void force_and_rebuild(host *best, host *other)
     test_await(!host_worries(best, "promote --force") && !host_worries(other, "promote --force"));
 }
 
+static const char *back_up_log(void)
+{
+    const char *backup = test_format("%s/store", test_temp_dir());
+    assert_exit(run_program("/bin/cp", "-a", nats.store, backup), 0);
+    return backup;
+}
+
+static void restore_log(const char *backup)
+{
+    test_finish(&nats.process, SIGKILL);
+    nats.store = backup;
+    broker_restart();
+}
+
 Test(log_faults, lost_tail_stops_the_group_until_the_best_host_is_forced)
 {
     broker_start("");
     host *a = host_found("a", "--manual");
     host *b = host_join("b", "--manual");
     host_stop(b, SIGTERM);
-    const char *earlier = test_format("%s/store", test_temp_dir());
-    assert_exit(run_program("/bin/cp", "-a", nats.store, earlier), 0);
+    const char *earlier = back_up_log();
     assert_good(host_add(a, "Acknowledged", "kept"));
-    test_finish(&nats.process, SIGKILL);
-    nats.store = earlier;
-    broker_restart();
+    restore_log(earlier);
 
     test_await(host_worries(a, "the log has lost commits"));
     host_start(b, "--failover-after", "1s");
@@ -48,13 +59,10 @@ Test(log_faults, fork_is_not_followed)
     host *a = host_found("a", "--manual");
     host *b = host_join("b", "--manual");
     host_stop(b, SIGTERM);
-    const char *earlier = test_format("%s/store", test_temp_dir());
-    assert_exit(run_program("/bin/cp", "-a", nats.store, earlier), 0);
+    const char *earlier = back_up_log();
     assert_good(host_add(a, "OnlyOnA", ""));
     host_stop(a, SIGKILL);
-    test_finish(&nats.process, SIGKILL);
-    nats.store = earlier;
-    broker_restart();
+    restore_log(earlier);
     host_ready(b, UAS_PRIMARY, TEST_ARGV("--failover-after", "2s"));
     assert_good(host_add(b, "OnlyOnB", ""));
     assert_good(host_add(b, "AlsoOnB", ""));
@@ -94,13 +102,10 @@ Test(log_faults, backup_from_an_earlier_forced_history_replaces_no_space)
     delete_log_and_force(a);
     host_stop(host_join("b", "--manual"), SIGTERM); /* so the log has a checkpoint */
     assert_good(host_add(a, "Later", ""));
-    const char *earlier = test_format("%s/store", test_temp_dir());
-    assert_exit(run_program("/bin/cp", "-a", nats.store, earlier), 0);
+    const char *earlier = back_up_log();
     delete_log_and_force(a);
     assert_good(host_add(a, "Acknowledged", "kept"));
-    test_finish(&nats.process, SIGKILL);
-    nats.store = earlier;
-    broker_restart();
+    restore_log(earlier);
 
     test_await(host_worries(a, "forked") ||
                strstr(test_read_file(a->process.out_path, NULL), "Rebuilding"));
