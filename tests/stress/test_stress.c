@@ -62,6 +62,15 @@ Test(stress, harsh_run_fills_the_space_and_survives_restores)
         cr_assert_gt(number_at(strstr(json, "\"operations\""), operations[i], "count"), 0);
 }
 
+Test(stress, hoarder_goes_on_when_the_commit_of_its_last_life_appears_late)
+{
+    test_result run = run_uaspace("stress", test_space_name(), "--hoarders", "1", "--readers", "0",
+                                  "--writers", "0", "--committers", "0", "--subscribers", "0",
+                                  "--kills", "150", "--kill-every", "5ms", "--variables", "100",
+                                  "--max-size", "24M", "--data-dir", test_temp_dir());
+    assert_contains(assert_exit(run, 0).out, "All checks passed");
+}
+
 static test_process start_and_attach(void)
 {
     fixture.name = test_space_name();

@@ -66,12 +66,19 @@ const char *hoard_check_bin(const uas_snapshot *snapshot, uint32_t bin)
     }
 }
 
-/* Begins a batch that holds only if no other hoarder has got in first. */
-static uas_batch *begin_change(life *life, const uas_snapshot *snapshot)
+static uas_node_info read_hoard(const life *life, const uas_snapshot *snapshot)
 {
     uas_node_info hoard;
     life_must(life, uas_read_node(snapshot, plant_find(snapshot, plant_format("Hoard")), &hoard));
+    return hoard;
+}
+
+/* Begins a batch that holds only if no other hoarder has got in first. */
+static uas_batch *begin_change(life *life, const uas_snapshot *snapshot)
+{
+    const uas_node_info hoard = read_hoard(life, snapshot);
     uas_batch *batch = life_batch(life);
+    life->hoard_version = hoard.version;
     (void)uas_batch_require_version(batch, &hoard.id, hoard.version);
     return batch;
 }
@@ -93,6 +100,16 @@ static void stage_bin(life *life, const uas_snapshot *snapshot, uint32_t bin)
     }
 }
 
+/* Even a lone hoarder can be overtaken, by its last life: a commit that was in the journal at the
+ * kill appears with the next one. */
+static bool was_overtaken(const life *life)
+{
+    uas_snapshot *snapshot = life_snapshot(life);
+    const uint64_t version = read_hoard(life, snapshot).version;
+    uas_snapshot_end(snapshot);
+    return version > life->hoard_version;
+}
+
 static uas_status commit(life *life)
 {
     uint64_t number = 0, start = stress_clock();
@@ -100,7 +117,7 @@ static uas_status commit(life *life)
     if (status == UAS_GOOD) {
         life_record_since(life, start);
         life->self->commit = number;
-    } else if (status == UAS_BAD_INVALID_STATE && life->settings->processes[STRESS_HOARDER] > 1) {
+    } else if (status == UAS_BAD_INVALID_STATE && was_overtaken(life)) {
         life->self->conflicts++;
     } else {
         (void)life_went_ahead(life, status);

@@ -12,7 +12,8 @@ typedef struct life {
     stress_worker *self;
     uas_space *space;
     uint64_t random;
-    uint64_t last_commit; /* of a reader's snapshots */
+    uint64_t last_commit;   /* of a reader's snapshots */
+    uint64_t hoard_version; /* that a hoarder's batch requires */
     uas_batch *batch;
     uas_feed *feed;
     uas_subscription *subscription;
