@@ -87,6 +87,7 @@ static void mark_all(const uas_snapshot *snapshot, bool is_replica)
 /* A writer that has passed its checks, and is stopped before its swap, must find the cell moved. */
 static void fence_writers(const uas_snapshot *snapshot)
 {
+    uint32_t count = 0;
     FOR_SLOTS(slot, snapshot)
     {
         _Atomic uint64_t *control = &node_at(snapshot, slot)->cell.control;
@@ -94,6 +95,8 @@ static void fence_writers(const uas_snapshot *snapshot)
         while (!(seen & CELL_WRITER) &&
                !atomic_compare_exchange_weak(control, &seen, seen + CELL_SEQUENCE))
             continue;
+        if (++count % MARKED_AT_ONCE == 0)
+            store_progress(snapshot->space);
     }
 }
 
