@@ -20,15 +20,20 @@ extern _Thread_local shm_local *shm_locals;
 
 shm_result shm_join_slowly(shm *segment, shm_local **local);
 
-/* Gives the calling thread's slot, taking one the first time. Relaxed: another thread only clears
+/* The calling thread's slot, if it used this attachment last. Relaxed: another thread only clears
  * `segment`, at a detach, which the program must itself order with any use of the attachment. */
+static inline shm_local *shm_joined(const shm *segment)
+{
+    shm_local *local = shm_locals;
+    return local && atomic_load_explicit(&local->segment, memory_order_relaxed) == segment ? local
+                                                                                           : NULL;
+}
+
+/* Gives the calling thread's slot, taking one the first time. */
 static inline shm_result shm_join(shm *segment, shm_local **local)
 {
-    *local = shm_locals;
-    if (__builtin_expect(
-            *local && atomic_load_explicit(&(*local)->segment, memory_order_relaxed) == segment, 1))
-        return SHM_OK;
-    return shm_join_slowly(segment, local);
+    *local = shm_joined(segment);
+    return __builtin_expect(*local != NULL, 1) ? SHM_OK : shm_join_slowly(segment, local);
 }
 
 /* The epoch to pin. Acquire: pairs with the increment in shm_reclaim(). A reader that sees an epoch

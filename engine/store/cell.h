@@ -88,6 +88,12 @@ HOT uint64_t cell_control(const struct cell *cell)
     return atomic_load_explicit(&cell->control, memory_order_acquire);
 }
 
+/* Acquire: a new node's gate is opened last, so who sees it open sees its `since`. */
+HOT uint64_t cell_gate(const struct cell *cell)
+{
+    return atomic_load_explicit(&cell->gate, memory_order_acquire);
+}
+
 /* Whether what was loaded since cell_control() belongs together. The fence pairs with those in
  * cell_write(): a reader that saw any word of a later write also sees the control word changed. */
 HOT bool cell_is_unchanged(const struct cell *cell, uint64_t control)
@@ -148,6 +154,11 @@ HOT uint64_t scalar_payload(const uas_variant *value)
     return value->as.uint64 & masks[uas_type_size(value->type)];
 }
 
+HOT cell_value pack_scalar(const uas_data_value *value, uas_date_time now)
+{
+    return pack_value(value, (uint64_t)value->value.type << 16, scalar_payload(&value->value), now);
+}
+
 /* The size of a value's block, and filling it. */
 size_t value_block_size(const uas_variant *value);
 void value_block_fill(struct value_block *block, const uas_variant *value);
@@ -161,9 +172,8 @@ HOT uint64_t cell_block(const struct cell *cell, uint64_t control)
     return control & CELL_IN_BLOCK ? LOAD(&cell->payload) : 0;
 }
 
-/* The first half of cell_write(), which makes the write and leaves the thread with the cell. */
-HOT bool cell_take(shm_local *local, struct cell *cell, uint32_t slot, uint64_t control,
-                   uint64_t written, uint64_t old_block, const cell_value *value)
+/* Fills the thread's buffer, which nobody looks at until cell_swap() has succeeded. */
+HOT void cell_offer(shm_local *local, uint32_t slot, uint64_t old_block, const cell_value *value)
 {
     struct shm_thread *thread = local->slot;
     /* A reader of our last write may still be in this buffer: it must see that cell let go. */
@@ -174,8 +184,12 @@ HOT bool cell_take(shm_local *local, struct cell *cell, uint32_t slot, uint64_t 
     STORE(&thread->intent[INTENT_SERVER], (uint64_t)value->server_time);
     STORE(&thread->intent[INTENT_STATUS], value->status);
     STORE(&thread->intent[INTENT_OLD_BLOCK], old_block);
-    FAULT_POINT("value.buffered");
+}
 
+/* Makes the write that was offered, and leaves the thread with the cell. */
+HOT bool cell_swap(shm_local *local, struct cell *cell, uint64_t control, uint64_t written)
+{
+    FAULT_POINT("value.buffered");
     /* Release: whoever sees us named sees the buffer, and the block. No acquire is needed, since
      * cell_control() has already ordered us after the write that left `control`. */
     if (UNLIKELY(!atomic_compare_exchange_strong_explicit(
@@ -186,6 +200,14 @@ HOT bool cell_take(shm_local *local, struct cell *cell, uint32_t slot, uint64_t 
     atomic_thread_fence(memory_order_release);
     FAULT_POINT("value.taken");
     return true;
+}
+
+/* The first half of cell_write(). */
+HOT bool cell_take(shm_local *local, struct cell *cell, uint32_t slot, uint64_t control,
+                   uint64_t written, uint64_t old_block, const cell_value *value)
+{
+    cell_offer(local, slot, old_block, value);
+    return cell_swap(local, cell, control, written);
 }
 
 /* The second half, which leaves `written` in the control word. */

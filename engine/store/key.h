@@ -34,15 +34,34 @@ HOT id_key key_of(const uas_node_id *id)
     return key;
 }
 
+/* For a size of at most 32. All of XXH3 that is for those goes into the caller. */
+__attribute__((flatten)) HOT uint64_t hash_short(const void *bytes, size_t size, uint64_t seed)
+{
+    if (size > 32)
+        __builtin_unreachable();
+    return XXH3_64bits_withSeed(bytes, size, seed);
+}
+
 /* Odd, so that it is never the hash of an empty or removed index entry. */
+HOT uint32_t entry_hash(uint64_t hash)
+{
+    return (uint32_t)(hash >> 32) | 1;
+}
+
 HOT uint32_t hash_bytes(const void *bytes, size_t size, uint64_t seed)
 {
-    return (uint32_t)(XXH3_64bits_withSeed(bytes, size, seed) >> 32) | 1;
+    return entry_hash(XXH3_64bits_withSeed(bytes, size, seed));
 }
 
 HOT uint32_t key_hash(const uas_snapshot *snapshot, id_key key)
 {
     return hash_bytes(key.bytes, key.length, snapshot->space->seed + key.header);
+}
+
+/* The same without a call, for the hottest paths and a key of at most KEY_INLINE bytes. */
+HOT uint32_t short_key_hash(const uas_snapshot *snapshot, id_key key)
+{
+    return entry_hash(hash_short(key.bytes, key.length, snapshot->space->seed + key.header));
 }
 
 /* Of the text alone, so that a name can be sought in any namespace. It has 31 bits, and is not 0.
@@ -70,6 +89,9 @@ HOT bool bytes_equal(const void *a, const void *b, size_t size)
         return !(difference_at(a, b, 0, 8) | difference_at(a, b, size - 8, 8));
     if (size >= 4 && size < 8)
         return !(difference_at(a, b, 0, 4) | difference_at(a, b, size - 4, 4));
+    if (size >= 1 && size < 4)
+        return !(difference_at(a, b, 0, 1) | difference_at(a, b, size / 2, 1) |
+                 difference_at(a, b, size - 1, 1));
     return size == 0 || memcmp(a, b, size) == 0;
 }
 
@@ -95,8 +117,11 @@ HOT bool key_matches(const uas_snapshot *snapshot, const struct key *stored, id_
 {
     if (stored->header != key.header)
         return false;
-    id_key other = stored_key(snapshot, stored);
-    return other.length == key.length && bytes_equal(other.bytes, key.bytes, key.length);
+    if (LIKELY(key.length <= KEY_INLINE)) /* the header has the length */
+        return bytes_equal(stored->bytes, key.bytes, key.length);
+    const struct external_key other = external_key_of(stored);
+    return other.length == key.length &&
+           memcmp(block_of(snapshot, other.block), key.bytes, key.length) == 0;
 }
 
 HOT uint16_t key_kind(uint32_t header)

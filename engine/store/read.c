@@ -25,12 +25,6 @@ HOT bool read_if_idle(const uas_snapshot *snapshot, const struct cell *cell, uin
     return true;
 }
 
-/* Acquire: a new node's gate is opened last, so who sees it open sees its `since`. */
-HOT uint64_t cell_gate(const struct cell *cell)
-{
-    return atomic_load_explicit(&cell->gate, memory_order_acquire);
-}
-
 HOT bool read_quickly(const uas_snapshot *snapshot, const struct cell *cell, uint64_t generation,
                       gate_pass *pass, uas_data_value *out)
 {
@@ -170,20 +164,50 @@ static uas_status explain(uas_status status, const uas_node_id *id)
     return status ? fail(status, "the caller may not read %s", id_text(id).text) : UAS_GOOD;
 }
 
-uas_status uas_read(const uas_snapshot *snapshot, const uas_node_id *id, uas_data_value *value)
+/* The three that are not inline are apart, so that the usual read has no call to return from. */
+__attribute__((noinline)) static uas_status
+read_id_slowly(const uas_snapshot *snapshot, const uas_node_id *id, uas_data_value *value)
 {
-    id_key key = key_of(id);
-    probe probe = probe_start(snapshot, &snapshot->root->nodes, key_hash(snapshot, key));
-    uint32_t slot = probe_next(&probe);
-    __builtin_prefetch(node_at(snapshot, slot));
-    count_reads(snapshot, 1);
+    return explain(read_slowly(snapshot, find_id(snapshot, id).handle, value), id);
+}
+
+__attribute__((noinline)) static uas_status check_id_deadline(const uas_snapshot *snapshot,
+                                                              const uas_node_id *id,
+                                                              uas_data_value *value,
+                                                              int64_t deadline)
+{
+    return LIKELY(coarse_clock() < deadline) ? UAS_GOOD : read_id_slowly(snapshot, id, value);
+}
+
+HOT uas_status read_hashed(const uas_snapshot *snapshot, const uas_node_id *id, id_key key,
+                           uint32_t hash, uas_data_value *value)
+{
+    probe probe = probe_start(snapshot, &snapshot->root->nodes, hash);
+    const uint32_t slot = probe_next(&probe);
     const struct node *node = node_at(snapshot, slot);
     int64_t deadline = 0;
-    if (LIKELY(!snapshot->caller && slot &&
-               read_alone(snapshot, &node->cell, GATE_READ_FLAGS, 0, &deadline, value) &&
-               key_matches(snapshot, &node->key, key) && (!deadline || coarse_clock() < deadline)))
-        return UAS_GOOD;
-    return explain(read_slowly(snapshot, find_id(snapshot, id).handle, value), id);
+    __builtin_prefetch(node);
+    if (UNLIKELY(snapshot->caller || !slot ||
+                 !read_alone(snapshot, &node->cell, GATE_READ_FLAGS, 0, &deadline, value) ||
+                 !key_matches(snapshot, &node->key, key)))
+        return read_id_slowly(snapshot, id, value);
+    return UNLIKELY(deadline) ? check_id_deadline(snapshot, id, value, deadline) : UAS_GOOD;
+}
+
+__attribute__((noinline)) static uas_status
+read_long_id(const uas_snapshot *snapshot, const uas_node_id *id, uas_data_value *value)
+{
+    const id_key key = key_of(id);
+    return read_hashed(snapshot, id, key, key_hash(snapshot, key), value);
+}
+
+uas_status uas_read(const uas_snapshot *snapshot, const uas_node_id *id, uas_data_value *value)
+{
+    const id_key key = key_of(id);
+    count_reads(snapshot, 1);
+    if (UNLIKELY(key.length > KEY_INLINE))
+        return read_long_id(snapshot, id, value);
+    return read_hashed(snapshot, id, key, short_key_hash(snapshot, key), value);
 }
 
 /* These two are apart, so that uas_read_handle() has no call to return from. */

@@ -9,7 +9,7 @@
 #include "shm/table.h"
 #include "shm/txn.h"
 
-uas_status uas_snapshot_begin(uas_space *space, uas_snapshot **snapshot)
+__attribute__((noinline)) static uas_status begin_any(uas_space *space, uas_snapshot **snapshot)
 {
     shm *segment = &space->segment;
     shm_local *local;
@@ -25,33 +25,22 @@ uas_status uas_snapshot_begin(uas_space *space, uas_snapshot **snapshot)
                     "this thread holds more than %d snapshots of %s; end some", UAS_MAX_SNAPSHOTS,
                     space->name);
     reader->in_use = in_use | 1U << index;
-
-    uint64_t epoch = shm_epoch(segment);
-    struct shm_thread *slot = local->slot;
-    shm_pin(slot, LIKELY(!in_use) ? epoch : LOAD(&slot->pin));
-    const struct root *root = shm_at(segment, shm_root(segment));
-    uint64_t reach = shm_epoch(segment);
-    shm_limit_reach(slot, reach);
-    if (LIKELY(!in_use)) /* relaxed: the mark is only shown by monitors */
-        atomic_store_explicit(&slot->pinned_mark, root->commit, memory_order_relaxed);
-
-    /* By position, so that the compiler warns of a member that is left out. It would clear the
-     * whole struct for that one, with an instruction that keeps a read from overlapping the next.
-     */
     *snapshot = &reader->snapshots[index];
-    **snapshot = (uas_snapshot){&store_source,
-                                space,
-                                segment->base,
-                                segment->open_pieces,
-                                root,
-                                root->commit,
-                                NULL,
-                                NULL,
-                                0,
-                                reader,
-                                epoch,
-                                reach,
-                                NULL};
+    **snapshot = (uas_snapshot){.source = &store_source,
+                                .space = space,
+                                .base = segment->base,
+                                .open_pieces = segment->open_pieces,
+                                .reader = reader};
+    snapshot_open(segment, local->slot, in_use ? LOAD(&local->slot->pin) : 0, *snapshot);
+    return UAS_GOOD;
+}
+
+uas_status uas_snapshot_begin(uas_space *space, uas_snapshot **snapshot)
+{
+    uas_snapshot *alone = snapshot_begin_alone(space);
+    if (UNLIKELY(!alone))
+        return begin_any(space, snapshot);
+    *snapshot = alone;
     return UAS_GOOD;
 }
 
@@ -74,9 +63,9 @@ void uas_snapshot_end(uas_snapshot *snapshot)
     if (!snapshot)
         return;
     struct reader *reader = snapshot->reader;
-    reader->in_use &= ~(1U << (snapshot - reader->snapshots));
-    if (LIKELY(!reader->in_use))
-        shm_move_pin(local_of(snapshot)->slot, 0);
+    if (LIKELY(reader->in_use == 1 && snapshot == reader->snapshots) ||
+        !(reader->in_use &= ~(1U << (snapshot - reader->snapshots))))
+        snapshot_end_alone(snapshot);
     else
         pin_the_oldest(reader, local_of(snapshot)->slot);
 }

@@ -5,6 +5,7 @@
 
 #include "engine/store/layout.h"
 #include "shm/thread.h"
+#include "shm/txn.h"
 
 /* The engine's own snapshots come on top of the user's. */
 enum {
@@ -33,6 +34,51 @@ HOT shm_local *local_of(const uas_snapshot *snapshot)
 HOT void count_reads(const uas_snapshot *snapshot, size_t count)
 {
     shm_count(local_of(snapshot)->slot, COUNTER_READS, count);
+}
+
+/* Pins, and makes `snapshot` one of the latest commit. `pin` is the thread's, or 0. */
+HOT void snapshot_open(const shm *segment, struct shm_thread *slot, uint64_t pin,
+                       uas_snapshot *snapshot)
+{
+    const uint64_t epoch = shm_epoch(segment);
+    shm_pin(slot, pin ? pin : epoch);
+    const struct root *root = shm_at(segment, shm_root(segment));
+    const uint64_t reach = shm_epoch(segment), commit = root->commit;
+    shm_limit_reach(slot, reach);
+    if (!pin) /* relaxed: the mark is only shown by monitors */
+        atomic_store_explicit(&slot->pinned_mark, commit, memory_order_relaxed);
+    snapshot->root = root;
+    snapshot->commit = commit;
+    snapshot->caller = NULL;
+    snapshot->locales = NULL;
+    snapshot->locale_count = 0;
+    snapshot->epoch = epoch;
+    snapshot->reach = reach;
+}
+
+/* The usual beginning: the thread holds no snapshot, and has had one of this space last. Else NULL.
+ *
+ * A processor looks a few hundred instructions ahead. If a whole call is shorter than that, its
+ * cache misses overlap with those of the next. So this fills in only what differs from the last
+ * time. */
+HOT uas_snapshot *snapshot_begin_alone(const uas_space *space)
+{
+    shm_local *local = shm_joined(&space->segment);
+    if (UNLIKELY(!local))
+        return NULL;
+    struct reader *reader = (struct reader *)local->client;
+    if (UNLIKELY(reader->in_use || !reader->snapshots[0].space))
+        return NULL;
+    reader->in_use = 1;
+    snapshot_open(&space->segment, local->slot, 0, &reader->snapshots[0]);
+    return &reader->snapshots[0];
+}
+
+/* Ends the only snapshot that the thread holds. */
+HOT void snapshot_end_alone(const uas_snapshot *snapshot)
+{
+    snapshot->reader->in_use = 0;
+    shm_move_pin(local_of(snapshot)->slot, 0);
 }
 
 /* A view of `root` for whoever holds the commit lock, under the pin of `pinned` if it has one. */

@@ -22,8 +22,6 @@ enum {
     FOUND_AT_ONCE = 256
 };
 
-#define NO_DRIVER UINT64_MAX
-
 /* Who may listen to a cell that a quick write takes. */
 typedef enum listeners {
     NOBODY,
@@ -51,8 +49,7 @@ HOT bool write_quickly(const uas_snapshot *snapshot, shm_local *local, uas_handl
                  : !gate_admits(gate, &value->value) ||
                        (gate & (GATE_GENERATION | GATE_STOPS_WRITES)) != (node & GATE_GENERATION))))
         return false;
-    cell_value packed =
-        pack_value(value, (uint64_t)value->value.type << 16, scalar_payload(&value->value), now);
+    cell_value packed = pack_scalar(value, now);
     uint32_t slot = slot_of(node);
     bool is_written =
         listeners == NOBODY ? cell_write(local, cell, slot, control, &packed)
@@ -66,9 +63,9 @@ HOT bool write_quickly(const uas_snapshot *snapshot, shm_local *local, uas_handl
 }
 
 /* Apart, so that the loop for the other Variables is as tight as it can be. */
-__attribute__((noinline)) static bool write_if_heard(const uas_snapshot *snapshot, uas_handle node,
-                                                     const uas_data_value *value, uas_date_time now,
-                                                     uint64_t driver)
+__attribute__((noinline)) bool write_if_heard(const uas_snapshot *snapshot, uas_handle node,
+                                              const uas_data_value *value, uas_date_time now,
+                                              uint64_t driver)
 {
     return write_quickly(snapshot, local_of(snapshot), node, value, now, ANYBODY, NULL, driver);
 }
@@ -117,8 +114,7 @@ static uas_status pack(shm *segment, struct shm_thread *thread, const uas_data_v
     if (LOAD(&thread->block))
         TRY(status_of(shm_retire(segment, &thread->block)));
     if (uas_variant_is_inline(&value->value)) {
-        *packed = pack_value(value, (uint64_t)value->value.type << 16,
-                             scalar_payload(&value->value), now);
+        *packed = pack_scalar(value, now);
         return UAS_GOOD;
     }
     TRY(status_of(shm_alloc(segment, value_block_size(&value->value), &thread->block)));
@@ -321,7 +317,16 @@ HOT uas_status finish(write_call *call)
     return call->last_failure;
 }
 
-/* The rest of a run in which somebody may listen. Gives the first write that was not quick. */
+HOT void prefetch_some(const uas_snapshot *snapshot, const uas_handle *nodes, size_t count,
+                       size_t first)
+{
+    for (size_t i = first; i < count && i < first + HANDLE_LEAD; i++)
+        prefetch_for_write(snapshot, nodes[i]);
+}
+
+/* The rest of a run in which somebody may listen. Gives the first write that was not quick. These
+ * writes are too long for one's prefetch to overlap the next one's walk through the page tables, so
+ * they prefetch in bursts. */
 __attribute__((noinline)) static size_t
 write_heard_run(const uas_snapshot *pinned, const uas_handle *nodes, const uas_data_value *values,
                 size_t count, size_t i, uas_date_time now, uint64_t driver)
@@ -329,9 +334,9 @@ write_heard_run(const uas_snapshot *pinned, const uas_handle *nodes, const uas_d
     const uas_snapshot snapshot = *pinned;
     const shm_tape tape = tape_of(&pinned->space->segment);
     shm_local *local = local_of(pinned);
-    for (; i < count; i++) {
-        if (i + HANDLE_LEAD < count)
-            prefetch_for_write(&snapshot, nodes[i + HANDLE_LEAD]);
+    for (size_t burst = i; i < count; i++) {
+        if (UNLIKELY(i == burst))
+            prefetch_some(&snapshot, nodes, count, burst += HANDLE_LEAD);
         if (LIKELY(tape.state && write_quickly(&snapshot, local, nodes[i], &values[i], now,
                                                RECORDERS, &tape, driver)))
             continue;
@@ -352,8 +357,7 @@ HOT uas_status write_run(uas_space *space, const uas_handle *nodes, const uas_da
     shm_local *local = local_of(pinned);
     size_t i = *first;
     uas_date_time now = uas_now();
-    for (size_t ahead = i; ahead < count && ahead < i + HANDLE_LEAD; ahead++)
-        prefetch_for_write(&snapshot, nodes[ahead]);
+    prefetch_some(&snapshot, nodes, count, i);
     for (; i < count; i++) {
         if (i + HANDLE_LEAD < count)
             prefetch_for_write(&snapshot, nodes[i + HANDLE_LEAD]);
@@ -416,25 +420,6 @@ uas_status uas_write_many(uas_space *space, const uas_node_id *ids, const uas_da
         write_nodes(&call, nodes, first, some);
     }
     return finish(&call);
-}
-
-uas_status uas_write(uas_space *space, const uas_node_id *id, const uas_data_value *value)
-{
-    uas_snapshot *snapshot;
-    TRY(store_check_writable(space));
-    TRY(uas_snapshot_begin(space, &snapshot));
-    id_key key = key_of(id);
-    probe probe = probe_start(snapshot, &snapshot->root->nodes, key_hash(snapshot, key));
-    uint32_t slot = probe_next(&probe);
-    __builtin_prefetch(cell_address(snapshot, slot), 1); /* along with the record's line */
-    __builtin_prefetch(node_at(snapshot, slot));
-    uas_date_time now = uas_now();
-    uas_handle node = find_probed(snapshot, key, &probe, slot).handle;
-    bool is_written = node && (write_quickly(snapshot, local_of(snapshot), node, value, now, NOBODY,
-                                             NULL, NO_DRIVER) ||
-                               write_if_heard(snapshot, node, value, now, NO_DRIVER));
-    uas_snapshot_end(snapshot);
-    return LIKELY(is_written) ? UAS_GOOD : uas_write_many(space, id, value, 1, NULL);
 }
 
 static uas_status write_each_slowly(write_call *call, const uas_handle *nodes, size_t count)

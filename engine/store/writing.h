@@ -1,5 +1,5 @@
 /* What the writes of one call share. write.c makes those that are live, and write_commit.c gathers
- * the others into one commit. */
+ * the others into one commit. write_one.c has the shortest way for a single one. */
 #ifndef ENGINE_STORE_WRITING_H
 #define ENGINE_STORE_WRITING_H
 
@@ -9,6 +9,7 @@
 
 #define WRITE_AGAIN  UAS_GOOD_CALL_AGAIN
 #define WRITE_COMMIT UAS_GOOD_COMPLETES_ASYNCHRONOUSLY
+#define NO_DRIVER    UINT64_MAX
 
 static const uas_data_value no_value;
 
@@ -71,6 +72,11 @@ static inline void write_report(write_call *call, size_t from, size_t to, uas_st
 }
 
 /* write.c */
+
+/* Writes a small scalar that the gate admits, whoever listens. False if that takes more. `driver`
+ * is the slot of the source that writes, or NO_DRIVER. */
+bool write_if_heard(const uas_snapshot *snapshot, uas_handle node, const uas_data_value *value,
+                    uas_date_time now, uint64_t driver);
 
 /* Makes and reports the call's write of that index, or adds it to the pending ones. Not pinned:
  * this may wait, or need the memory that a pin would hold. */
