@@ -22,6 +22,12 @@ static uint32_t index_hash(uint32_t hash)
     return hash << 1 | 1;
 }
 
+void atom_prefetch(const uas_snapshot *view, uint32_t hash)
+{
+    const probe probe = probe_start(view, &view->root->atoms, index_hash(hash));
+    probe_prefetch(&probe);
+}
+
 HOT shm_ref find_atom(const uas_snapshot *view, const atom_key *key)
 {
     probe probe = probe_start(view, &view->root->atoms, index_hash(key->hash));

@@ -14,6 +14,9 @@ uas_status atom_for_shape(const uas_snapshot *view, struct root *root, const sha
 uas_status atom_for_data_type(const uas_snapshot *view, struct root *root, const uas_node_id *id,
                               shm_ref *ref);
 
+/* Asks for the index entry of the atom with that hash. */
+void atom_prefetch(const uas_snapshot *view, uint32_t hash);
+
 /* For a cache of the names that were met last: a hash that costs next to nothing, of a text that is
  * not empty. Use its high bits. */
 HOT uint64_t name_glance(uas_string text)

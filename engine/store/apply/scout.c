@@ -1,6 +1,9 @@
 /* The scout's steps. Each reads what the last has asked for, and asks for the next. */
 #include "engine/store/apply/scout.h"
 
+#include "engine/store/apply/atoms.h"
+#include "engine/store/apply/tree.h"
+
 enum {
     FEW_OPERATIONS = 16
 };
@@ -23,6 +26,8 @@ void scout_begin(scout *scout, const uas_snapshot *view, const op_list *items)
     scout->hash = key_hash(view, key_of(items->ops->as.node.parent));
     const probe probe = probe_start(view, &view->root->nodes, scout->hash);
     probe_prefetch(&probe);
+    scout->name = name_hash(view, items->ops->as.node.name.name);
+    atom_prefetch(view, scout->name);
     scout->step = TO_SLOT;
 }
 
@@ -66,7 +71,9 @@ void scout_step(scout *scout, const uas_snapshot *view)
         break;
     case TO_LINKS:
         scout->record = find_slot(view, scout->slot).record;
-        __builtin_prefetch(top_of(view, scout->record));
+        __builtin_prefetch(top = top_of(view, scout->record));
+        if (top && (scout->record->links & LINKS_NAMED))
+            tree_prefetch_name(view, top, scout->name);
         fetch_slot(scout, view, scout->record ? scout->record->parent : 0);
         break;
     case TO_ALL_LINKS:

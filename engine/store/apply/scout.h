@@ -10,7 +10,8 @@
 
 typedef struct scout {
     uint32_t step; /* the next; 0 if there is none */
-    uint32_t hash;
+    uint32_t hash; /* of the parent's NodeId */
+    uint32_t name; /* the hash of the new node's */
     uint32_t slot;
     const struct record *record;
 } scout;

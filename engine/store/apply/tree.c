@@ -317,6 +317,18 @@ HOT uint32_t child_for(const struct tree *branch, uint32_t from, const struct li
     return from + lower_bound(branch->links + from, last - from, *link);
 }
 
+void tree_prefetch_name(const uas_snapshot *view, const struct tree *top, uint32_t hash)
+{
+    const struct link entry = name_entry_of(make_link(0, 0, hash));
+    for (const struct tree *branch = top; branch->height > 0;) {
+        const uint32_t child = child_for(branch, 0, &entry);
+        prefetch_child(view, branch, child);
+        if (branch->height == 1)
+            return;
+        branch = block_of(view, children_of(branch)[child]);
+    }
+}
+
 /* Pushes the subtrees, of the same height, that replace the one at `ref`. */
 static uas_status merge(merger *merger, shm_ref ref, const edit *edits, size_t edit_count)
 {

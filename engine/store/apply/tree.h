@@ -41,6 +41,9 @@ uas_status tree_plant(const uas_snapshot *view, struct record *record, const str
 uas_status tree_splice(const uas_snapshot *view, tree_scratch *scratch, struct record *record,
                        const struct link *links, size_t count, edit_vector *room);
 
+/* Asks for the leaf in which a name entry with that hash would lie. */
+void tree_prefetch_name(const uas_snapshot *view, const struct tree *top, uint32_t hash);
+
 /* Drops every block of a record's tree, if it has one. */
 uas_status tree_drop(const uas_snapshot *view, const struct record *record);
 
