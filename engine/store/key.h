@@ -34,34 +34,15 @@ HOT id_key key_of(const uas_node_id *id)
     return key;
 }
 
-/* For a size of at most 32. All of XXH3 that is for those goes into the caller. */
-__attribute__((flatten)) HOT uint64_t hash_short(const void *bytes, size_t size, uint64_t seed)
-{
-    if (size > 32)
-        __builtin_unreachable();
-    return XXH3_64bits_withSeed(bytes, size, seed);
-}
-
 /* Odd, so that it is never the hash of an empty or removed index entry. */
-HOT uint32_t entry_hash(uint64_t hash)
-{
-    return (uint32_t)(hash >> 32) | 1;
-}
-
 HOT uint32_t hash_bytes(const void *bytes, size_t size, uint64_t seed)
 {
-    return entry_hash(XXH3_64bits_withSeed(bytes, size, seed));
+    return (uint32_t)(XXH3_64bits_withSeed(bytes, size, seed) >> 32) | 1;
 }
 
 HOT uint32_t key_hash(const uas_snapshot *snapshot, id_key key)
 {
     return hash_bytes(key.bytes, key.length, snapshot->space->seed + key.header);
-}
-
-/* The same without a call, for the hottest paths and a key of at most KEY_INLINE bytes. */
-HOT uint32_t short_key_hash(const uas_snapshot *snapshot, id_key key)
-{
-    return entry_hash(hash_short(key.bytes, key.length, snapshot->space->seed + key.header));
 }
 
 /* Of the text alone, so that a name can be sought in any namespace. It has 31 bits, and is not 0.

@@ -21,20 +21,19 @@ typedef struct lookup {
     uint32_t ring[LOOKUP_RING]; /* of an id: its hash, and later its slot */
 } lookup;
 
-/* To the second cache only, as in prefetch_cell(). */
+/* To the first cache. A prefetch to the second is quicker in a quiet loop, but slower in a server.
+ */
 HOT void prefetch_node(const struct node *node)
 {
-    __builtin_prefetch(node, 0, 2);
-    __builtin_prefetch(&node->cell, 0, 2);
+    __builtin_prefetch(node);
+    __builtin_prefetch(&node->cell);
 }
 
 HOT void lookup_hash(lookup *lookup, size_t i)
 {
     if (i + LOOKUP_LEAD < lookup->count && (lookup->ids[i + LOOKUP_LEAD].kind & 1))
         __builtin_prefetch(lookup->ids[i + LOOKUP_LEAD].as.string.data);
-    const id_key key = key_of(&lookup->ids[i]);
-    const uint32_t hash = LIKELY(key.length <= KEY_INLINE) ? short_key_hash(lookup->snapshot, key)
-                                                           : key_hash(lookup->snapshot, key);
+    uint32_t hash = key_hash(lookup->snapshot, key_of(&lookup->ids[i]));
     lookup->ring[i % LOOKUP_RING] = hash;
     probe probe = probe_start(lookup->snapshot, &lookup->index, hash);
     lookup->pages[i % LOOKUP_RING] = probe.page;

@@ -179,10 +179,10 @@ __attribute__((noinline)) static uas_status check_id_deadline(const uas_snapshot
     return LIKELY(coarse_clock() < deadline) ? UAS_GOOD : read_id_slowly(snapshot, id, value);
 }
 
-HOT uas_status read_hashed(const uas_snapshot *snapshot, const uas_node_id *id, id_key key,
-                           uint32_t hash, uas_data_value *value)
+HOT uas_status read_id(const uas_snapshot *snapshot, const uas_node_id *id, id_key key,
+                       uas_data_value *value)
 {
-    probe probe = probe_start(snapshot, &snapshot->root->nodes, hash);
+    probe probe = probe_start(snapshot, &snapshot->root->nodes, key_hash(snapshot, key));
     const uint32_t slot = probe_next(&probe);
     const struct node *node = node_at(snapshot, slot);
     int64_t deadline = 0;
@@ -197,17 +197,18 @@ HOT uas_status read_hashed(const uas_snapshot *snapshot, const uas_node_id *id, 
 __attribute__((noinline)) static uas_status
 read_long_id(const uas_snapshot *snapshot, const uas_node_id *id, uas_data_value *value)
 {
-    const id_key key = key_of(id);
-    return read_hashed(snapshot, id, key, key_hash(snapshot, key), value);
+    return read_id(snapshot, id, key_of(id), value);
 }
 
-uas_status uas_read(const uas_snapshot *snapshot, const uas_node_id *id, uas_data_value *value)
+/* Flattened, which takes in the part of XXH3 that is for short keys. */
+__attribute__((flatten)) uas_status uas_read(const uas_snapshot *snapshot, const uas_node_id *id,
+                                             uas_data_value *value)
 {
     const id_key key = key_of(id);
     count_reads(snapshot, 1);
     if (UNLIKELY(key.length > KEY_INLINE))
         return read_long_id(snapshot, id, value);
-    return read_hashed(snapshot, id, key, short_key_hash(snapshot, key), value);
+    return read_id(snapshot, id, key, value);
 }
 
 /* These two are apart, so that uas_read_handle() has no call to return from. */

@@ -56,7 +56,9 @@ HOT bool write_if_unheard(const uas_snapshot *snapshot, uint32_t slot, id_key ke
     return true;
 }
 
-uas_status uas_write(uas_space *space, const uas_node_id *id, const uas_data_value *value)
+/* Flattened, as uas_read() is. */
+__attribute__((flatten)) uas_status uas_write(uas_space *space, const uas_node_id *id,
+                                              const uas_data_value *value)
 {
     const id_key key = key_of(id);
     const bool is_usual =
@@ -64,7 +66,7 @@ uas_status uas_write(uas_space *space, const uas_node_id *id, const uas_data_val
     uas_snapshot *snapshot = LIKELY(is_usual) ? snapshot_begin_alone(space) : NULL;
     if (UNLIKELY(!snapshot))
         return write_any(space, id, value);
-    probe probe = probe_start(snapshot, &snapshot->root->nodes, short_key_hash(snapshot, key));
+    probe probe = probe_start(snapshot, &snapshot->root->nodes, key_hash(snapshot, key));
     probe_prefetch(&probe);
     const uas_date_time now = uas_now(); /* which waits for the last write, as the entry comes */
     if (UNLIKELY(!write_if_unheard(snapshot, probe_next(&probe), key, value, now)))
