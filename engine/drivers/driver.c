@@ -27,8 +27,8 @@ static bool is_own(const uas_driver *driver)
 static void show_life(const uas_driver *driver)
 {
     if (driver->options.silence_ms)
-        atomic_store(&driver->taken.slot->deadline,
-                     shm_clock() + driver->options.silence_ms * SHM_MILLISECOND);
+        source_set_deadline(driver->taken.slot,
+                            shm_clock() + driver->options.silence_ms * SHM_MILLISECOND);
 }
 
 static uas_status publish_slowly(uas_driver *driver, uas_handle node, const uas_data_value *value,
@@ -111,9 +111,7 @@ void uas_driver_set_status(uas_driver *driver, uas_status status)
         return;
     show_life(driver);
     status = status >> 30 ? status : UAS_GOOD;
-    const bool has_changed = atomic_exchange(&driver->taken.slot->status, status) != status;
-    source_show(driver->taken.table, driver->taken.slot);
-    if (has_changed)
+    if (source_set_status(driver->taken.table, driver->taken.slot, status))
         keeper_wake(driver->space);
 }
 

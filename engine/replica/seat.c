@@ -49,9 +49,9 @@ void seat_leave(uas_space *space)
 void seat_vouch(uas_space *space, uint32_t valid_ms)
 {
     struct source_slot *slot = standing_slot(space);
-    slot->deadline = valid_ms ? shm_clock() + valid_ms * SHM_MILLISECOND : 0;
-    slot->status = valid_ms ? UAS_GOOD : UAS_BAD_NO_COMMUNICATION;
-    source_show(sources_find(&space->segment), slot);
+    source_set_deadline(slot, valid_ms ? shm_clock() + valid_ms * SHM_MILLISECOND : 0);
+    source_set_status(sources_find(&space->segment), slot,
+                      valid_ms ? UAS_GOOD : UAS_BAD_NO_COMMUNICATION);
 }
 
 uas_status replica_resume(uas_space *space)

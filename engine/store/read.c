@@ -291,8 +291,10 @@ size_t uas_read_handles(const uas_snapshot *snapshot, const uas_handle *nodes, s
     return read_handles(snapshot, screen_for(snapshot), nodes, count, values);
 }
 
-/* A mark is the cell's control word with a writer's bits put to other uses. */
+/* A mark is the cell's control word with a writer's bits put to other uses. The turns of a driver
+ * are in it too, since the read after a poll may find a fault that is over by the next. */
 enum {
+    MARK_TURNS_SHIFT = 48,
     MARK_SEEN = 1,
     MARK_GONE = 2,
     MARK_UNSETTLED = 3
@@ -309,6 +311,9 @@ static uint64_t mark_slowly(const uas_snapshot *snapshot, uas_handle node)
         return sequence_of(control) | MARK_UNSETTLED;
     uint64_t mark = (control & ~CELL_WRITER) | CELL_HEARD | MARK_SEEN;
     const uint64_t gate = LOAD(&node_at(snapshot, slot_of(node))->cell.gate);
+    const struct source_slot *source = source_of_variable(snapshot, node);
+    if (source)
+        mark ^= atomic_load(&source->turns) << MARK_TURNS_SHIFT;
     if (!is_intercepted(snapshot, node) || (gate & GATE_DRIVEN && source_is_sound(snapshot, gate)))
         return mark;
     uas_data_value value;
@@ -332,9 +337,12 @@ size_t uas_poll_values(const uas_snapshot *snapshot, const uas_handle *nodes, si
             prefetch_cell(&local, nodes[i + HANDLE_LEAD]);
         if (is_slot_below(&local, slot_of(nodes[i]), slot_limit)) {
             const struct cell *cell = &node_at(&local, slot_of(nodes[i]))->cell;
-            const uint64_t control = cell_control(cell), idle = control | CELL_HEARD | MARK_SEEN;
-            if (LIKELY(gate_passes(&local, cell_gate(cell), nodes[i] & GATE_GENERATION, &pass) &&
+            const uint64_t control = cell_control(cell), gate = cell_gate(cell);
+            if (LIKELY(gate_passes(&local, gate, nodes[i] & GATE_GENERATION, &pass) &&
                        !(control & CELL_WRITER))) {
+                uint64_t idle = control | CELL_HEARD | MARK_SEEN;
+                if (gate & GATE_DRIVEN)
+                    idle ^= source_turns(&local, gate) << MARK_TURNS_SHIFT;
                 if (LIKELY(idle == marks[i]))
                     continue;
                 /* The acquire of the control word shows the `since` of a commit that has left it.

@@ -94,12 +94,13 @@ HOT uas_status condition_of(const shm *segment, const struct source_table *table
                  !shm_beacon_is_lit(segment, &table->beacons, (shm_owner)holder)))
         return UAS_BAD_NOT_CONNECTED;
     uas_status status = atomic_load(&slot->status);
-    int64_t deadline = atomic_load(&slot->deadline);
-    if (status != UAS_GOOD || deadline == INT64_MAX)
+    if (status != UAS_GOOD || atomic_load(&slot->deadline) == INT64_MAX)
         return status;
     if (!*now)
         *now = coarse_clock();
-    return *now < deadline ? UAS_GOOD : UAS_UNCERTAIN_NO_COMMUNICATION_LAST_USABLE_VALUE;
+    /* After the clock, or a reader that was held up would take its own delay for silence. */
+    return *now < atomic_load(&slot->deadline) ? UAS_GOOD
+                                               : UAS_UNCERTAIN_NO_COMMUNICATION_LAST_USABLE_VALUE;
 }
 
 uas_status source_condition(const shm *segment, const struct source_table *table,
@@ -113,9 +114,11 @@ uint64_t sources_activity(const shm *segment)
     const struct source_table *table = sources_find(segment);
     uint64_t mix = 0;
     int64_t now = 0;
-    for (uint32_t i = 0, used = table ? atomic_load(&table->used) : 0; i < used; i++)
+    for (uint32_t i = 0, used = table ? atomic_load(&table->used) : 0; i < used; i++) {
+        mix += atomic_load(&table->slots[i].turns);
         mix += spread_word(
             (uint64_t)source_condition(segment, table, &table->slots[i], &now) << 32 | i);
+    }
     return mix;
 }
 
@@ -136,6 +139,24 @@ void source_show(const struct source_table *table, struct source_slot *slot)
         sign = sign_for(table, slot);
         atomic_store(&slot->sign, sign);
     } while (sign != sign_for(table, slot));
+}
+
+bool source_set_status(const struct source_table *table, struct source_slot *slot,
+                       uas_status status)
+{
+    const bool is_new = atomic_exchange(&slot->status, status) != status;
+    source_show(table, slot);
+    if (is_new)
+        atomic_fetch_add(&slot->turns, 1);
+    return is_new;
+}
+
+/* The clock is read after the store, so it is no earlier than that of a reader who saw silence. */
+void source_set_deadline(struct source_slot *slot, int64_t deadline)
+{
+    const int64_t former = atomic_exchange(&slot->deadline, deadline);
+    if (former != deadline && former <= coarse_clock())
+        atomic_fetch_add(&slot->turns, 1);
 }
 
 bool source_is_sound(const uas_snapshot *snapshot, uint64_t gate)

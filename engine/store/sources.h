@@ -42,6 +42,9 @@ struct source_slot {
     _Atomic int64_t deadline; /* by shm_clock(): it is silent from then on; or INT64_MAX */
     _Atomic uint32_t status;  /* what the driver says of all its values */
     _Atomic uint32_t told; /* the source_condition() that those who follow writes have heard of */
+    /* Rises after each change that may bring back an earlier condition. Who loads it, then the
+     * condition, and finds both the same later, has missed no other condition in between. */
+    _Atomic uint64_t turns;
 };
 
 struct source_table {
@@ -52,7 +55,7 @@ struct source_table {
     _Atomic uint16_t hints[SOURCE_HINTS]; /* where keys of about that hash were put */
 };
 
-static_assert(sizeof(struct source_slot) == 40, "layout");
+static_assert(sizeof(struct source_slot) == 48, "layout");
 
 #define SOURCE_TIMED SHM_SIGN_SPARE /* in a sign: the slot has a deadline */
 
@@ -89,6 +92,11 @@ uas_status source_condition(const shm *segment, const struct source_table *table
  * fault, its slot has the sign of its beacon, which is all that a read needs to compare. */
 void source_show(const struct source_table *table, struct source_slot *slot);
 
+/* For the holder. The first includes source_show(), and says whether the status is new. */
+bool source_set_status(const struct source_table *table, struct source_slot *slot,
+                       uas_status status);
+void source_set_deadline(struct source_slot *slot, int64_t deadline);
+
 /* Changes with the condition of any source. */
 uint64_t sources_activity(const shm *segment);
 
@@ -108,6 +116,12 @@ HOT uint64_t source_doubt(const uas_snapshot *snapshot, uint64_t gate)
 HOT int64_t source_deadline(const uas_snapshot *snapshot, uint64_t gate)
 {
     return atomic_load(&snapshot->reader->sources->slots[gate & GATE_SOURCE].deadline);
+}
+
+/* For a gate whose driver has been found sound. */
+HOT uint64_t source_turns(const uas_snapshot *snapshot, uint64_t gate)
+{
+    return atomic_load(&snapshot->reader->sources->slots[gate & GATE_SOURCE].turns);
 }
 
 /* As shm_clock(), some milliseconds behind. Reading that one would stall a run of reads. */

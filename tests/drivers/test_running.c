@@ -8,6 +8,7 @@
 #include <uaspace/devices.h>
 
 #include "engine/store/query.h"
+#include "engine/store/sources.h"
 #include "tests/drivers/line.h"
 
 TestSuite(running, .init = line_setup, .fini = line_teardown);
@@ -128,6 +129,35 @@ Test(running, a_silent_drivers_values_are_uncertain_until_it_goes_on)
     kill(child, SIGCONT);
     test_await(named_read(SPEED).status == UAS_GOOD);
     test_await(speed_has_changed());
+}
+
+/* Its reader may have read in between. The driver is stopped so that its keeper tells nobody. */
+Test(running, a_poll_reports_a_fault_that_came_and_went_since_the_last)
+{
+    pid_t child = fork_driver(0);
+    int state;
+    cr_assert(kill(child, SIGSTOP) == 0 && waitpid(child, &state, WUNTRACED) == child);
+    struct source_table *table = sources_find(&fixture.space->segment);
+    struct source_slot *slot = &table->slots[0];
+    cr_assert(speed_has_changed() && !speed_has_changed());
+
+    uint64_t activity = uas_activity(fixture.space);
+    source_set_status(table, slot, UAS_BAD_NO_COMMUNICATION);
+    assert_reads(SPEED, "BadNoCommunication");
+    source_set_status(table, slot, UAS_GOOD);
+    cr_assert(uas_activity(fixture.space) != activity && speed_has_changed());
+
+    source_set_deadline(slot, 1);
+    source_show(table, slot);
+    assert_status(named_read(SPEED).status, UAS_UNCERTAIN_NO_COMMUNICATION_LAST_USABLE_VALUE);
+    source_set_deadline(slot, INT64_MAX - 2);
+    cr_assert(speed_has_changed());
+
+    activity = uas_activity(fixture.space);
+    source_set_deadline(slot, INT64_MAX - 1);
+    source_set_status(table, slot, UAS_GOOD);
+    cr_assert(uas_activity(fixture.space) == activity && !speed_has_changed());
+    end(child);
 }
 
 Test(running, a_driver_gives_all_its_values_a_status_at_once)
