@@ -5,6 +5,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include "tests/server/serving.h"
 
@@ -531,6 +532,53 @@ Test(limits, memory_of_a_session)
                  "there is no room to keep it");
     set_value("Any", some_bytes(MIB));
     cr_assert_eq(await_message().available_sequence_numbers_count, 1);
+}
+
+/* Gives a Subscription whose items leave the Session no room for another small one. */
+static uint32_t use_up_the_memory(void)
+{
+    const uint32_t id = create_subscription();
+    ua_monitoring_parameters parameters = {.filter = filter_with(1, 1, 2, some_bytes(63 * KIB))};
+    for (int i = 0; i < 4; i++)
+        create_items(id, STANDARD(Server), UAS_ATTR_EVENT_NOTIFIER, parameters, 250);
+    parameters = (ua_monitoring_parameters){0};
+    while (create_items(id, ID("B"), UAS_ATTR_VALUE, parameters, 1000).results[999].status_code ==
+           UAS_GOOD)
+        continue;
+    return id;
+}
+
+Test(limits, value_that_is_lost_at_the_memory_limit_is_told_of)
+{
+    enum {
+        ITEMS = 200,
+        OVERFLOW = 0x0480
+    };
+    start_usual_server();
+    set_value("A", uas_double(1));
+    create_items(create_subscription(), ID("A"), UAS_ATTR_VALUE,
+                 (ua_monitoring_parameters){.sampling_interval = 10, .queue_size = 4}, ITEMS);
+    uint32_t filler = use_up_the_memory();
+    set_value("A", uas_double(2));
+    usleep(200000); /* for a sample to be taken; if none is, nothing is lost */
+    assert_good(
+        ask(&ua_delete_subscriptions_request_type, &(ua_delete_subscriptions_request){&filler, 1}));
+
+    bool has_first[ITEMS] = {false};
+    for (uint32_t done = 0; done < ITEMS;) {
+        ua_data_change_notification changes;
+        assert_good(codec_unwrap(await_message().notification_message.notification_data,
+                                 &ua_data_change_notification_type, &user.arena, &changes));
+        for (uint32_t i = 0; i < changes.monitored_items_count; i++) {
+            const ua_monitored_item_notification *change = &changes.monitored_items[i];
+            if (change->value.value.as.float64 == 1) {
+                has_first[change->client_handle] = true;
+                continue;
+            }
+            cr_assert_eq(change->value.status, has_first[change->client_handle] ? 0 : OVERFLOW);
+            done++;
+        }
+    }
 }
 
 #ifndef UASPACE_SANITIZED /* there it takes too long */

@@ -162,7 +162,7 @@ void item_report(monitored_item *item, const uas_data_value *value, uint16_t inf
         item_set_last(item, newest);
         item_push(item, newest);
     } else {
-        item->has_gap = item->recorded != NULL;
+        item->has_gap |= item->recorded != NULL;
         sampler_try_again(item);
     }
 }

@@ -146,6 +146,7 @@ void item_leave_tray(monitored_item *item)
     sample *last = item_new_sample(item, &value);
     item_set_last(item, last);
     if (!last) {
+        item->has_gap = from->held & from->lasting & tray_bit(item->position);
         sampler_try_again(item);
     } else if (item_is_held_in_tray(item)) {
         item_push(item, last);
