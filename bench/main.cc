@@ -2,8 +2,9 @@
  *
  *     bench [--scale] [--report=FILE] [NAME...] [--benchmark_OPTION...]
  *
- * A row's figure is a ratio of medians over repetitions that run in random order, so a slow spell
- * of the machine falls on ours and the baseline alike. */
+ * The speed of a shared machine changes from second to second. So a row and its baseline are
+ * measured one right after the other, in random order, and its figure is the median of the ratios
+ * of such pairs. --benchmark_repetitions says how many. */
 #include <algorithm>
 #include <cstdio>
 #include <map>
@@ -51,31 +52,47 @@ const Row ROWS[] = {
     {"bytes_per_variable", nullptr, 0, 205, 180},
 };
 
-/* Keeps each measurement's samples: seconds an item, or its counter "bytes". */
+/* Runs measurements once each, and keeps their seconds an item, or their counter "bytes". */
 class Collector : public benchmark::BenchmarkReporter
 {
   public:
-    bool ReportContext(const Context &context) override
+    explicit Collector(const char *name, const char *other = nullptr)
     {
-        printf("%d CPUs at %.0f MHz, load %.1f\n", context.cpu_info.num_cpus,
-               context.cpu_info.cycles_per_second / 1e6,
-               context.cpu_info.load_avg.empty() ? 0 : context.cpu_info.load_avg[0]);
+        benchmark::RunSpecifiedBenchmarks(this,
+                                          format("^(%s|%s)(/|$)", name, other ? other : name));
+    }
+
+    bool ReportContext(const Context &) override
+    {
         return true;
     }
 
     void ReportRuns(const std::vector<Run> &runs) override
     {
         for (const Run &run : runs) {
-            if (run.run_type != Run::RT_Iteration)
-                continue;
             auto bytes = run.counters.find("bytes");
-            samples[run.run_name.function_name].push_back(
+            results[run.run_name.function_name] =
                 bytes != run.counters.end() ? bytes->second.value
-                                            : 1 / run.counters.at("items_per_second").value);
+                                            : 1 / run.counters.at("items_per_second").value;
         }
     }
 
-    std::map<std::string, std::vector<double>> samples;
+    std::map<std::string, double> results;
+};
+
+struct Samples {
+    const Row *row;
+    std::vector<double> ours, baseline, ratios;
+
+    void take()
+    {
+        const Collector pair(row->name, row->baseline);
+        ours.push_back(pair.results.at(row->name));
+        if (!row->baseline)
+            return;
+        baseline.push_back(pair.results.at(row->baseline) * row->baseline_items);
+        ratios.push_back(baseline.back() / ours.back());
+    }
 };
 
 const char *verdict(bool meets_floor, bool meets_target)
@@ -83,32 +100,28 @@ const char *verdict(bool meets_floor, bool meets_target)
     return meets_target ? "target" : meets_floor ? "floor" : "neither";
 }
 
-Figures print_table(std::map<std::string, std::vector<double>> &samples)
+Figures print_table(std::vector<Samples> &table)
 {
     Figures figures;
     printf("\n%-19s %10s %10s  %-20s %7s %6s %6s  %s\n", "name", "ours", "baseline", "", "figure",
            "floor", "target", "meets");
-    for (const Row &row : ROWS) {
-        if (!samples.count(row.name) || (row.baseline && !samples.count(row.baseline)))
-            continue;
-        double ours = quantile(samples[row.name], 0.5);
+    for (Samples &samples : table) {
+        const Row &row = *samples.row;
+        double ours = quantile(samples.ours, 0.5);
         if (!row.baseline) {
             printf("%-19s %43s %7.1f %6g %6g  %s\n", row.name, "", ours, row.floor, row.target,
                    verdict(ours <= row.floor, ours <= row.target));
             figures.emplace_back(row.name, ours);
             continue;
         }
-        double baseline = quantile(samples[row.baseline], 0.5) * row.baseline_items;
-        double ratio = baseline / ours;
+        double baseline = quantile(samples.baseline, 0.5);
+        double ratio = quantile(samples.ratios, 0.5);
         std::string label = row.baseline_items > 1 ? format("%d ", row.baseline_items) : "";
         printf("%-19s %10s %10s  %-20s %7.2f %6g %6g  %s\n", row.name, duration_text(ours).c_str(),
                duration_text(baseline).c_str(), (label + row.baseline).c_str(), ratio, row.floor,
                row.target, verdict(row.floor > 0 && ratio >= row.floor, ratio >= row.target));
         figures.emplace_back(row.name, ratio);
     }
-    if (samples.count("dependent_loads"))
-        printf("\nA dependent cache miss takes %s.\n",
-               duration_text(quantile(samples["dependent_loads"], 0.5)).c_str());
     return figures;
 }
 
@@ -124,31 +137,49 @@ void write_report(const char *path, const Figures &figures)
     check(fclose(file) == 0, "the report can be written");
 }
 
-/* Selects the measurements behind the named rows, or behind all. */
-std::string filter_for(const std::vector<std::string> &names)
+/* Measures the named rows, or all, and prints them. */
+Figures run_rows(const std::vector<std::string> &names, long pairs)
 {
-    std::string filter;
+    std::vector<Samples> table;
     for (const std::string &name : names) {
         auto is_named = [&](const Row &row) { return name == row.name; };
         const Row *row = std::find_if(std::begin(ROWS), std::end(ROWS), is_named);
         if (row == std::end(ROWS))
             die("there is no such row", name.c_str());
-        filter += format("%s^%s(/|$)", filter.empty() ? "" : "|", row->name);
-        if (row->baseline)
-            filter += format("|^%s(/|$)", row->baseline);
+        table.push_back({row, {}, {}, {}});
     }
-    return names.empty() ? "." : filter;
+    for (size_t i = 0; names.empty() && i < std::size(ROWS); i++)
+        table.push_back({&ROWS[i], {}, {}, {}});
+
+    const benchmark::CPUInfo &machine = benchmark::CPUInfo::Get();
+    printf("%d CPUs at %.0f MHz, load %.1f\n", machine.num_cpus, machine.cycles_per_second / 1e6,
+           machine.load_avg.empty() ? 0 : machine.load_avg[0]);
+    for (long i = 0; i < pairs; i++) {
+        for (Samples &samples : table)
+            samples.take();
+    }
+    Figures figures = print_table(table);
+    if (names.empty())
+        printf("\nA dependent cache miss takes %s.\n",
+               duration_text(Collector("dependent_loads").results.at("dependent_loads")).c_str());
+    return figures;
 }
 
 } // namespace
 
 int main(int argc, char **argv)
 {
-    const char *defaults[] = {"--benchmark_repetitions=5", "--benchmark_min_time=0.2",
+    std::string defaults[] = {"--benchmark_min_time=0.1",
                               "--benchmark_enable_random_interleaving=true"};
-    std::vector<char *> arguments(argv, argv + argc);
-    for (const char *option : defaults)
-        arguments.insert(arguments.begin() + 1, const_cast<char *>(option));
+    std::vector<char *> arguments = {argv[0], defaults[0].data(), defaults[1].data()};
+    long pairs = 7;
+    for (int i = 1; i < argc; i++) {
+        if (strncmp(argv[i], "--benchmark_repetitions=", 24) == 0)
+            pairs = strtol(argv[i] + 24, nullptr, 10);
+        else
+            arguments.push_back(argv[i]);
+    }
+    check(pairs > 0, "there is at least one repetition");
     int count = int(arguments.size());
     benchmark::Initialize(&count, arguments.data());
 
@@ -165,14 +196,7 @@ int main(int argc, char **argv)
     }
 
     scratch_path(); /* forks the janitor while this process is small */
-    Figures figures;
-    if (at_scale) {
-        figures = run_studies(names);
-    } else {
-        Collector collector;
-        benchmark::RunSpecifiedBenchmarks(&collector, filter_for(names));
-        figures = print_table(collector.samples);
-    }
+    const Figures figures = at_scale ? run_studies(names) : run_rows(names, pairs);
     if (report)
         write_report(report, figures);
     return 0;
