@@ -47,7 +47,7 @@ void standing_mark_changes(commit *commit);
 
 /* Writes a few hundred values that another host has read at `commit`, which the space has. Passes
  * over unknown nodes, those that a later commit has set, and those that have the value already, and
- * closes up both arrays for that. Must not overlap a commit. */
+ * closes up both arrays for that. Must not overlap a commit (copies.c). */
 uas_status standing_copy_values(uas_space *space, uint64_t commit, uas_handle *nodes,
                                 uas_data_value *values, size_t count);
 
