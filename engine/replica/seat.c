@@ -37,6 +37,7 @@ uas_status seat_take(uas_space *space)
     TRY(status);
     seat_vouch(space, 0);
     taken.slot->holder = source_holder(shm_self(&space->segment), SOURCE_RUNNING);
+    taken.slot->turns++;
     return UAS_GOOD;
 }
 

@@ -39,7 +39,7 @@ HOT bool write_if_unheard(const uas_snapshot *snapshot, uint32_t slot, id_key ke
     struct cell *cell = &node->cell;
     __builtin_prefetch(cell, 1);
     __builtin_prefetch(node);
-    if (UNLIKELY(!slot || !gate_admits(GATE_TYPES, &value->value)))
+    if (UNLIKELY(!slot || !uas_variant_is_inline(&value->value)))
         return false;
     const uint64_t type = UINT64_C(1) << value->value.type;
     const cell_value packed = pack_scalar(value, now);

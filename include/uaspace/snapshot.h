@@ -136,10 +136,10 @@ UAS_API uas_status uas_read_texts(const uas_snapshot *snapshot, uas_handle node,
 /* Noticing writes */
 
 /** Finds which of `count` values were written since the last call. Keep one mark per node, zero at
- *  first, so that the first call reports all. A node's deletion is reported once, and so is a
- * change in its driver's state. Read the values afterwards, through the same snapshot. Those who
- * are left with equal marks for a node, by snapshots of the same commit, have seen the same write
- * and may share one reading of it.
+ *  first, so that the first call reports all. A node's deletion is reported once, and a change in
+ *  its driver's state at least once. Read the values afterwards, through the same snapshot. Those
+ *  who are left with equal marks for a node, by snapshots of the same commit, have seen the same
+ *  write and may share one reading of it.
  *  @param changed  receives the positions in `nodes`, in rising order; room for `count`
  *  @return how many changed */
 UAS_API size_t uas_poll_values(const uas_snapshot *snapshot, const uas_handle *nodes, size_t count,

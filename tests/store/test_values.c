@@ -73,6 +73,39 @@ Test(values, all_built_in_types_are_kept_as_scalars_arrays_and_matrices)
     }
 }
 
+/* A thread that holds no snapshot of an attachment writes through it by the shortest way. */
+Test(values, a_lone_write_finds_ids_of_every_length_and_takes_every_type)
+{
+    uas_space *alone;
+    char text[2 * 40] = {0};
+    const uas_node_id *ids[sizeof text];
+    assert_good(uas_attach(fixture.name, NULL, &alone));
+    for (size_t i = 0; i < sizeof text; i++) {
+        memset(text, 'a', i / 2);
+        text[i / 2] = (char)('a' + i % 2);
+        ids[i] = test_keep(memcpy(malloc(sizeof **ids), ID(test_format("%s", text)), sizeof **ids));
+        uas_new_node node = variable_node(ids[i], test_format("%s", text), OBJECTS, uas_null());
+        node.data_type = *STANDARD(BaseDataType);
+        must(uas_batch_add_node(batch, &node));
+    }
+    commit_batch();
+    for (unsigned type = UAS_TYPE_BOOLEAN; type <= UAS_TYPE_EXTENSION_OBJECT; type++) {
+        for (size_t i = 0; i < sizeof text; i++)
+            assert_good(uas_write(alone, ids[i], VALUE(sample(type, 0, 1 + i % 2))));
+        for (size_t i = 0; i < sizeof text; i++) {
+            const uas_variant read = value_in(latest(), ids[i]),
+                              wanted = sample(type, 0, 1 + i % 2);
+            cr_assert(uas_variant_equal(&read, &wanted), "%s, id %zu", uas_type_name(type), i);
+        }
+    }
+    assert_good(uas_write(alone, ids[0], VALUE(uas_double(1))));
+    must(uas_batch_delete_node(batch, ids[0]));
+    commit_batch();
+    assert_status(uas_write(alone, ids[0], VALUE(uas_double(2))), UAS_BAD_NODE_ID_UNKNOWN);
+    assert_status(uas_write(alone, OBJECTS, VALUE(uas_double(2))), UAS_BAD_ATTRIBUTE_ID_INVALID);
+    uas_detach(alone);
+}
+
 Test(values, a_write_must_fit_data_type_rank_and_dimensions)
 {
     const double numbers[4] = {0};
