@@ -261,6 +261,17 @@ Test(group, host_behind_the_trimmed_log_is_rebuilt)
                log.first > 1);
 }
 
+Test(group, build_that_was_cut_short_leaves_nothing_to_keep)
+{
+    broker_start("");
+    host *a = host_found("a", "--manual"), *b = host_new("b");
+    test_write_file(b->data_dir, "uaspace.lock", "");
+    test_write_file(b->data_dir, "checkpoint.new", "half");
+    host_ready(b, UAS_REPLICA, TEST_ARGV("--manual"));
+    await_same_place(a, b);
+    cr_assert_null(strstr(run_program("/bin/ls", b->data_dir).out, "replaced"));
+}
+
 Test(group, other_space_is_refused_and_left_as_it_was)
 {
     broker_start("");

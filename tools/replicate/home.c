@@ -159,25 +159,30 @@ int home_open(member *self)
 }
 
 /* Only the very names of docs/internals/formats.md: "checkpoint.bak" is the user's. */
-static bool is_of_a_space(const char *name)
+static bool holds_commits(const char *name)
 {
-    static const char *const names[] = {CHECKPOINT, "checkpoint.new", "journal.new",
-                                        "uaspace.owner", "uaspace.lock"};
     static const char journal[] = "journal-";
-    for (size_t i = 0; i < sizeof names / sizeof *names; i++)
-        if (strcmp(name, names[i]) == 0)
-            return true;
     if (strncmp(name, journal, strlen(journal)) != 0)
-        return false;
+        return strcmp(name, CHECKPOINT) == 0;
     const char *number = name + strlen(journal);
     char written[24];
     (void)snprintf(written, sizeof written, "%08llu", strtoull(number, NULL, 10));
     return strcmp(number, written) == 0;
 }
 
+static bool is_of_a_space(const char *name)
+{
+    static const char *const names[] = {"checkpoint.new", "journal.new", "uaspace.owner",
+                                        "uaspace.lock"};
+    for (size_t i = 0; i < sizeof names / sizeof *names; i++)
+        if (strcmp(name, names[i]) == 0)
+            return true;
+    return holds_commits(name);
+}
+
 /* The checkpoint goes first: a directory without one is never restored, so a crash on the way
  * cannot bring back a part of the old space. `*aside` stays NULL if there was nothing. */
-static int move_aside(member *self, const char *data_dir, const char **aside)
+static int move_aside(member *self, const char *data_dir, const char **aside, bool *has_commits)
 {
     DIR *folder = opendir(data_dir);
     if (!folder)
@@ -189,6 +194,7 @@ static int move_aside(member *self, const char *data_dir, const char **aside)
          entry = readdir(folder), name = entry ? entry->d_name : NULL) {
         if (!is_of_a_space(name))
             continue;
+        *has_commits |= holds_commits(name);
         if (!*aside)
             code = cli_make_folder(arena, data_dir, "replaced", aside);
         if (code == CLI_OK &&
@@ -207,14 +213,15 @@ int home_build(member *self, const base *from, int file, bool keeps_old)
     options.max_size = options.max_size ? options.max_size : from->max_size;
     options.feed_size = options.feed_size ? options.feed_size : from->feed_size;
     const char *aside = NULL;
+    bool has_commits = false;
     if (self->space) {
         home_close(self);
         CLI_TRY(cli_check(uas_destroy(self->config.space)));
     }
     if (options.data_dir)
-        CLI_TRY(move_aside(self, options.data_dir, &aside));
+        CLI_TRY(move_aside(self, options.data_dir, &aside, &has_commits));
     const int code = check_replica(uas_create_replica(self->config.space, &options, file));
-    if (aside && (keeps_old || code != CLI_OK))
+    if (has_commits && (keeps_old || code != CLI_OK))
         output_note(self, "The old files of the data directory are in %s", aside);
     else if (aside)
         cli_remove_folder(aside);
