@@ -11,7 +11,7 @@ typedef struct atom_key {
     uint32_t hash; /* as the atom keeps it */
     uint32_t size; /* of the whole atom */
     unsigned char prefix[8];
-    uint32_t prefix_size;
+    uint32_t prefix_size : 4;
     const void *body;
     uint32_t body_size;
 } atom_key;
