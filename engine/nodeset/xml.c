@@ -23,6 +23,7 @@ typedef struct open_element {
     xml_element *element;
     xml_element *last_child;
     uas_arena *arena;
+    uas_arena *last_arena; /* of the last child, which may be kept though its parent is not */
 } open_element;
 
 typedef struct xml_reader {
@@ -110,12 +111,13 @@ static uas_status flush_text(xml_reader *reader, bool before_child)
         return fail_here(reader, UAS_BAD_DECODING_ERROR, "the text \"%s\" is outside any element",
                          excerpt(string_trim(text)).text);
     }
-    TRY(uas_arena_keep_string(open->arena, &text));
+    uas_arena *arena = open->last_child ? open->last_arena : open->arena;
+    TRY(uas_arena_keep_string(arena, &text));
     if (!open->last_child) {
         open->element->text = text;
         return UAS_GOOD;
     }
-    open->last_child->tail = uas_arena_copy(open->arena, &text, sizeof text);
+    open->last_child->tail = uas_arena_copy(arena, &text, sizeof text);
     return open->last_child->tail ? UAS_GOOD : fail_no_memory();
 }
 
@@ -220,12 +222,13 @@ static uas_status begin_element(xml_reader *reader, const char *tag, const char 
     }
     TRY(keep_strings(element, qualified, arena));
 
-    reader->open[reader->depth++] = (open_element){element, NULL, arena};
+    reader->open[reader->depth++] = (open_element){element, NULL, arena, NULL};
     if (!parent)
         return reader->handler->on_root(reader->handler->context, element);
     if (reader->depth > 2 || !reader->handler->on_child) {
         *(parent->last_child ? &parent->last_child->next : &parent->element->children) = element;
         parent->last_child = element;
+        parent->last_arena = arena;
     }
     return UAS_GOOD;
 }
