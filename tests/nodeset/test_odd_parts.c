@@ -29,6 +29,7 @@ Test(odd_parts, value_that_cannot_be_read_is_left_out)
         {"<Real>1</Real>", "<Real> is not a built-in type"},
         {"<ListOfInt32>1 2</ListOfInt32>", "<ListOfInt32> needs elements"},
         {"<ListOfInt32><Int32>1</Int32>2</ListOfInt32>", "the text \"2\" after <Int32>"},
+        {"<ByteString>AA==</ByteString>stray", "the text \"stray\" after <ByteString>"},
         {"<ListOfInt32><Int32><Int32>1</Int32></Int32></ListOfInt32>", "<Int32> needs text"},
         {"<ByteString>*</ByteString>", "ByteString: "},
         {"<DateTime>yesterday</DateTime>", "DateTime: "},
