@@ -52,6 +52,9 @@ Test(docs, a_session_that_differs_is_noticed)
     assert_contains(verdict("$ echo a\nb"), "page:5: $ echo a\ndid not print: b");
     assert_contains(verdict("$ echo a; echo b\nb\na"), "did not print: a");
     assert_text(verdict("$ (sleep 0.1; echo a; touch b; echo c) &\nc\n$ ls\nb"), "as shown");
+    /* The trap runs after the last command, where what bash says is not a command's output. */
+    assert_text(verdict("$ trap 'sleep 9 & kill -9 $!; wait $!' EXIT"), "as shown");
+    assert_contains(verdict("$ trap 'echo stray >&2' EXIT"), "stray");
     assert_contains(verdict("$ false &\nready"), "did not print: ready");
     assert_contains(verdict("$ false"), "exit code 1");
     assert_contains(verdict("$ exit\n$ true"), "page:6");

@@ -165,6 +165,18 @@ static const char *await_job(const command *shown, const char *output_path)
                        start, output_path, TEST_PATIENCE_SECONDS / 2);
 }
 
+/* Bash tells of a job that a page has killed when it next looks, which may be between commands. */
+static const char *without_notices_of_jobs(const char *errors)
+{
+    const char *rest = "";
+    while (*errors) {
+        const char *line = take_line(&errors);
+        if (!line_matches("...: line ... Killed ...", line))
+            rest = test_format("%s%s\n", rest, line);
+    }
+    return rest;
+}
+
 const char *check_transcripts(const char *name, const char *page, size_t *command_count)
 {
     command commands[MAX_COMMANDS];
@@ -190,6 +202,7 @@ const char *check_transcripts(const char *name, const char *page, size_t *comman
         run_shell(test_format("exec timeout --kill-after=3 %d bash '%s'", TEST_PATIENCE_SECONDS - 5,
                               test_write_file(results, "script", script)))
             .err;
+    faults = without_notices_of_jobs(faults);
     for (size_t i = 0; i < count; i++)
         faults = test_format("%s%s", faults, judge(name, &commands[i], results));
     return *faults ? faults : NULL;
