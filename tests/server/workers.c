@@ -129,9 +129,26 @@ static bool is_listening(void)
     return has_connected;
 }
 
+/* A SIGKILL shows as pending until the process has been reaped. */
+static bool has_been_killed(pid_t process)
+{
+    static const char name[] = "ShdPnd:";
+    FILE *status = fopen(test_format("/proc/%d/status", process), "r");
+    bool is_pending = false;
+    for (char line[256]; status && fgets(line, sizeof line, status);)
+        if (strncmp(line, name, strlen(name)) == 0)
+            is_pending = strtoull(line + strlen(name), NULL, 16) >> (SIGKILL - 1) & 1;
+    if (status)
+        (void)fclose(status);
+    return is_pending;
+}
+
 void end_server(int signal)
 {
     pid_t workers[MOST_WORKERS];
+    /* One that the test has killed would count as a failure if it ended during the stop. */
+    for (size_t i = signal == SIGKILL ? 0 : list_workers(workers); i-- > 0;)
+        test_await(!has_been_killed(workers[i]));
     size_t count = signal == SIGKILL ? list_workers(workers) : 0;
     if (count > 0)
         kill(served.process.pid, SIGSTOP);
