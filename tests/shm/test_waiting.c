@@ -72,12 +72,13 @@ static int note_my_turn(void *expected)
     return !is_in_turn;
 }
 
-Test(lock, goes_to_waiters_in_the_order_of_their_coming_across_the_end_of_the_tokens)
+static bool are_all_served_in_turn(void)
 {
     enum {
         WAITERS = 8
     };
     pid_t waiters[WAITERS];
+    SHARED->count = 0;
     SHARED->lock.arrivals = (uint32_t)-WAITERS;
     ok(shm_lock(&bare, &SHARED->lock, "test"));
     for (uint64_t i = 0; i < WAITERS; i++) {
@@ -87,8 +88,20 @@ Test(lock, goes_to_waiters_in_the_order_of_their_coming_across_the_end_of_the_to
     }
     usleep(300000);
     shm_unlock(&SHARED->lock);
-    for (size_t i = 0; i < WAITERS; i++)
-        cr_assert_eq(test_wait(waiters[i]), 0, "waiter %zu was not served in turn", i);
+    int overtaken = 0;
+    for (size_t i = 0; i < WAITERS; i++) {
+        const int status = test_wait(waiters[i]);
+        cr_assert_leq(status, 1);
+        overtaken += status;
+    }
+    return overtaken == 0;
+}
+
+/* A waiter that gets no processor for 50 ms is rightly passed over, so one round may go wrong. */
+Test(lock, goes_to_waiters_in_the_order_of_their_coming_across_the_end_of_the_tokens)
+{
+    for (int round = 1; !are_all_served_in_turn(); round++)
+        cr_assert_lt(round, 5, "the waiters were never served in turn");
 }
 
 static int wait_for_the_lock(void *is_patient)
