@@ -116,7 +116,9 @@ static void a_wide_folder_loads_only_what_shows(void)
 {
     browser_click("row('Wide')");
     await_page("row('Tag0')");
-    await_page("(all('#tree')[0].scrollTop += 500, row('Tag450'))");
+    /* No further than that row, since the page may draw later than the next look. */
+    await_page("(all('#tree')[0].scrollTop = Math.min(all('#tree')[0].scrollTop + 500, 26 * 450), "
+               "row('Tag450'))");
     named_delete("Wide.Tag450");
     named_commit();
     await_page("!row('Tag450') && row('Tag451')");
